@@ -1,0 +1,56 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+NATIVE := $(shell find tmacpy csrc -name '*.pyx' -o -name '*.pxd' -o -name 'tm_*')
+
+.PHONY: help build demo test lint bench clean
+.NOTPARALLEL:
+
+help:
+	@echo "make demo    build, then solve l1 logistic regression on 25,000 film reviews"
+	@echo "make test    run the tests"
+	@echo "make lint    ruff, cython-lint, mypy and the layer check"
+	@echo "make bench   measure against the peers; BENCH=\"arock reader\" picks some"
+	@echo "make build   only build, into $(VENV)"
+	@echo "make clean   remove the build and $(VENV)"
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: pyproject.toml setup.py $(NATIVE) | $(BIN)/python
+	@echo "Building tmacpy in $(VENV) (a minute or two)"
+	$(PIP) --editable .
+	@touch $@
+
+# Installs the requirements of one extra, without building the package again.
+$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+	print(*project['optional-dependencies']['$*'], sep='\n')" > $@.txt
+	$(PIP) --requirement $@.txt
+	@touch $@
+
+build: $(VENV)/.built
+
+demo: build
+	-@$(MAKE) --no-print-directory --silent $(VENV)/.extra-sklearn
+	@data="$$($(BIN)/python -m datasets.imdb_bigram --or-sample)" && \
+	echo "$(BIN)/fbs-l1-log -data $$data -lambda 1" && \
+	$(BIN)/fbs-l1-log -data "$$data" -lambda 1
+
+test: build $(VENV)/.extra-dev
+	$(BIN)/python -m pytest
+
+lint: build $(VENV)/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $$(find tmacpy tests docs -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/mypy
+	$(BIN)/python .ci/check_layers.py
+
+bench: build $(VENV)/.extra-bench
+	$(BIN)/python -m benchmarks $(BENCH)
+
+clean:
+	rm -rf $(VENV) build dist tmacpy.egg-info
+	find tmacpy -name '*.so' -delete

@@ -1,0 +1,103 @@
+"""The flags that solvers share. Every flag takes one dash or two."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str) -> None:
+        super().__init__(prog, "%(prog)s [flags]", description, allow_abbrev=False, add_help=False)
+        self.add_argument("-h", "--help", action="help", help="show this help")
+        self.add_argument("-help", action="help", help=argparse.SUPPRESS)
+
+    def flag(self, spelling: str, **settings: Any) -> None:
+        """The help shows the given spelling, and the other number of dashes works too."""
+        action = self.add_argument(spelling, **settings)
+        other = spelling[1:] if spelling.startswith("--") else f"-{spelling}"
+        self.add_argument(other, **settings | {"dest": action.dest, "help": argparse.SUPPRESS})
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if least <= kind(text) < math.inf:
+                return kind(text)
+        except ValueError:
+            pass
+        noun = "an integer" if kind is int else "a finite number"
+        raise argparse.ArgumentTypeError(f"must be {noun}, at least {least:g}, not {text!r}")
+
+    return convert
+
+
+def add_data_flags(parser: Parser) -> None:
+    parser.flag("-data", metavar="FILE", help="LIBSVM, Matrix Market, .npy or .npz; may be packed")
+    parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
+    parser.flag("--transpose", action="store_true", help="-data is features x samples")
+    parser.flag(
+        "-problem_size",
+        type=at_least(1, int),
+        metavar="N",
+        help="without -data, solve a generated problem of this size",
+    )
+
+
+def add_model_flags(parser: Parser) -> None:
+    parser.flag(
+        "-lambda", dest="lam", type=at_least(0), default=1.0, help="the penalty lam (default 1)"
+    )
+    parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
+    parser.flag(
+        "--method",
+        choices=["auto", "arock"],
+        default="auto",
+        help="with accelerations (default), or the published algorithm",
+    )
+
+
+def add_solve_flags(parser: Parser) -> None:
+    parser.flag("-epoch", type=at_least(0, int), metavar="N", help="stop after this many epochs")
+    parser.flag("-nthread", type=at_least(1, int), metavar="N", help="default: by cores and work")
+    parser.flag(
+        "-use_controller",
+        type=int,
+        choices=[0, 1],
+        nargs="?",
+        const=1,
+        default=1,
+        help="adapt the steps to what other threads do (default 1)",
+    )
+    parser.flag("--tol", type=at_least(0), default=1e-6, help="relative gap (default 1e-6)")
+    parser.flag("--mode", choices=["async", "sync"], default="async", help="default async")
+    parser.flag(
+        "--kernel",
+        choices=["shuffled", "cyclic", "random", "gauss-seidel"],
+        default="shuffled",
+        help="the order of updates (default shuffled)",
+    )
+    parser.flag("--seed", type=at_least(0, int), default=0, help="default 0")
+    parser.flag("--time-limit", type=at_least(0), metavar="SECONDS", help="of solving")
+    parser.flag("--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv")
+    parser.flag("--plot", metavar="FILE", help="plot the convergence: .png, .pdf or .svg")
+    parser.flag("--json", action="store_true", help="print one JSON object")
+    parser.flag("--quiet", action="store_true", help="no progress and no report")
+
+
+def solve_options(flags: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `tmacpy.solve` that the flags stand for."""
+    return {
+        "max_epochs": flags.epoch,
+        "threads": flags.nthread,
+        "controller": bool(flags.use_controller),
+        "tol": flags.tol,
+        "mode": flags.mode,
+        "kernel": flags.kernel,
+        "seed": flags.seed,
+        "time_limit": flags.time_limit,
+        "progress": False if flags.quiet else None,
+    }

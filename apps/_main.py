@@ -1,0 +1,39 @@
+"""`tmacpy SOLVER [flags]`"""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+import tmacpy
+
+from ._app import BAD_INPUT, App
+
+SOLVERS = ("fbs-l1-log", "fbs-lasso")
+
+
+def load(solver: str) -> App:
+    app: App = importlib.import_module(f".{solver.replace('-', '_')}", __package__).APP
+    return app
+
+
+def usage() -> str:
+    rows = "".join(f"  {solver:<16}{load(solver).summary}\n" for solver in SOLVERS)
+    return (
+        f"usage: tmacpy SOLVER [flags]\n\nsolvers:\n{rows}\n"
+        "`tmacpy SOLVER --help` lists a solver's flags; `tmacpy --version` prints the version."
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    first, *rest = (sys.argv[1:] if argv is None else argv) or [""]
+    if first in SOLVERS:
+        return load(first).main(rest)
+    if first in {"-h", "-help", "--help"}:
+        print(usage())
+        return 0
+    if first in {"-version", "--version"}:
+        print(f"tmacpy {tmacpy.__version__}")
+        return 0
+    problem = f"there is no solver {first!r}" if first else "name a solver"
+    print(f"tmacpy: error: {problem}\n\n{usage()}", file=sys.stderr)
+    return BAD_INPUT

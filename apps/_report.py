@@ -1,0 +1,59 @@
+"""What a command prints and writes."""
+
+import argparse
+import json
+import math
+import os
+
+import numpy as np
+
+from tmacpy import Result, plots
+from tmacpy.io._arrays import check_output_suffix, write_array
+from tmacpy.io._files import check_writable
+
+
+def check_outputs(flags: argparse.Namespace) -> None:
+    if flags.out is not None:
+        check_output_suffix(flags.out)
+        check_writable(flags.out)
+        for source in filter(None, (flags.data, flags.label)):
+            if os.path.exists(flags.out) and os.path.samefile(source, flags.out):
+                raise ValueError(f"--out would overwrite the input {source}")
+    if flags.plot is not None:
+        plots._check_target(flags.plot)
+
+
+def write_outputs(flags: argparse.Namespace, result: Result) -> None:
+    """A failed solve has no solution, so it leaves an earlier one alone."""
+    if flags.out is not None and result.status not in {"diverged", "infeasible", "unbounded"}:
+        fitted = getattr(flags, "intercept", False)
+        write_array(flags.out, np.append(result.x, result.intercept) if fitted else result.x)
+    if flags.plot is not None:
+        plots.convergence(result, flags.plot)
+
+
+def print_report(flags: argparse.Namespace, result: Result, read_seconds: float) -> None:
+    fields: dict[str, str | float] = {
+        "status": str(result.status),
+        "objective": result.objective,
+        "gap": result.gap,
+        "residual": result.residual,
+        "epochs": result.epochs,
+        "nonzeros": result.nonzeros,
+        "threads": result.threads,
+        "seconds": result.seconds,
+        "read_seconds": read_seconds,
+    }
+    if getattr(flags, "intercept", False):
+        fields["intercept"] = result.intercept
+    if flags.json:
+        print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
+    elif not flags.quiet:
+        for name, value in fields.items():
+            digits = 10 if name in {"objective", "intercept"} else 3
+            shown = f"{value:.{digits}g}" if isinstance(value, float) else value
+            print(f"{name:<14}{shown}")
+
+
+def _for_json(value: str | float) -> str | float | None:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

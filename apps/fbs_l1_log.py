@@ -1,0 +1,26 @@
+"""ℓ1 logistic regression."""
+
+from argparse import Namespace
+from typing import Any
+
+import tmacpy as tm
+
+from ._app import App
+from ._data import read_samples
+from ._flags import add_data_flags, add_model_flags
+
+
+def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
+    return tm.problems.l1_logistic(
+        A, b, flags.lam, intercept=flags.intercept, method=flags.method, **options
+    )
+
+
+APP = App(
+    name="fbs-l1-log",
+    summary="minimize lam |x|_1 + sum log(1 + exp(-b_i a_i.x))",
+    flags=[add_data_flags, add_model_flags],
+    read=lambda flags: read_samples(flags, classes=True),
+    solve=solve,
+)
+main = APP.main

@@ -1,0 +1,115 @@
+#include "tm_libsvm.h"
+
+#include <locale.h>
+#include <stdlib.h>
+#ifdef __APPLE__
+#include <xlocale.h>
+#endif
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <cstring>
+#include <new>
+#include <utility>
+#include <vector>
+
+namespace {
+
+bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\v' || c == '\f'; }
+bool is_line_end(char c) { return c == '\n' || c == '\r'; }
+bool ends_row(char c) { return is_line_end(c) || c == '#'; }
+bool ends_token(char c) { return is_blank(c) || ends_row(c); }
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+const char *skip_blanks(const char *p) {
+    while (is_blank(*p)) p++;
+    return p;
+}
+
+/* Returns the end of a token that is one finite number, or NULL. */
+const char *read_number(const char *p, [[maybe_unused]] const char *end, double &value) {
+    if (*p == '+' && p[1] != '-') p++;
+#ifdef __cpp_lib_to_chars
+    const auto [stop, error] = std::from_chars(p, end, value);
+    if (error == std::errc()) return std::isfinite(value) && ends_token(*stop) ? stop : nullptr;
+    if (error != std::errc::result_out_of_range) return nullptr;
+#endif
+    /* strtod is slower, but it is everywhere, and it tells underflow from overflow. */
+    static const locale_t c_locale = newlocale(LC_ALL_MASK, "C", nullptr);
+    if (ends_token(*p)) return nullptr;
+    char *after;
+    value = strtod_l(p, &after, c_locale);
+    return after != p && std::isfinite(value) && ends_token(*after) ? after : nullptr;
+}
+
+/* Sorts the entries from `first` on, and finds an index that occurs twice. */
+tm_fault sort_row(tm_scan &s, int64_t first) {
+    std::vector<std::pair<int32_t, double>> row;
+    for (int64_t k = first; k < s.entries; k++) row.emplace_back(s.indices[k], s.values[k]);
+    std::sort(row.begin(), row.end());
+    for (size_t k = 0; k < row.size(); k++) {
+        s.indices[first + k] = s.repeated = row[k].first;
+        s.values[first + k] = row[k].second;
+        if (k > 0 && row[k].first == row[k - 1].first) return TM_REPEATED_INDEX;
+    }
+    return TM_NO_FAULT;
+}
+
+tm_fault fault_of_index(const char *token) {
+    while (!ends_token(*token) && *token != ':') token++;
+    return *token == ':' ? TM_BAD_INDEX : TM_BAD_PAIR;
+}
+
+/* Moves p from the label to the line end or the comment. */
+tm_fault scan_row(tm_scan &s, const char *&p) {
+    const int64_t first = s.entries;
+    int64_t previous = -1;
+    bool ascending = true;
+    double number;
+
+    s.token = p;
+    if (!(p = read_number(p, s.end, number))) return TM_BAD_LABEL;
+    s.labels[s.rows] = number;
+    p = skip_blanks(p);
+    if (s.end - p > 4 && std::memcmp(p, "qid:", 4) == 0 && is_digit(p[4])) {
+        s.token = p;
+        for (p += 4; is_digit(*p);) p++;
+        if (!ends_token(*p)) return TM_BAD_PAIR;
+        p = skip_blanks(p);
+    }
+    while (!ends_row(*p)) {
+        s.token = p;
+        int64_t index = 0;
+        for (; is_digit(*p); p++) index = std::min<int64_t>(10 * index + (*p - '0'), INT32_MAX);
+        if (p == s.token || *p != ':') return fault_of_index(s.token);
+        if (index > TM_MAX_INDEX) return TM_HUGE_INDEX;
+        if (!(p = read_number(p + 1, s.end, number))) return TM_BAD_VALUE;
+        ascending &= index > previous;
+        previous = index;
+        s.indices[s.entries] = static_cast<int32_t>(index);
+        s.values[s.entries++] = number;
+        p = skip_blanks(p);
+    }
+    s.lengths[s.rows++] = s.entries - first;
+    return ascending ? TM_NO_FAULT : sort_row(s, first);
+}
+
+}  // namespace
+
+void tm_scan_libsvm(tm_scan *shared) {
+    tm_scan s = *shared; /* the scans of other threads lie in the same cache lines */
+    s.rows = s.entries = s.lines = 0;
+    s.fault = TM_NO_FAULT;
+    try {
+        for (const char *p = s.begin; p < s.end; s.lines++) {
+            p = skip_blanks(p);
+            if (!ends_row(*p) && (s.fault = scan_row(s, p))) break;
+            while (!is_line_end(*p)) p++;
+            p += *p == '\r' && p + 1 < s.end && p[1] == '\n' ? 2 : 1;
+        }
+    } catch (const std::bad_alloc &) {
+        s.fault = TM_NO_MEMORY;
+    }
+    *shared = s;
+}

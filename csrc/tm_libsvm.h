@@ -1,0 +1,36 @@
+/* Scans LIBSVM text: lines of `label [qid:n] index:value ... [# comment]`. */
+#ifndef TM_LIBSVM_H
+#define TM_LIBSVM_H
+#include <stdint.h>
+
+enum tm_fault {
+    TM_NO_FAULT,
+    TM_BAD_LABEL,
+    TM_BAD_PAIR,
+    TM_BAD_INDEX,
+    TM_HUGE_INDEX,
+    TM_BAD_VALUE,
+    TM_REPEATED_INDEX,
+    TM_NO_MEMORY,
+};
+
+#define TM_MAX_INDEX (INT32_MAX - 1)
+
+struct tm_scan {
+    /* Whole lines. The byte before `end` is a line end. */
+    const char *begin, *end;
+    /* Output. Text of n bytes has at most n / 2 rows and n / 4 entries. */
+    double *labels;
+    int64_t *lengths;
+    int32_t *indices; /* as written, ascending in each row */
+    double *values;
+    int64_t rows, entries;
+    int64_t lines; /* before the faulty one, if there is a fault */
+    int fault;
+    const char *token; /* where the fault is */
+    int32_t repeated;
+};
+
+void tm_scan_libsvm(tm_scan *scan);
+
+#endif

@@ -1,0 +1,18 @@
+/* A small pool of native threads. It has no global state, so it is safe around fork(). */
+#ifndef TM_POOL_H
+#define TM_POOL_H
+#include <stdint.h>
+
+typedef struct tm_pool tm_pool;
+typedef void (*tm_task)(void *context, int part);
+
+/* Starts size - 1 threads; the caller of tm_pool_run is the last one. NULL on failure.
+ * `crowded` says that there are more threads than cores, so idle ones must not spin. */
+tm_pool *tm_pool_create(int size, int crowded);
+void tm_pool_destroy(tm_pool *pool);
+
+/* Runs task(context, part) for part = 0 .. parts-1 and returns when all are done: the barrier.
+ * A part goes to whichever thread is free, so a sleeping thread holds nobody up. */
+void tm_pool_run(tm_pool *pool, tm_task task, void *context, int parts);
+
+#endif

@@ -1,0 +1,73 @@
+#include "tm_simd.h"
+
+#include <math.h>
+#include <stddef.h>
+
+/* Four sums, so that the additions need not wait for each other. */
+static double plain_dense_dot(int64_t count, const double *values, const double *v) {
+    double sums[4] = {0};
+    int64_t k = 0;
+    for (; k + 4 <= count; k += 4)
+        for (int s = 0; s < 4; s++) sums[s] += values[k + s] * v[k + s];
+    for (; k < count; k++) sums[0] += values[k] * v[k];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static void plain_dense_axpy(int64_t count, double alpha, const double *values, double *v) {
+    for (int64_t k = 0; k < count; k++) v[k] += alpha * values[k];
+}
+
+static double plain_sparse_dot(int64_t count, const int32_t *rows, const double *values,
+                               const double *v) {
+    double sums[4] = {0};
+    int64_t k = 0;
+    for (; k + 4 <= count; k += 4)
+        for (int s = 0; s < 4; s++) sums[s] += values[k + s] * v[rows[k + s]];
+    for (; k < count; k++) sums[0] += values[k] * v[rows[k]];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static void plain_sparse_axpy(int64_t count, double alpha, const int32_t *rows,
+                              const double *values, double *v) {
+#pragma GCC unroll 4
+    for (int64_t k = 0; k < count; k++) v[rows[k]] += alpha * values[k];
+}
+
+static void plain_falling_sigmoid(int64_t count, double *t) {
+    for (int64_t k = 0; k < count; k++) t[k] = 1.0 / (1.0 + exp(t[k]));
+}
+
+static const tm_simd plain = {"plain",          plain_dense_dot,   plain_dense_axpy,
+                              plain_sparse_dot, plain_sparse_axpy, plain_falling_sigmoid};
+
+#if defined(__x86_64__)
+
+/* Lanes are loaded one by one: the gather instruction is slow on AMD and on patched Intel CPUs. */
+#define WIDTH 4
+#define TARGET __attribute__((target("avx2,fma")))
+#define NAMED(name) avx2_##name
+#define GATHER(v, r) ((VECTOR){v[r[0]], v[r[1]], v[r[2]], v[r[3]]})
+#include "tm_simd_loops.inc"
+
+#define WIDTH 8
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#define NAMED(name) avx512_##name
+#define GATHER(v, r) \
+    ((VECTOR){v[r[0]], v[r[1]], v[r[2]], v[r[3]], v[r[4]], v[r[5]], v[r[6]], v[r[7]]})
+#include "tm_simd_loops.inc"
+
+static const tm_simd avx2 = {"avx2",          avx2_dense_dot,   avx2_dense_axpy,
+                             avx2_sparse_dot, avx2_sparse_axpy, avx2_falling_sigmoid};
+static const tm_simd avx512 = {"avx512",          avx512_dense_dot,   avx512_dense_axpy,
+                               avx512_sparse_dot, avx512_sparse_axpy, avx512_falling_sigmoid};
+#endif
+
+const tm_simd *tm_simd_path(int level) {
+    if (level == 0) return &plain;
+#if defined(__x86_64__)
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return NULL;
+    if (level == 1) return &avx2;
+    if (level == 2 && __builtin_cpu_supports("avx512f")) return &avx512;
+#endif
+    return NULL;
+}

@@ -1,0 +1,21 @@
+/* The loops that have a version for each instruction set. */
+#ifndef TM_SIMD_H
+#define TM_SIMD_H
+#include <stdint.h>
+
+typedef struct {
+    const char *name;
+    double (*dense_dot)(int64_t count, const double *values, const double *v);
+    void (*dense_axpy)(int64_t count, double alpha, const double *values, double *v);
+    double (*sparse_dot)(int64_t count, const int32_t *rows, const double *values, const double *v);
+    /* The rows must be distinct. */
+    void (*sparse_axpy)(int64_t count, double alpha, const int32_t *rows, const double *values,
+                        double *v);
+    /* t[k] = 1 / (1 + exp(t[k])), within a few units in the last place, in both tails. */
+    void (*falling_sigmoid)(int64_t count, double *t);
+} tm_simd;
+
+/* The paths that this CPU can run: level 0 is plain, the last is the widest, and then NULL. */
+const tm_simd *tm_simd_path(int level);
+
+#endif

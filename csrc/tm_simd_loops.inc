@@ -1,0 +1,87 @@
+/* The body of a vector path, written once in GCC/Clang vector types.
+ * tm_simd.c includes it for each width, with WIDTH, TARGET, NAMED and GATHER defined. */
+
+typedef double NAMED(vector) __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef int64_t NAMED(bits) __attribute__((vector_size(8 * WIDTH)));
+#define VECTOR NAMED(vector)
+#define BITS NAMED(bits)
+#define AT(pointer) (*(VECTOR *)(pointer))
+
+TARGET static inline double NAMED(total)(VECTOR lanes) {
+    double sum = 0;
+    for (int lane = 0; lane < WIDTH; lane++) sum += lanes[lane];
+    return sum;
+}
+
+TARGET static double NAMED(dense_dot)(int64_t count, const double *values, const double *v) {
+    VECTOR sums[4] = {{0}};
+    int64_t k = 0;
+    for (; k + 4 * WIDTH <= count; k += 4 * WIDTH)
+        for (int s = 0; s < 4; s++) sums[s] += AT(values + k + s * WIDTH) * AT(v + k + s * WIDTH);
+    for (; k + WIDTH <= count; k += WIDTH) sums[0] += AT(values + k) * AT(v + k);
+    double sum = NAMED(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; k < count; k++) sum += values[k] * v[k];
+    return sum;
+}
+
+TARGET static void NAMED(dense_axpy)(int64_t count, double alpha, const double *values, double *v) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) AT(v + k) += alpha * AT(values + k);
+    for (; k < count; k++) v[k] += alpha * values[k];
+}
+
+TARGET static double NAMED(sparse_dot)(int64_t count, const int32_t *rows, const double *values,
+                                       const double *v) {
+    VECTOR even = {0}, odd = {0};
+    int64_t k = 0;
+    for (; k + 2 * WIDTH <= count; k += 2 * WIDTH) {
+        even += AT(values + k) * GATHER(v, (rows + k));
+        odd += AT(values + k + WIDTH) * GATHER(v, (rows + k + WIDTH));
+    }
+    double sum = NAMED(total)(even + odd);
+    for (; k < count; k++) sum += values[k] * v[rows[k]];
+    return sum;
+}
+
+TARGET static void NAMED(sparse_axpy)(int64_t count, double alpha, const int32_t *rows,
+                                      const double *values, double *v) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) {
+        VECTOR sums = GATHER(v, (rows + k)) + alpha * AT(values + k);
+        for (int lane = 0; lane < WIDTH; lane++) v[rows[k + lane]] = sums[lane];
+    }
+    for (; k < count; k++) v[rows[k]] += alpha * values[k];
+}
+
+/* exp(t) = 2^n exp(r) with n = round(t / log 2), so |r| <= 0.35, where the Taylor series to
+ * r^13 is exact in doubles. t is cut to [-708, 708], which keeps 2^n a normal number. */
+TARGET static inline VECTOR NAMED(exp)(VECTOR t) {
+    const VECTOR limit = (VECTOR){0} + 708.0;
+    const BITS high = t > limit, low = t < -limit;
+    t = (VECTOR)(((BITS)t & ~(high | low)) | ((BITS)limit & high) | ((BITS)(-limit) & low));
+
+    const VECTOR shifted = t * 1.4426950408889634 + 0x1.8p52; /* n is in the low bits */
+    const VECTOR n = shifted - 0x1.8p52;
+    const VECTOR r = (t - n * 0x1.62e42feep-1) - n * 0x1.a39ef35793c76p-33; /* log 2, in halves */
+    const VECTOR r2 = r * r, r4 = r2 * r2;
+    const VECTOR from2 = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    const VECTOR from6 = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    const VECTOR from10 =
+        (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
+    const VECTOR series = 1.0 + (r + r2 * (from2 + r4 * (from6 + r4 * from10)));
+    return series * (VECTOR)((((BITS)shifted + 1023) & 2047) << 52);
+}
+
+TARGET static void NAMED(falling_sigmoid)(int64_t count, double *t) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) AT(t + k) = 1.0 / (1.0 + NAMED(exp)(AT(t + k)));
+    plain_falling_sigmoid(count - k, t + k);
+}
+
+#undef VECTOR
+#undef BITS
+#undef AT
+#undef WIDTH
+#undef TARGET
+#undef NAMED
+#undef GATHER

@@ -1,0 +1,28 @@
+/* The clock and the allocator. */
+#ifndef TM_SYSTEM_H
+#define TM_SYSTEM_H
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <time.h>
+
+static inline double tm_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* Two allocations never share a cache line. Large ones ask for huge pages, which saves most of
+ * their page faults. Release with free(). */
+static inline void *tm_allocate(size_t bytes) {
+    const size_t line = 128, huge_page = (size_t)2 << 20;
+    const size_t alignment = bytes >= 2 * huge_page ? huge_page : line;
+    void *memory;
+    bytes = (bytes / line + 1) * line;
+    if (posix_memalign(&memory, alignment, bytes)) return NULL;
+#ifdef MADV_HUGEPAGE
+    if (alignment == huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+    return memory;
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""Data for demos, tests and benchmarks: generators, and recipes for real sets."""

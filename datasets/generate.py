@@ -1,0 +1,53 @@
+"""Generated problems. `python -m datasets.generate` rewrites the files in samples/."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from tmacpy._checks import Vector
+from tmacpy.io import atomic_write
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def text_like(samples: int, words: int, length: int, seed: int = 0) -> tuple[sp.csr_array, Vector]:
+    """Bags of words with Zipf frequencies, rows of unit length, and noisy labels ±1."""
+    rng = np.random.default_rng(seed)
+    frequencies = 1 / np.arange(1, words + 1)
+    columns = rng.choice(words, samples * length, p=frequencies / frequencies.sum())
+    rows = np.repeat(np.arange(samples), length)
+    matrix = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(samples, words))
+    counts = np.diff(matrix.indptr)
+    matrix.data = np.repeat(counts**-0.5, counts)
+    scores = matrix @ (rng.standard_normal(words) * (rng.random(words) < 0.3))
+    scores += 0.3 * scores.std() * rng.standard_normal(samples)
+    return matrix, np.where(scores > np.median(scores), 1.0, -1.0)
+
+
+def correlated(
+    samples: int, features: int, correlation: float, seed: int = 0
+) -> tuple[Vector, Vector]:
+    """Dense columns that all have the same correlation, and targets from a tenth of them."""
+    rng = np.random.default_rng(seed)
+    matrix = np.sqrt(1 - correlation) * rng.standard_normal((features, samples)).T
+    matrix += np.sqrt(correlation) * rng.standard_normal((samples, 1))
+    truth = np.where(np.arange(features) % 10 == 0, rng.standard_normal(features), 0)
+    return matrix, matrix @ truth + 0.5 * rng.standard_normal(samples)
+
+
+def write_libsvm(path: Path, matrix: Any, labels: Vector, digits: int = 17) -> None:
+    matrix = sp.csr_array(matrix).sorted_indices()
+    with atomic_write(path) as stream:
+        for label, begin, end in zip(labels, matrix.indptr[:-1], matrix.indptr[1:], strict=True):
+            values = matrix.data[begin:end].tolist()
+            shown = {value: f"{value:.{digits}g}" for value in set(values)}
+            pairs = zip(matrix.indices[begin:end].tolist(), values, strict=True)
+            line = "".join(f" {index + 1}:{shown[value]}" for index, value in pairs)
+            stream.write(f"{label:.{digits}g}{line}\n".encode())
+
+
+if __name__ == "__main__":
+    write_libsvm(SAMPLES / "reviews.svm", *text_like(300, 400, 12), digits=3)
+    write_libsvm(SAMPLES / "regression.svm", *correlated(60, 21, 0.5), digits=3)

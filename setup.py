@@ -1,0 +1,65 @@
+"""Builds one extension for each .pyx file; the metadata is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_py import build_py
+
+# Each compiled file of csrc/ belongs to the one module that wraps it.
+NATIVE_SOURCES = {
+    "tmacpy._native.team": ["csrc/tm_pool.c"],
+    "tmacpy.linalg._simd": ["csrc/tm_simd.c"],
+    "tmacpy.io._scanner": ["csrc/tm_libsvm.cpp"],
+}
+CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
+HEADERS = sorted(str(path) for path in Path("csrc").iterdir() if path.suffix in {".h", ".inc"})
+JOBS = min(os.cpu_count() or 1, 8)
+
+
+def extension(source: Path) -> Extension:
+    name = ".".join(source.with_suffix("").parts)
+    cpp = name in CPP_MODULES
+    return Extension(
+        name,
+        [str(source), *NATIVE_SOURCES.get(name, [])],
+        include_dirs=["csrc"],
+        depends=HEADERS,
+        language="c++" if cpp else "c",
+        libraries=["m"],
+        extra_compile_args=["-O3", "-g0", "-pthread", "-std=c++17" if cpp else "-std=gnu11"],
+        extra_link_args=["-pthread"],
+    )
+
+
+class BuildWithHeaders(build_py):
+    """Ships the headers that the .pxd files name; see tmacpy.get_include."""
+
+    def run(self) -> None:
+        super().run()
+        include = Path(self.build_lib, "tmacpy", "include")
+        include.mkdir(parents=True, exist_ok=True)
+        for header in Path("csrc").glob("*.h"):
+            self.copy_file(str(header), str(include))
+
+
+setup(
+    packages=[*find_packages(include=["tmacpy*"]), "tmacpy.apps"],
+    package_dir={"tmacpy": "tmacpy", "tmacpy.apps": "apps"},
+    package_data={"": ["*.pxd", "*.pyi", "py.typed"]},
+    include_package_data=False,
+    cmdclass={"build_py": BuildWithHeaders},
+    options={"build_ext": {"parallel": JOBS}},
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("tmacpy").rglob("*.pyx"))],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "auto_pickle": False,
+            "boundscheck": False,
+            "cdivision": True,
+            "wraparound": False,
+        },
+    ),
+)

@@ -1,0 +1,53 @@
+"""Operator splitting with asynchronous coordinate updates on native threads."""
+
+import importlib
+import os
+from importlib.machinery import EXTENSION_SUFFIXES
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tmacpy import io, kernels, linalg, operators, plots, problems, schemes
+    from tmacpy.drivers import Progress, Result, Status, solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "Progress",
+    "Result",
+    "Status",
+    "get_include",
+    "io",
+    "kernels",
+    "linalg",
+    "operators",
+    "plots",
+    "problems",
+    "schemes",
+    "solve",
+]
+
+_HERE = os.path.dirname(os.path.abspath(__file__))
+
+if not any(os.path.exists(f"{_HERE}/_native/team{suffix}") for suffix in EXTENSION_SUFFIXES):
+    raise ImportError(
+        f"tmacpy was imported from {_HERE}, where it is not built for this Python. Build it there "
+        "with `make build` or `pip install -e .`; to use an installed copy, leave the checkout."
+    )
+
+
+def get_include() -> str:
+    """The folder of the C headers that a Cython module needs to cimport from tmacpy."""
+    installed = os.path.join(_HERE, "include")
+    return installed if os.path.isdir(installed) else os.path.join(os.path.dirname(_HERE), "csrc")
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that the command line starts without NumPy and SciPy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'tmacpy' has no attribute {name!r}")
+    if name in {"Progress", "Result", "Status", "solve"}:
+        return getattr(importlib.import_module("tmacpy.drivers"), name)
+    return importlib.import_module(f"tmacpy.{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

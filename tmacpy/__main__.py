@@ -1,0 +1,5 @@
+import sys
+
+from tmacpy.apps._main import main
+
+sys.exit(main())

@@ -1,0 +1,108 @@
+"""Argument checks. Each returns the clean value, or raises an error that names the argument."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Vector = NDArray[np.float64]
+
+# Sums of squares of data must neither overflow nor vanish in doubles.
+LARGEST_DATA = 1e145
+SMALLEST_DATA = 1e-145
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite number that is not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    result = float(value)
+    if not math.isfinite(result) or result < 0 or (positive and result == 0):
+        least = "above 0" if positive else "at least 0"
+        raise ValueError(f"{name} must be finite and {least}, not {value}")
+    return result
+
+
+def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    result = int(value)
+    if not least <= result <= most:
+        bound = f"at least {least}" if result < least else f"at most {most}"
+        raise ValueError(f"{name} must be {bound}, not {value}")
+    return result
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def real_array(name: str, value: ArrayLike) -> NDArray[Any]:
+    """An array of a real numeric type, not copied where it is one already."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of real numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        found = "None" if value is None else array.dtype
+        raise TypeError(f"{name} must hold real numbers, not {found}")
+    return array
+
+
+def flat(name: str, array: NDArray[Any], size: int | None) -> NDArray[Any]:
+    """A one-dimensional view; a single column counts as a vector."""
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    if size is not None and len(array) != size:
+        raise ValueError(f"{name} has {len(array)} entries, but {size} are needed")
+    return array
+
+
+def entries(name: str, array: NDArray[Any], valid: NDArray[np.bool_], rule: str) -> None:
+    """Names the first entry that is not valid."""
+    if not valid.all():
+        place = int(np.argmin(valid))
+        raise ValueError(f"{name}[{place}] is {array[place]}, but must be {rule}")
+
+
+def vector(name: str, value: ArrayLike, size: int | None = None) -> Vector:
+    """A new, contiguous vector of finite doubles."""
+    array = np.array(flat(name, real_array(name, value), size), dtype=np.float64)
+    entries(name, array, np.isfinite(array), "finite")
+    return array
+
+
+def magnitude(name: str, largest: float) -> None:
+    """Refuses data whose largest entry cannot be squared."""
+    if largest > LARGEST_DATA or 0 < largest < SMALLEST_DATA:
+        fault = "overflow" if largest > 1 else "underflow"
+        raise ValueError(
+            f"the largest entry of {name} has size {largest:.3g}, so that its squares {fault} "
+            "double precision; rescale the data"
+        )
+
+
+def steps(value: ArrayLike, size: int | None) -> float | Vector:
+    """One positive step, or one for each coordinate."""
+    if np.ndim(value) == 0:
+        return number("step", value, positive=True)
+    array = vector("step", value, size)
+    entries("step", array, array > 0, "above 0")
+    return array

@@ -1,0 +1,53 @@
+"""The threads of one job."""
+
+from tmacpy._native.primitives cimport fetch_add
+
+from tmacpy._native.machine import usable_cores
+
+
+cdef extern from "tm_pool.h" nogil:
+    ctypedef struct tm_pool:
+        pass
+    tm_pool* tm_pool_create(int size, int crowded)
+    void tm_pool_destroy(tm_pool* pool)
+    void tm_pool_run(tm_pool* pool, Task task, void* context, int parts)
+
+# Multiply-adds that pay for handing a part to another thread.
+cdef double GRAIN = 20_000
+
+
+cdef class Team:
+    """`size` threads, the calling one among them, alive until the `with` block ends."""
+
+    def __cinit__(self, int size):
+        self.size = size
+        self.crowded = size > 1 and size > usable_cores()
+        self.pool = tm_pool_create(size, self.crowded)
+        if self.pool == NULL:
+            raise ValueError(f"the system cannot start {size} threads; ask for fewer")
+
+    def __dealloc__(self):
+        if self.pool != NULL:
+            tm_pool_destroy(<tm_pool*>self.pool)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        with nogil:
+            tm_pool_destroy(<tm_pool*>self.pool)
+        self.pool = NULL
+
+    def request_stop(self):
+        """Asks the work in progress to end soon. Any thread may call it."""
+        fetch_add(&self.stop_requests, 1)
+
+    cdef void run(self, Task task, void* context, int parts) noexcept nogil:
+        tm_pool_run(<tm_pool*>self.pool, task, context, parts)
+
+    cdef int parts_for(self, double work) noexcept nogil:
+        """How many threads `work` multiply-adds can keep busy."""
+        return <int>max(1.0, min(<double>self.size, work / GRAIN))
+
+    cdef bint stopping(self) noexcept nogil:
+        return fetch_add(&self.stop_requests, 0) > 0

@@ -1,0 +1,8 @@
+from typing import Any
+
+import numpy as np
+
+class History:
+    @property
+    def seconds(self) -> float: ...
+    def latest(self, most: int) -> np.recarray[Any, Any]: ...

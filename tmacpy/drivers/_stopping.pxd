@@ -1,0 +1,24 @@
+from libc.stdint cimport int64_t
+
+from tmacpy.schemes.interface cimport Measures
+
+
+cpdef enum Verdict:
+    RUNNING
+    CONVERGED
+    OUT_OF_EPOCHS
+    STALLED
+    STOPPED
+    DIVERGED
+    UNBOUNDED
+
+
+cdef class Stopping:
+    cdef double tol
+    cdef int64_t max_epochs  # negative for no limit
+    cdef double first_objective, marked_objective, marked_gap
+    cdef int idle_checks
+
+    cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil
+    cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil
+    cdef bint _stalled(self, const Measures* measures) noexcept nogil

@@ -1,0 +1,13 @@
+from enum import IntEnum
+
+class Verdict(IntEnum):
+    RUNNING = 0
+    CONVERGED = 1
+    OUT_OF_EPOCHS = 2
+    STALLED = 3
+    STOPPED = 4
+    DIVERGED = 5
+    UNBOUNDED = 6
+
+class Stopping:
+    def __init__(self, tol: float, max_epochs: int | None) -> None: ...

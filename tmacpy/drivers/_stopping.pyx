@@ -1,0 +1,46 @@
+"""When to look at x, and when to stop."""
+
+from libc.math cimport INFINITY
+
+# Checks without progress after which a solve with no epoch limit gives up. A gap near rounding
+# level will not improve, so it gets fewer.
+cdef int PATIENCE = 400
+cdef int PATIENCE_NEAR_ROUNDING = 25
+
+
+cdef class Stopping:
+    def __cinit__(self, double tol, max_epochs):
+        self.tol = tol
+        self.max_epochs = -1 if max_epochs is None else max_epochs
+        self.marked_objective = self.marked_gap = INFINITY
+
+    cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil:
+        if epochs == 0:
+            self.first_objective = measures.objective
+        if measures.blown_up:
+            return DIVERGED
+        if measures.unbounded:
+            return UNBOUNDED
+        if measures.gap <= self.tol:
+            return CONVERGED
+        if stopped:
+            return STOPPED
+        if self.max_epochs >= 0:
+            return OUT_OF_EPOCHS if epochs >= self.max_epochs else RUNNING
+        if self._stalled(measures):
+            # A bounded loss does not blow up under too long a step: it swings.
+            return DIVERGED if measures.objective > 1.01 * self.first_objective else STALLED
+        return RUNNING
+
+    cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil:
+        """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 52, 72, ..."""
+        cdef int64_t count = max(1, min(epochs, max(20, epochs // 8), 200))
+        return count if self.max_epochs < 0 else min(count, self.max_epochs - epochs)
+
+    cdef bint _stalled(self, const Measures* measures) noexcept nogil:
+        self.idle_checks += 1
+        if measures.gap < 0.9 * self.marked_gap:
+            self.marked_gap, self.idle_checks = measures.gap, 0
+        if measures.objective < 0.99 * self.marked_objective:
+            self.marked_objective, self.idle_checks = measures.objective, 0
+        return self.idle_checks > (PATIENCE_NEAR_ROUNDING if self.marked_gap < 1e-13 else PATIENCE)

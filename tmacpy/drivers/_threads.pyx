@@ -1,0 +1,38 @@
+"""The drivers on native threads."""
+
+from tmacpy._native.team cimport Task
+from tmacpy.drivers.interface cimport Driver
+
+
+cdef extern from "<sched.h>" nogil:
+    int sched_yield()
+
+
+cdef class AsyncDriver(Driver):
+    """No agent waits for another."""
+
+    cdef void drive(self) noexcept nogil:
+        self.team.run(<Task>self._agent, <void*>self, self.agents.count)
+
+    cdef void _agent(self, int rank) noexcept nogil:
+        while not self.team.stopping() and self.agents.draw(rank):
+            self.agents.work(rank)
+            self.agents.commit(rank)
+            if self.team.crowded and self.agents.count > 1:
+                sched_yield()  # better to give way here than to be preempted with a stale copy
+
+
+cdef class SyncDriver(Driver):
+    """All agents work from the same point, then commit in order of rank: a repeatable run."""
+
+    cdef void drive(self) noexcept nogil:
+        cdef int rank
+        cdef bint busy = True
+        while busy and not self.team.stopping():
+            busy = False
+            for rank in range(self.agents.count):
+                busy |= self.agents.draw(rank)
+            if busy:
+                self.team.run(<Task>self.agents.work, <void*>self.agents, self.agents.count)
+                for rank in range(self.agents.count):
+                    self.agents.commit(rank)

@@ -1,0 +1,94 @@
+"""LIBSVM (svmlight) text."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy._native.machine import MAX_THREADS, usable_cores
+from tmacpy._native.team import Team
+from tmacpy.io._files import FormatError, PathLike, open_input
+from tmacpy.io._scanner import Scanner
+
+# Text is never held whole: it is twice the size of the matrix.
+_CHUNK_BYTES = 1 << 22
+# More would wait for the one thread that reads and decompresses.
+_USEFUL_THREADS = 8
+
+
+def read_libsvm(
+    path: PathLike,
+    *,
+    n_features: int | None = None,
+    zero_based: bool | None = None,
+    threads: int | None = None,
+) -> tuple[sp.csr_array, Vector]:
+    """Reads the matrix and the labels of a LIBSVM file, plain or packed by gzip, bzip2 or xz.
+
+    Args:
+        n_features: The number of columns, so that a test file matches its training file.
+            Entries beyond it are dropped. By default, the highest index decides.
+        zero_based: Whether the first column has index 0. By default, only if that index occurs.
+        threads: By default, one for each core.
+
+    A bad line raises `FormatError` with the file, the line and the cause.
+    """
+    with open_input(path) as stream:
+        return parse_libsvm(stream, path, n_features, zero_based, threads)
+
+
+def parse_libsvm(
+    stream: io.BufferedReader,
+    path: PathLike,
+    n_features: int | None = None,
+    zero_based: bool | None = None,
+    threads: int | None = None,
+) -> tuple[sp.csr_array, Vector]:
+    if n_features is not None:
+        n_features = _checks.integer("n_features", n_features, 1, 2**31 - 1)
+    if threads is None:
+        threads = min(usable_cores(), _USEFUL_THREADS)
+    with Team(_checks.integer("threads", threads, 1, MAX_THREADS)) as team:
+        scanner = Scanner(team)
+        for chunk in _whole_lines(stream):
+            if cause := scanner.scan(chunk):
+                raise FormatError(path, cause, scanner.lines + 1)
+    if not scanner.labels:
+        raise FormatError(path, "the file has no samples")
+
+    indices = np.frombuffer(scanner.indices, np.int32)
+    has_zero = len(indices) > 0 and indices.min() == 0
+    if not (has_zero if zero_based is None else _checks.flag("zero_based", zero_based)):
+        if has_zero:
+            raise FormatError(path, "the index 0 occurs, but zero_based is False")
+        indices -= 1
+    lengths = np.frombuffer(scanner.lengths, np.int64)
+    offsets = np.zeros(len(lengths) + 1, np.int32 if len(indices) < 2**31 else np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    width = max(int(indices.max(initial=0)) + 1, n_features or 0)
+    matrix = sp.csr_array(
+        (np.frombuffer(scanner.values), indices, offsets), shape=(len(lengths), width)
+    )
+    if n_features is not None and n_features < width:
+        matrix.resize((len(lengths), n_features))
+    return matrix, np.frombuffer(scanner.labels)
+
+
+def _whole_lines(stream: io.BufferedReader) -> Iterator[memoryview]:
+    """Chunks that end with a line end. Each is valid until the next is asked for."""
+    buffer, held = bytearray(_CHUNK_BYTES), 0
+    while count := stream.readinto(memoryview(buffer)[held:]):
+        held += count
+        # A final CR may be the first half of a CR LF.
+        end = max(buffer.rfind(b"\n", 0, held), 0) or buffer.rfind(b"\r", 0, held - 1)
+        if end > 0:
+            yield memoryview(buffer)[: end + 1]
+            held -= end + 1
+            buffer[:held] = buffer[end + 1 : end + 1 + held]
+        elif held == len(buffer):
+            buffer = buffer + bytes(held)
+    if held:
+        yield memoryview(buffer[:held] + b"\n")

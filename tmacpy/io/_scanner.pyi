@@ -1,0 +1,10 @@
+from tmacpy._native.team import Team
+
+class Scanner:
+    labels: bytearray
+    lengths: bytearray
+    indices: bytearray
+    values: bytearray
+    lines: int
+    def __init__(self, team: Team) -> None: ...
+    def scan(self, chunk: memoryview) -> str | None: ...

@@ -1,0 +1,120 @@
+"""Scans chunks of LIBSVM text on native threads."""
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
+
+from tmacpy._native.memory cimport Arena, address
+from tmacpy._native.team cimport Task, Team, cut
+
+
+cdef extern from "tm_libsvm.h" nogil:
+    enum:
+        TM_BAD_LABEL
+        TM_BAD_PAIR
+        TM_BAD_INDEX
+        TM_HUGE_INDEX
+        TM_BAD_VALUE
+        TM_REPEATED_INDEX
+        TM_NO_MEMORY
+        TM_MAX_INDEX
+
+    struct tm_scan:
+        const char* begin
+        const char* end
+        double* labels
+        int64_t* lengths
+        int32_t* indices
+        double* values
+        int64_t rows, entries, lines
+        int fault
+        const char* token
+        int32_t repeated
+
+    void tm_scan_libsvm(tm_scan* scan)
+
+CAUSES = {
+    TM_BAD_LABEL: "the label {token} is not a finite number",
+    TM_BAD_PAIR: "expected index:value, but found {token}",
+    TM_BAD_INDEX: "the index in {token} is not a whole number from 0 up",
+    TM_HUGE_INDEX: f"the index in {{token}} is above the limit of {TM_MAX_INDEX:,}",
+    TM_BAD_VALUE: "the value in {token} is not a finite number",
+    TM_REPEATED_INDEX: "the index {repeated} occurs twice",
+}
+
+
+cdef class Scanner:
+    """Gathers rows in byte arrays, which grow without a second copy in memory."""
+
+    cdef Team team
+    cdef Arena arena
+    cdef tm_scan* scans
+    cdef readonly bytearray labels, lengths, indices, values
+    cdef readonly int64_t lines
+
+    def __cinit__(self, Team team not None):
+        self.team = team
+        self.arena = Arena()
+        self.labels, self.lengths = bytearray(), bytearray()
+        self.indices, self.values = bytearray(), bytearray()
+
+    def scan(self, chunk):
+        """Takes whole lines. Returns None, or what is wrong with line number `lines` + 1."""
+        cdef const char* text = <const char*>address(chunk)
+        cdef Py_ssize_t size = len(chunk)
+        cdef int part, parts = self.team.parts_for(size)
+        cdef tm_scan* scan
+        if size == 0 or text[size - 1] not in b"\r\n":
+            raise ValueError("a chunk must end with a line end")
+        with nogil:
+            self._split(text, size, parts)
+            self.team.run(<Task>self._scan_part, <void*>self, parts)
+        for part in range(parts):
+            scan = &self.scans[part]
+            self.lines += scan.lines
+            if scan.fault:
+                return describe(scan)
+            append(self.labels, scan.labels, scan.rows * sizeof(double))
+            append(self.lengths, scan.lengths, scan.rows * sizeof(int64_t))
+            append(self.indices, scan.indices, scan.entries * sizeof(int32_t))
+            append(self.values, scan.values, scan.entries * sizeof(double))
+        return None
+
+    cdef int _split(self, const char* text, Py_ssize_t size, int parts) except -1 nogil:
+        cdef Py_ssize_t begin, end = 0
+        cdef tm_scan* scan
+        cdef int part
+        self.arena.rewind()
+        self.scans = <tm_scan*>self.arena.take(parts, sizeof(tm_scan))
+        for part in range(parts):
+            begin, end = end, max(end, cut(size, part + 1, parts))
+            while end < size and not (
+                text[end - 1] == b"\n" or (text[end - 1] == b"\r" and text[end] != b"\n")
+            ):
+                end += 1
+            scan = &self.scans[part]
+            scan.begin, scan.end = text + begin, text + end
+            scan.labels = self.arena.doubles((end - begin) // 2)
+            scan.lengths = <int64_t*>self.arena.take((end - begin) // 2, sizeof(int64_t))
+            scan.indices = <int32_t*>self.arena.take((end - begin) // 4, sizeof(int32_t))
+            scan.values = self.arena.doubles((end - begin) // 4)
+        return 0
+
+    cdef void _scan_part(self, int part) noexcept nogil:
+        tm_scan_libsvm(&self.scans[part])
+
+
+cdef int append(bytearray target, const void* data, Py_ssize_t size) except -1:
+    cdef Py_ssize_t before = len(target)
+    PyByteArray_Resize(target, before + size)
+    memcpy(PyByteArray_AS_STRING(target) + before, data, size)
+    return 0
+
+
+cdef str describe(const tm_scan* scan):
+    if scan.fault == TM_NO_MEMORY:
+        raise MemoryError("cannot sort a line of the file")
+    word = scan.token[:min(scan.end - scan.token, 40)].split()[0]
+    return CAUSES[scan.fault].format(
+        token=repr(word.decode(errors="replace")), repeated=scan.repeated
+    )

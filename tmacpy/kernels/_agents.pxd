@@ -1,0 +1,35 @@
+from libc.stdint cimport int64_t
+
+from tmacpy._native.memory cimport Arena
+from tmacpy.kernels._schedule cimport Batch, Schedule
+from tmacpy.kernels._sharing cimport Sharing
+from tmacpy.linalg.interface cimport Indices
+from tmacpy.schemes.interface cimport Update, Workspace
+
+
+cdef struct Agent:
+    Workspace work
+    Batch batch
+    double* snapshot  # the shared product when the batch began
+    double* latest
+    double movement  # since `begin`
+    char padding[128]
+
+
+cdef class Agents:
+    cdef Update update
+    cdef Schedule schedule
+    cdef Sharing sharing
+    cdef Arena arena
+    cdef Agent* agents
+    cdef int count
+    cdef bint adaptive
+    cdef double largest_share
+
+    cdef int take_on(self, Indices coordinates, int most, bint thrifty) except -1 nogil
+    cdef int begin(self, int64_t epochs) except -1 nogil
+    cdef bint draw(self, int rank) noexcept nogil
+    cdef void work(self, int rank) noexcept nogil
+    cdef void commit(self, int rank) noexcept nogil
+    cdef double end(self) noexcept nogil
+    cdef double _merge(self, int rank) noexcept nogil

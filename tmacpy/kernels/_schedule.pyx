@@ -1,0 +1,118 @@
+"""Deals blocks of coordinates out to agents, with no lock and no waiting.
+
+An agent that has used up its turns takes those of the others. A block has one holder at a time:
+a turn drawn for a held block is left to the holder. So each coordinate has a single writer, and
+every turn is carried out.
+"""
+
+from tmacpy._native.primitives cimport fetch_add
+from tmacpy.kernels.interface cimport Turn
+from tmacpy.linalg.interface cimport index_at
+
+# Enough for a random order to behave as one, and few enough that blocks stream from memory.
+cdef Py_ssize_t DEFAULT_BLOCKS = 2048
+
+
+cdef class Schedule:
+    def __cinit__(self, Kernel kernel not None, Py_ssize_t block_size, uint64_t seed):
+        self.kernel, self.block_size, self.seed = kernel, block_size, seed
+        self.arena = Arena()
+
+    cdef int divide(self, Update update, Indices coordinates) except -1 nogil:
+        cdef Py_ssize_t k, total = 0, done = 0, count = 0, most_blocks = coordinates.count
+        if self.block_size == 0 and coordinates.count > DEFAULT_BLOCKS:
+            most_blocks = DEFAULT_BLOCKS + 1
+            for k in range(coordinates.count):
+                total += update.cost(index_at(coordinates, k))
+        cdef Py_ssize_t block_work = total // DEFAULT_BLOCKS + 1
+
+        self.coordinates = coordinates
+        self.arena.rewind()
+        self.starts = self.arena.indices(most_blocks + 1)
+        self.work_before = self.arena.indices(most_blocks + 1)
+        self.starts[0] = self.work_before[0] = 0
+        for k in range(1, coordinates.count + 1):
+            done += update.cost(index_at(coordinates, k - 1))
+            if k == coordinates.count or (
+                k % self.block_size == 0 if self.block_size
+                else done - self.work_before[count] >= block_work
+            ):
+                count += 1
+                self.starts[count], self.work_before[count] = k, done
+        self.n_blocks = count
+        self.demand = <int64_t*>self.arena.take(count, sizeof(int64_t))
+        return 0
+
+    cdef int assign(self, int n_agents, Py_ssize_t batch_work) except -1 nogil:
+        """Gives each agent a range of equal work. There must be a block for each."""
+        cdef Py_ssize_t end = 0, first, total = self.work_before[self.n_blocks]
+        cdef int rank
+        self.n_agents, self.batch_work = n_agents, batch_work
+        self.queues = <Queue*>self.arena.take(n_agents, sizeof(Queue))
+        for rank in range(n_agents):
+            first, end = end, min(end + 1, self.n_blocks)
+            while end < self.n_blocks - (n_agents - 1 - rank) and (
+                self.work_before[end] * n_agents < total * (rank + 1)
+            ):
+                end += 1
+            self.queues[rank].first, self.queues[rank].count = first, end - first
+        return 0
+
+    cdef void issue(self, int64_t epochs) noexcept nogil:
+        """Opens the turns of the next `epochs` epochs."""
+        cdef Py_ssize_t k
+        self.first_epoch += self.epochs
+        self.epochs = epochs
+        for k in range(self.n_agents):
+            self.queues[k].taken = 0
+        for k in range(self.n_blocks):
+            self.demand[k] = 0
+
+    cdef int64_t epochs_drawn(self) noexcept nogil:
+        """Since `issue`, rounded up. Fewer than were issued only after a stop."""
+        cdef int64_t turns = 0
+        cdef int rank
+        for rank in range(self.n_agents):
+            turns += min(self.queues[rank].taken, self.epochs * self.queues[rank].count)
+        return (turns + self.n_blocks - 1) // self.n_blocks if self.n_blocks else self.epochs
+
+    cdef void fill(self, Batch* batch, int rank) noexcept nogil:
+        """Tops the batch up. It stays empty only when no turn is left."""
+        cdef Py_ssize_t block, k, work = 0
+        for k in range(batch.count):
+            work += self.work_before[batch.blocks[k] + 1] - self.work_before[batch.blocks[k]]
+        while work <= self.batch_work:
+            block = self._draw(batch, rank)
+            if block < 0:
+                break
+            if fetch_add(&self.demand[block], 1) == 0:
+                batch.blocks[batch.count] = block
+                batch.count += 1
+            elif batch.count == 0:
+                continue
+            work += self.work_before[block + 1] - self.work_before[block]
+
+    cdef void release(self, Batch* batch) noexcept nogil:
+        """Keeps only the blocks that were drawn again meanwhile."""
+        cdef Py_ssize_t k, kept = 0
+        for k in range(batch.count):
+            if fetch_add(&self.demand[batch.blocks[k]], -1) > 1:
+                batch.blocks[kept] = batch.blocks[k]
+                kept += 1
+        batch.count = kept
+
+    cdef Py_ssize_t _draw(self, Batch* batch, int rank) noexcept nogil:
+        cdef Queue* queue
+        cdef int64_t ticket
+        cdef Turn turn
+        while batch.queues_emptied < self.n_agents:
+            queue = &self.queues[(rank + batch.queues_emptied) % self.n_agents]
+            ticket = fetch_add(&queue.taken, 1)
+            if ticket < self.epochs * queue.count:
+                turn.epoch = self.first_epoch + ticket // queue.count
+                turn.position = queue.first + ticket % queue.count
+                turn.owned, turn.n_blocks = queue.count, self.n_blocks
+                turn.seed, turn.generator = self.seed, &batch.generator
+                return self.kernel.pick(&turn)
+            batch.queues_emptied += 1
+        return -1

@@ -1,0 +1,12 @@
+from tmacpy._native.memory cimport Arena
+from tmacpy.linalg.interface cimport Indices
+from tmacpy.schemes.interface cimport Survey
+
+
+cdef void screen(Survey* survey) noexcept nogil
+
+
+cdef class Selection:
+    cdef Arena arena
+
+    cdef int choose(self, const Survey* survey, Indices* chosen) except -1 nogil

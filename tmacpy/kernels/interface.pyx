@@ -1,0 +1,12 @@
+"""The base class of index rules."""
+
+
+cdef class Kernel:
+    """An index rule. It has no state, so all agents share one."""
+
+    def __repr__(self):
+        return f"{type(self).__name__}()"
+
+    cdef Py_ssize_t pick(self, const Turn* turn) noexcept nogil:
+        """The block to update in this turn."""
+        return turn.position

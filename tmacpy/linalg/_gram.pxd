@@ -1,0 +1,34 @@
+from tmacpy._native.memory cimport Arena
+from tmacpy._native.team cimport Team
+from tmacpy.linalg.interface cimport Columns, Indices
+
+
+cdef struct Block:
+    Py_ssize_t* members  # positions in `chosen`
+    double* factor  # upper triangular, column-major
+    int size
+    int stride  # the size before any member was dropped
+
+
+cdef class BlockGram:
+    cdef Team team
+    cdef Arena arena
+    cdef const Columns* matrix
+    cdef Indices chosen
+    cdef Block* blocks
+    cdef Py_ssize_t n_blocks
+    cdef Py_ssize_t* block_of  # -1 for a column that is alone in its group
+    cdef double* scale  # 1 / norm, or 0 once dropped
+    cdef double* scratch
+    cdef double** expanded
+    cdef int parts
+
+    cdef int factorize(
+        self, const Columns* matrix, Indices chosen, const double* squared_norms,
+        const Py_ssize_t* group, double ridge,
+    ) except -1 nogil
+    cdef void solve(self, const double* right, double* solution) noexcept nogil
+    cdef void drop(self, Py_ssize_t position) noexcept nogil
+    cdef int _lay_out(self, const Py_ssize_t* group) except -1 nogil
+    cdef void _fill_blocks(self, int part) noexcept nogil
+    cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil

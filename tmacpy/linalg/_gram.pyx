@@ -1,0 +1,165 @@
+"""Cholesky factors of diagonal blocks of a Gram matrix BᵀB: a preconditioner."""
+
+from libc.math cimport hypot, sqrt
+from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
+
+from tmacpy._native.memory cimport copy, fill
+from tmacpy._native.team cimport Task
+from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at
+
+
+cdef class BlockGram:
+    """Works on columns scaled to unit length, so that their units do not matter."""
+
+    def __cinit__(self, Team team not None):
+        self.team = team
+        self.arena = Arena()
+
+    cdef int factorize(
+        self, const Columns* matrix, Indices chosen, const double* squared_norms,
+        const Py_ssize_t* group, double ridge,
+    ) except -1 nogil:
+        """One block for each value of `group`, a position in `chosen`; `ridge` is relative."""
+        cdef Py_ssize_t k
+        cdef int part
+        cdef double work = 0
+        self.matrix, self.chosen = matrix, chosen
+        self.arena.rewind()
+        self.scale = self.arena.doubles(chosen.count)
+        self.scratch = self.arena.doubles(2 * chosen.count)
+        self._lay_out(group)
+        for k in range(chosen.count):
+            self.scale[k] = 1 / sqrt(squared_norms[k])
+            if self.block_of[k] >= 0:
+                work += (
+                    self.blocks[self.block_of[k]].size / 2.0
+                    * column_of(matrix, index_at(chosen, k)).count
+                )
+
+        self.parts = self.team.parts_for(work)
+        self.expanded = <double**>self.arena.take(self.parts, sizeof(double*))
+        for part in range(self.parts):
+            self.expanded[part] = self.arena.doubles(matrix.n_rows)
+        self.team.run(<Task>self._fill_blocks, <void*>self, self.parts)
+        if not self.team.stopping():
+            for k in range(self.n_blocks):
+                factorize_block(&self.blocks[k], ridge)
+        return 0
+
+    cdef void solve(self, const double* right, double* solution) noexcept nogil:
+        """Dropped columns get 0."""
+        cdef Block* block
+        cdef Py_ssize_t k
+        cdef int a, info, one = 1
+        for k in range(self.chosen.count):
+            solution[k] = self.scale[k] * right[k]
+        for k in range(self.n_blocks):
+            block = &self.blocks[k]
+            if block.size == 0:
+                continue
+            for a in range(block.size):
+                self.scratch[a] = solution[block.members[a]]
+            dpotrs(
+                "U", &block.size, &one, block.factor, &block.stride,
+                self.scratch, &block.size, &info,
+            )
+            for a in range(block.size):
+                solution[block.members[a]] = self.scratch[a]
+        for k in range(self.chosen.count):
+            solution[k] *= self.scale[k]
+
+    cdef void drop(self, Py_ssize_t position) noexcept nogil:
+        """Takes a column out, in O(size²) of its block."""
+        self.scale[position] = 0
+        if self.block_of[position] >= 0:
+            drop_member(&self.blocks[self.block_of[position]], position, self.scratch)
+
+    cdef int _lay_out(self, const Py_ssize_t* group) except -1 nogil:
+        cdef Py_ssize_t k, count = self.chosen.count, entries = 0
+        cdef Py_ssize_t* sizes = self.arena.indices(count)
+        cdef Py_ssize_t* block_of_group = self.arena.indices(count)
+        cdef Py_ssize_t* members = self.arena.indices(count)
+        cdef Block* block
+        self.block_of = self.arena.indices(count)
+        self.blocks = <Block*>self.arena.take(count // 2, sizeof(Block))
+        for k in range(count):
+            sizes[k] = 0
+        for k in range(count):
+            sizes[group[k]] += 1
+        for k in range(count):
+            entries += sizes[k] * sizes[k]
+        cdef double* factors = self.arena.doubles(entries)
+
+        self.n_blocks = 0
+        for k in range(count):
+            block_of_group[k] = self.n_blocks if sizes[k] > 1 else -1
+            if sizes[k] > 1:
+                block = &self.blocks[self.n_blocks]
+                block.members, block.factor = members, factors
+                block.size, block.stride = 0, <int>sizes[k]
+                members += sizes[k]
+                factors += sizes[k] * sizes[k]
+                self.n_blocks += 1
+        for k in range(count):
+            self.block_of[k] = block_of_group[group[k]]
+            if self.block_of[k] >= 0:
+                block = &self.blocks[self.block_of[k]]
+                block.members[block.size] = k
+                block.size += 1
+        return 0
+
+    cdef void _fill_blocks(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, turn = 0
+        cdef int a
+        fill(self.expanded[part], self.matrix.n_rows, 0)
+        for k in range(self.n_blocks):
+            for a in range(self.blocks[k].size - 1):
+                turn += 1
+                if turn % self.parts == part and not self.team.stopping():
+                    self._fill_row(&self.blocks[k], a, self.expanded[part])
+
+    cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil:
+        """Cosines of member a with the later ones, stored below the diagonal."""
+        cdef Py_ssize_t other, position = block.members[a], j = index_at(self.chosen, position)
+        cdef int b
+        column_axpy(self.matrix, j, 1, expanded)
+        for b in range(a + 1, block.size):
+            other = block.members[b]
+            block.factor[b + a * block.stride] = (
+                column_dot(self.matrix, index_at(self.chosen, other), expanded)
+                * self.scale[position] * self.scale[other]
+            )
+        column_axpy(self.matrix, j, -1, expanded)
+
+
+cdef void factorize_block(Block* block, double ridge) noexcept nogil:
+    """LAPACK leaves the lower triangle alone, so a failure can start again with more ridge."""
+    cdef int a, b, info = 1, n = block.stride
+    while info != 0 and ridge < 100.0 * n:
+        for b in range(n):
+            for a in range(b):
+                block.factor[a + b * n] = block.factor[b + a * n]
+            block.factor[b + b * n] = 1 + ridge
+        dpotrf("U", &n, block.factor, &n, &info)
+        ridge *= 100
+
+
+cdef void drop_member(Block* block, Py_ssize_t position, double* rotations) noexcept nogil:
+    """Deletes a column of R; Givens rotations then clear the subdiagonal that this leaves."""
+    cdef int first = 0, a, b
+    cdef double* column
+    cdef double cosine, sine, upper
+    while block.members[first] != position:
+        first += 1
+    block.size -= 1
+    for b in range(first, block.size):
+        block.members[b] = block.members[b + 1]
+        column = block.factor + b * block.stride
+        copy(column, column + block.stride, b + 2)
+        for a in range(first, b):
+            cosine, sine, upper = rotations[2 * a], rotations[2 * a + 1], column[a]
+            column[a] = cosine * upper + sine * column[a + 1]
+            column[a + 1] = cosine * column[a + 1] - sine * upper
+        upper = hypot(column[b], column[b + 1])
+        rotations[2 * b], rotations[2 * b + 1] = column[b] / upper, column[b + 1] / upper
+        column[b] = upper

@@ -1,0 +1,60 @@
+"""A matrix stored by columns."""
+
+from libc.stdint cimport int32_t, int64_t
+
+from tmacpy._native.memory cimport address
+from tmacpy.linalg._simd cimport chosen_simd
+from tmacpy.linalg.interface cimport column_axpy, column_dot
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy.linalg._storage import to_storage
+
+
+cdef class Matrix:
+    """A checked, read-only matrix, dense or sparse.
+
+    Losses build one from any array. Build it yourself to convert and check data once for many
+    solves. Float64 CSC and Fortran-ordered arrays are used in place, so do not change them
+    while the Matrix lives. `name` is what error messages call it.
+    """
+
+    def __cinit__(self, matrix, str name="A"):
+        self.storage = storage = to_storage(matrix, name)
+        self.shape = storage.shape
+        self.nnz = len(storage.values)
+        self.columns.n_rows, self.columns.n_stored = storage.shape
+        self.columns.offsets = <const int64_t*>address(storage.offsets)
+        self.columns.rows = <const int32_t*>address(storage.rows)
+        self.columns.values = <const double*>address(storage.values)
+        self.columns.simd = chosen_simd()
+
+    def __repr__(self):
+        kind = "dense" if self.columns.offsets == NULL else f"{self.nnz:,} nonzeros"
+        return f"<Matrix {self.shape[0]:,} x {self.shape[1]:,}, {kind}>"
+
+    def matvec(self, x):
+        """A x"""
+        x = _checks.vector("x", x, self.columns.n_stored)
+        result = np.zeros(self.columns.n_rows)
+        cdef const double* coefficients = <const double*>address(x)
+        cdef double* out = <double*>address(result)
+        cdef int64_t j
+        with nogil:
+            for j in range(self.columns.n_stored):
+                if coefficients[j] != 0:
+                    column_axpy(&self.columns, j, coefficients[j], out)
+        return result
+
+    def rmatvec(self, y):
+        """Aᵀ y"""
+        y = _checks.vector("y", y, self.columns.n_rows)
+        result = np.empty(self.columns.n_stored)
+        cdef const double* coefficients = <const double*>address(y)
+        cdef double* out = <double*>address(result)
+        cdef int64_t j
+        with nogil:
+            for j in range(self.columns.n_stored):
+                out[j] = column_dot(&self.columns, j, coefficients)
+        return result

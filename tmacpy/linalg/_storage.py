@@ -1,0 +1,96 @@
+"""Turns whatever the user calls a matrix into checked, column-major arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from tmacpy import _checks
+from tmacpy._native.machine import usable_memory
+from tmacpy.linalg._inspect import inspect_columns, largest_magnitude
+
+MAX_ROWS = 2**31 - 1
+# The least that any solve keeps for each row and column.
+_BYTES_PER_DIMENSION = 64
+
+
+class Storage(NamedTuple):
+    shape: tuple[int, int]
+    values: NDArray[np.float64]
+    offsets: NDArray[np.int64] | None = None
+    rows: NDArray[np.int32] | None = None
+
+
+def to_storage(matrix: Any, name: str) -> Storage:
+    """Shares the user's arrays where they are in the right form, and never writes to them."""
+    if hasattr(matrix, "sparse") and hasattr(matrix, "columns"):  # a sparse DataFrame
+        if all(dtype.fill_value == 0 for dtype in matrix.dtypes):
+            matrix = matrix.sparse.to_coo()
+    if not sp.issparse(matrix):
+        matrix = _checks.real_array(name, matrix)
+    check_shape(matrix.shape, name)
+    if sp.issparse(matrix):
+        storage = _sparse_storage(matrix, name)
+    else:
+        values = np.require(matrix, np.float64, ["F", "A", "E"]).ravel(order="F")
+        storage = Storage(matrix.shape, values)
+    _check_values(storage, name)
+    return storage
+
+
+def check_shape(shape: tuple[int, ...], name: str) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"{name} must be a matrix with rows and columns, but has shape {shape}")
+    if shape[0] > MAX_ROWS:
+        raise ValueError(f"{name} has {shape[0]:,} rows; the limit is {MAX_ROWS:,}")
+    needed = _BYTES_PER_DIMENSION * sum(shape)
+    if needed > 2**28 and needed > usable_memory():
+        raise ValueError(
+            f"{name} is {shape[0]:,} x {shape[1]:,}, which takes at least {needed / 1e9:,.0f} GB "
+            f"to solve; this machine has {usable_memory() / 1e9:,.0f} GB"
+        )
+
+
+def _sparse_storage(matrix: Any, name: str) -> Storage:
+    _checks.real_array(name, np.empty(0, matrix.dtype))
+    if matrix.format == "csr" and matrix.nnz:  # SciPy's conversion trusts the indices
+        _check_range(matrix.indices[: matrix.nnz], matrix.shape[1], name)
+    if matrix.dtype != np.float64:
+        matrix = matrix.astype(np.float64)
+    matrix = matrix.tocsc()
+    offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
+    count = int(offsets[-1])
+    if len(offsets) != matrix.shape[1] + 1 or count > min(len(matrix.indices), len(matrix.data)):
+        raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
+    if count and matrix.indices.dtype != np.int32:
+        _check_range(matrix.indices[:count], matrix.shape[0], name)
+    rows = np.require(matrix.indices[:count], np.int32, ["C", "A"])
+    values = np.require(matrix.data[:count], np.float64, ["C", "A"])
+
+    in_range, ascending = inspect_columns(offsets, rows, matrix.shape[0])
+    if not in_range:
+        raise ValueError(f"{name} is corrupt: an index lies outside its shape")
+    if not ascending:
+        tidy = sp.csc_array((values, rows, offsets), shape=matrix.shape, copy=True)
+        tidy.sum_duplicates()
+        return _sparse_storage(tidy, name)
+    return Storage(matrix.shape, values, offsets, rows)
+
+
+def _check_range(indices: NDArray[Any], size: int, name: str) -> None:
+    if indices.min() < 0 or indices.max() >= size:
+        raise ValueError(f"{name} is corrupt: an index lies outside its shape")
+
+
+def _check_values(storage: Storage, name: str) -> None:
+    largest = largest_magnitude(storage.values)
+    if not np.isfinite(largest):
+        place = int(np.argmin(np.isfinite(storage.values)))
+        if storage.offsets is None or storage.rows is None:
+            column, row = divmod(place, storage.shape[0])
+        else:
+            column = int(np.searchsorted(storage.offsets, place, side="right")) - 1
+            row = storage.rows[place]
+        raise ValueError(f"{name}[{row}, {column}] is {storage.values[place]}, but must be finite")
+    _checks.magnitude(name, largest)

@@ -1,0 +1,111 @@
+"""Finds groups of nearly parallel columns in one pass.
+
+Text has many ("kung", "fu", "kung fu"). Each gives BᵀB a tiny eigenvalue, on which coordinate
+steps and plain conjugate gradients crawl. Columns are compared by a few random projections. A
+wrong or missed group costs time, never correctness.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint32_t, uint64_t
+
+from tmacpy._native.primitives cimport random_uniform
+from tmacpy._native.ranking cimport Ranked, sort_ranked
+from tmacpy._native.team cimport Task
+from tmacpy.linalg._products cimport split_by_nonzeros
+from tmacpy.linalg.interface cimport Column, column_of, index_at, row_of
+
+
+cdef enum:
+    PROJECTIONS = 8
+    PROBE_BITS = 11  # rows hash to 2048 random vectors, which stay in cache
+    SORTS = 4
+    NEIGHBOURS = 48
+    LARGEST_GROUP = 32
+
+# Unrelated sketches come this close about once in 60,000 pairs.
+cdef double LEAST_COSINE = 0.97
+
+
+cdef class TwinFinder:
+    def __cinit__(self, Team team not None):
+        self.team = team
+        self.arena = Arena()
+
+    cdef int find(self, const Columns* matrix, Indices chosen, Py_ssize_t* group) except -1 nogil:
+        """group[k] becomes the position of one member of column k's group."""
+        cdef Py_ssize_t k, near, count = chosen.count
+        cdef uint64_t state = 0
+        cdef int axis
+        self.matrix, self.chosen = matrix, chosen
+        self.arena.rewind()
+        self.probes = self.arena.doubles(PROJECTIONS << PROBE_BITS)
+        if not self.probes_drawn:
+            for k in range(PROJECTIONS << PROBE_BITS):
+                self.probes[k] = random_uniform(&state) - 0.5
+            self.probes_drawn = True
+        self.sketches = self.arena.doubles(PROJECTIONS * count)
+        self.cuts = self.arena.indices(self.team.size + 1)
+        self.team.run(
+            <Task>self._sketch, <void*>self, split_by_nonzeros(self.team, matrix, chosen, self.cuts)
+        )
+
+        cdef Py_ssize_t* sizes = self.arena.indices(count)
+        cdef Ranked* order = <Ranked*>self.arena.take(count, sizeof(Ranked))
+        for k in range(count):
+            group[k], sizes[k] = k, 1
+        for axis in range(SORTS):
+            for k in range(count):
+                order[k].key, order[k].index = fabs(self.sketches[PROJECTIONS * k + axis]), k
+            sort_ranked(order, count)
+            for k in range(count):
+                for near in range(k + 1, min(k + 1 + NEIGHBOURS, count)):
+                    if alike(self.sketches, order[k].index, order[near].index):
+                        unite(group, sizes, order[k].index, order[near].index)
+        for k in range(count):
+            group[k] = root_of(group, k)
+        return 0
+
+    cdef void _sketch(self, int part) noexcept nogil:
+        """Sketches have unit length."""
+        cdef double sums[PROJECTIONS]
+        cdef const double* probe
+        cdef Column column
+        cdef Py_ssize_t k, entry
+        cdef uint32_t hashed
+        cdef int axis
+        cdef double length
+        for k in range(self.cuts[part], self.cuts[part + 1]):
+            column = column_of(self.matrix, index_at(self.chosen, k))
+            for axis in range(PROJECTIONS):
+                sums[axis] = 0
+            for entry in range(column.count):
+                hashed = <uint32_t>row_of(column, entry) * 2654435761U
+                probe = self.probes + PROJECTIONS * (hashed >> (32 - PROBE_BITS))
+                for axis in range(PROJECTIONS):
+                    sums[axis] += column.values[entry] * probe[axis]
+            length = 1e-300
+            for axis in range(PROJECTIONS):
+                length += sums[axis] * sums[axis]
+            for axis in range(PROJECTIONS):
+                self.sketches[PROJECTIONS * k + axis] = sums[axis] / sqrt(length)
+
+
+cdef inline bint alike(const double* sketches, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    cdef double product = 0
+    cdef int axis
+    for axis in range(PROJECTIONS):
+        product += sketches[PROJECTIONS * a + axis] * sketches[PROJECTIONS * b + axis]
+    return fabs(product) > LEAST_COSINE
+
+
+cdef inline Py_ssize_t root_of(const Py_ssize_t* group, Py_ssize_t k) noexcept nogil:
+    while group[k] != k:
+        k = group[k]
+    return k
+
+
+cdef void unite(Py_ssize_t* group, Py_ssize_t* sizes, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    a, b = root_of(group, a), root_of(group, b)
+    if a != b and sizes[a] + sizes[b] <= LARGEST_GROUP:
+        group[b] = a
+        sizes[a] += sizes[b]

@@ -1,0 +1,57 @@
+"""g(x) = lam Σ w_j |x_j|"""
+
+from libc.math cimport INFINITY, copysign, fabs
+
+from tmacpy._native.memory cimport address
+from tmacpy.operators.interface cimport Penalty, Piece
+
+import numpy as np
+
+from tmacpy import _checks
+
+
+cdef class L1(Penalty):
+    """lam Σ w_j |x_j|. A weight of 0 leaves its coordinate free; infinity holds it at 0."""
+
+    cdef readonly double lam
+    cdef object radius_array
+    cdef const double* radii  # lam · w_j; NULL without weights
+
+    def __init__(self, lam=1.0, *, weights=None):
+        self.lam = _checks.number("lam", lam)
+        if weights is not None:
+            radii = _checks.flat("weights", _checks.real_array("weights", weights), None)
+            radii = radii.astype(np.float64)
+            _checks.entries("weights", radii, radii >= 0, "at least 0")
+            radii[np.isfinite(radii)] *= self.lam
+            self.radius_array = radii
+            self.radii = <const double*>address(radii)
+            self.size = len(radii)
+
+    def __repr__(self):
+        return f"L1({self.lam:g}{', weighted' if self.radii != NULL else ''})"
+
+    cdef inline double radius(self, Py_ssize_t j) noexcept nogil:
+        return self.radii[j] if self.radii != NULL else self.lam
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return self.radius(j) * fabs(x) if x != 0 else 0
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        cdef double excess = fabs(v) - step * self.radius(j)
+        return copysign(excess, v) if excess > 0 else 0
+
+    cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
+        if self.radius(j) == 0:
+            return Piece(-INFINITY, INFINITY, 0)
+        if x > 0:
+            return Piece(0, INFINITY, self.radius(j))
+        if x < 0:
+            return Piece(-INFINITY, 0, -self.radius(j))
+        return Piece(0, 0, 0)
+
+    cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
+        return self.radius(j)
+
+    cdef double dual_radius(self, Py_ssize_t j) noexcept nogil:
+        return self.radius(j)

@@ -1,0 +1,26 @@
+"""Class labels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+
+
+def signs_of(labels: ArrayLike, size: int) -> Vector:
+    """+1 for the greater of two labels and −1 for the other; a lone ±1 stands for itself."""
+    array = np.asarray(labels)
+    is_text = array.dtype.kind in "US" or (
+        array.dtype.kind == "O" and all(isinstance(label, str) for label in array.flat)
+    )
+    array = _checks.flat("b", array, size) if is_text else _checks.vector("b", labels, size)
+    classes = np.unique(array).tolist()
+    if len(classes) == 2:
+        return np.where(array == classes[1], 1.0, -1.0)
+    if classes in ([-1.0], [1.0]):
+        return np.full(size, classes[0])
+    shown = ", ".join(str(label) if is_text else f"{label:g}" for label in classes[:5])
+    raise ValueError(
+        f"b must hold two distinct labels, but holds {len(classes)}: "
+        f"{shown}{', ...' if len(classes) > 5 else ''}"
+    )

@@ -1,0 +1,87 @@
+"""f(x) = Σ w_i log(1 + exp(−b_i a_iᵀx))"""
+
+from libc.math cimport copysign, exp, fabs, log, log1p
+
+from tmacpy._native.memory cimport address
+from tmacpy.linalg.interface cimport Column, row_of
+from tmacpy.operators.interface cimport Cache, Loss
+
+import numpy as np
+
+from tmacpy.operators._labels import signs_of
+
+
+cdef enum:
+    BATCH = 256
+
+# A margin that falls by less than this part of the largest rise counts as not falling.
+cdef double RECESSION_TOLERANCE = 1e-12
+
+
+cdef inline double softplus(double t) noexcept nogil:
+    """log(1 + exp(t)) without overflow."""
+    return max(t, 0.0) + log1p(exp(-fabs(t)))
+
+
+cdef class LogisticLoss(Loss):
+    """Σ w_i log(1 + exp(−b_i a_iᵀx)). The rows of A are samples.
+
+    b holds any two distinct labels; the greater counts as +1.
+    """
+
+    cdef object label_array
+    cdef const double* labels  # w_i b_i: one array in the hot loop instead of two
+
+    def __init__(self, A, b, *, intercept=False, sample_weight=None):
+        super().__init__(A, intercept=intercept, sample_weight=sample_weight)
+        labels = signs_of(b, self.columns.n_rows)
+        if self.weight_array is not None:
+            labels *= self.weight_array
+        if self.intercept and not (np.any(labels > 0) and np.any(labels < 0)):
+            raise ValueError("b has one class, so there is no finite minimizer with an intercept")
+        self.label_array = labels
+        self.labels = <const double*>address(labels)
+        self.curvature = 0.25
+        self.slope_bound = 1
+
+    cdef inline double margin(self, Py_ssize_t i, double z) noexcept nogil:
+        return copysign(1.0, self.labels[i]) * z
+
+    cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
+        """slope_i = −w_i b_i / (1 + exp(b_i z_i)), in batches that suit the vector units."""
+        cdef double batch[BATCH]
+        cdef Py_ssize_t i, k, count, done = 0
+        while done < rows.count:
+            count = min(<Py_ssize_t>BATCH, rows.count - done)
+            for k in range(count):
+                i = first + row_of(rows, done + k)
+                batch[k] = self.margin(i, cache.product[i])
+            self.columns.simd.falling_sigmoid(count, batch)
+            for k in range(count):
+                i = first + row_of(rows, done + k)
+                cache.slope[i] = -self.labels[i] * batch[k]
+            done += count
+
+    cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return softplus(-self.margin(i, z))
+
+    cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
+        cdef double tail = exp(-fabs(z))
+        return tail / ((1 + tail) * (1 + tail))
+
+    cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
+        """KL(q ‖ p), where p is the chance of the wrong label and q = shrink · p."""
+        if shrink == 1:
+            return 0
+        cdef double margin = self.margin(i, z)
+        cdef double q = shrink / (1 + exp(margin))
+        return (q * log(shrink) if q > 0 else 0) + (1 - q) * (log1p(-q) + softplus(-margin))
+
+    cdef bint recedes(self, const double* direction) noexcept nogil:
+        cdef double rise = 0, fall = 0
+        cdef Py_ssize_t i
+        for i in range(self.columns.n_rows):
+            if self.labels[i] != 0:
+                rise = max(rise, self.margin(i, direction[i]))
+                fall = max(fall, -self.margin(i, direction[i]))
+        return fall < RECESSION_TOLERANCE * rise

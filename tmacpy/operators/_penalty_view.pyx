@@ -1,0 +1,45 @@
+"""A penalty as a scheme sees it."""
+
+from tmacpy.linalg.interface cimport index_at
+from tmacpy.operators.interface cimport Piece
+
+
+cdef class PenaltyView(Penalty):
+    """Coordinate k is `coordinates[k]` of the penalty; those from `penalized` on are free.
+
+    So no penalty needs to know of intercepts or working sets.
+    """
+
+    def __cinit__(self, Penalty inner not None, Py_ssize_t penalized):
+        self.inner = inner
+        self.free = Penalty()
+        self.penalized = penalized
+
+    cdef void* owner(self, Py_ssize_t* k) noexcept nogil:
+        """Translates k, and returns the penalty that answers for it."""
+        k[0] = index_at(self.coordinates, k[0])
+        return <void*>self.inner if k[0] < self.penalized else <void*>self.free
+
+    cdef double value_at(self, Py_ssize_t k, double x) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).value_at(k, x)
+
+    cdef double prox_at(self, Py_ssize_t k, double v, double step) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).prox_at(k, v, step)
+
+    cdef Piece piece_at(self, Py_ssize_t k, double x) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).piece_at(k, x)
+
+    cdef double zero_radius(self, Py_ssize_t k) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).zero_radius(k)
+
+    cdef double dual_radius(self, Py_ssize_t k) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).dual_radius(k)
+
+    cdef double conjugate_at(self, Py_ssize_t k, double v) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return (<Penalty>owner).conjugate_at(k, v)

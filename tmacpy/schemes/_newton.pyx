@@ -1,0 +1,106 @@
+"""Forward-backward steps on a second-order model of the loss, and a line search."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+
+from tmacpy._native.memory cimport Arena, fill
+from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+from tmacpy.operators._model cimport QuadraticModel
+from tmacpy.operators._penalty_view cimport PenaltyView
+from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.schemes._composite cimport CompositeIteration, ProxGradientUpdate
+from tmacpy.schemes._support cimport SupportFinish
+from tmacpy.schemes.interface cimport Measures, step_for
+
+# Times the gap, the least curvature of a row for each unit of its slope. It fades with the gap,
+# so the last steps are pure Newton steps.
+cdef double DAMPING = 0.1
+cdef double SUFFICIENT_DECREASE = 1e-4
+# Near the optimum the objective no longer resolves the steps that the gap still needs.
+cdef double TOLERATED_RISE = 1e-11
+
+
+cdef class NewtonIteration(CompositeIteration):
+    cdef QuadraticModel model
+    cdef PenaltyView penalty
+    cdef ProxGradientUpdate inner
+    cdef SupportFinish finish
+    cdef Arena arena
+    cdef double* center
+    cdef double gap
+
+    def __init__(self, Loss loss, Penalty penalty, x, team, double relaxation):
+        super().__init__(loss, penalty, x, team)
+        self.has_model = True
+        self.arena = Arena()
+        self.model = QuadraticModel(loss, team)
+        self.penalty = PenaltyView(penalty, loss.columns.n_stored)
+        self.update = self.inner = ProxGradientUpdate(self.model, self.penalty, relaxation)
+        self.finish = SupportFinish(self.model, self.penalty, team)
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        CompositeIteration.measure(self, measures)
+        self.gap = measures.gap
+        return 0
+
+    cdef int open_round(self, Indices* coordinates) except -1 nogil:
+        cdef Py_ssize_t k, count = coordinates.count
+        cdef double energy = 0
+        self.model.expand(
+            &self.objective.cache, coordinates[0],
+            0 if self.objective.loss.quadratic else DAMPING * self.gap,
+        )
+        self.penalty.coordinates = coordinates[0]
+        self.arena.rewind()
+        self.center = self.arena.doubles(count)
+        self.inner.x = self.arena.doubles(count)
+        self.inner.steps = self.arena.doubles(count)
+        self.inner.cache.product = self.arena.doubles(self.inner.cache_size)
+        self.inner.cache.slope = self.inner.cache.product
+        fill(self.inner.cache.product, self.inner.cache_size, 0)
+        for k in range(count):
+            self.center[k] = self.inner.x[k] = self.objective.x[index_at(coordinates[0], k)]
+            self.inner.steps[k] = step_for(self.model.squared_norms[k])
+            energy += self.model.squared_norms[k] * self.center[k] * self.center[k]
+        self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.value())
+        self.finish.iterations = 0
+        coordinates[0] = indices_of(NULL, count)
+        return 0
+
+    cdef int polish(self, double target) except -1 nogil:
+        return self.finish.run(self.inner.x, self.inner.cache.product, target)
+
+    cdef int close_round(self) except -1 nogil:
+        """Backtracks until the objective falls by a part of the first-order prediction."""
+        cdef const double* end = self.inner.x
+        cdef double start = self.objective.value(), predicted = 0, length = 1
+        cdef Py_ssize_t k
+        for k in range(self.model.columns.n_stored):
+            predicted += self.model.gradient[k] * (end[k] - self.center[k]) + (
+                self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
+            )
+        while length > 1e-12:
+            self._go(length)
+            if self.objective.value() <= (
+                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(start)
+            ):
+                return 0
+            if self.objective.team.stopping():
+                break
+            length /= 2 if length > 0.01 else 10
+        return self._go(0)
+
+    cdef double _tolerance(self, double start) noexcept nogil:
+        """The product is off by about √noise, and the slope has about the length √(2 loss)."""
+        return TOLERATED_RISE * start + 8 * sqrt(self.inner.noise) * sqrt(start)
+
+    cdef int _go(self, double length) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double value
+        for k in range(self.model.columns.n_stored):
+            value = self.inner.x[k] if length > 0 else self.center[k]
+            if 0 < length < 1:
+                value = self.center[k] + length * (value - self.center[k])
+            self.objective.x[index_at(self.penalty.coordinates, k)] = value
+        self.objective.current = False
+        return self.objective.rebuild()

@@ -1,0 +1,32 @@
+from tmacpy._native.memory cimport Arena
+from tmacpy._native.team cimport Team
+from tmacpy.linalg._products cimport Products
+from tmacpy.operators.interface cimport Cache, Loss, Penalty
+from tmacpy.schemes.interface cimport Survey
+
+
+cdef class Objective:
+    cdef Loss loss
+    cdef Penalty penalty
+    cdef Team team
+    cdef Products products
+    cdef Arena arena
+    cdef object x_array
+    cdef double* x
+    cdef Cache cache
+    cdef Survey survey
+    cdef bint current  # whether the cache and the values were rebuilt from this x
+    cdef double loss_value, penalty_value, loss_at_zero
+    cdef Py_ssize_t* support
+    cdef double* support_values
+    cdef Py_ssize_t support_size
+    cdef double* part_sums
+    cdef int row_parts, column_parts
+
+    cdef int prepare(self) except -1 nogil
+    cdef int rebuild(self) except -1 nogil
+    cdef double value(self) noexcept nogil
+    cdef double sum_of_parts(self) noexcept nogil
+    cdef void _survey_columns(self, int part) noexcept nogil
+    cdef void _evaluate_rows(self, int part) noexcept nogil
+    cdef void _fit_intercept(self) noexcept nogil

@@ -1,0 +1,48 @@
+"""Detects that there is no finite minimizer, as with separable classes and no penalty."""
+
+from tmacpy._native.memory cimport fill
+from tmacpy.linalg.interface cimport indices_of
+from tmacpy.schemes.interface cimport Coordinate
+
+
+cdef class Recession:
+    """Looks for a direction in the free coordinates along which the loss falls for ever.
+
+    The candidates are the current point and its change since the last look.
+    """
+
+    def __cinit__(self, Objective objective not None):
+        self.objective = objective
+        self.arena = Arena()
+
+    cdef int prepare(self) except -1 nogil:
+        cdef const Coordinate* coordinate
+        cdef Py_ssize_t k
+        if self.objective.loss.quadratic:
+            return 0
+        self.free = self.arena.indices(self.objective.survey.count)
+        for k in range(self.objective.survey.count):
+            coordinate = &self.objective.survey.live[k]
+            if coordinate.radius == 0 and self.objective.penalty.dual_radius(coordinate.index) == 0:
+                self.free[self.n_free] = coordinate.index
+                self.n_free += 1
+        self.previous = self.arena.doubles(self.n_free)
+        self.direction = self.arena.doubles(self.n_free)
+        self.image = self.arena.doubles(self.objective.loss.columns.n_rows)
+        fill(self.previous, self.n_free, 0)
+        return 0
+
+    cdef int found(self) except -1 nogil:
+        cdef Py_ssize_t k
+        if self.n_free <= self.objective.loss.intercept:  # an intercept alone is checked by the loss
+            return False
+        for k in range(self.n_free):
+            self.direction[k] = self.objective.x[self.free[k]] - self.previous[k]
+            self.previous[k] = self.objective.x[self.free[k]]
+        return self._recedes(self.direction) or self._recedes(self.previous)
+
+    cdef int _recedes(self, const double* direction) except -1 nogil:
+        self.objective.products.multiply(
+            &self.objective.loss.columns, indices_of(self.free, self.n_free), direction, self.image
+        )
+        return self.objective.loss.recedes(self.image)
