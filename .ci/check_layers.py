@@ -12,7 +12,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?c?import[ \t]+(\([^)]*\)|.+)", re.MULTILINE)
+IMPORT = re.compile(
+    r"^[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?c?import[ \t]+(\([^)]*\)|.+)", re.MULTILINE
+)
 
 
 def as_python(cython: str) -> str:

@@ -22,7 +22,9 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
     if flags.transpose:
         matrix = matrix.T
     elif matrix.ndim == 2 and matrix.shape[0] != len(labels) == matrix.shape[1]:
-        print(f"note: reading {flags.data} as features x samples, to fit the labels", file=sys.stderr)
+        print(
+            f"note: reading {flags.data} as features x samples, to fit the labels", file=sys.stderr
+        )
         matrix = matrix.T
     if matrix.ndim == 2 and matrix.shape[0] != len(labels):
         raise ValueError(

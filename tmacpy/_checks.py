@@ -89,6 +89,13 @@ def vector(name: str, value: ArrayLike, size: int | None = None) -> Vector:
     return array
 
 
+def weights(name: str, value: ArrayLike, size: int | None = None) -> Vector:
+    """A new vector with entries from 0 to infinity."""
+    array = np.array(flat(name, real_array(name, value), size), dtype=np.float64)
+    entries(name, array, array >= 0, "at least 0")
+    return array
+
+
 def magnitude(name: str, largest: float) -> None:
     """Refuses data whose largest entry cannot be squared."""
     if largest > LARGEST_DATA or 0 < largest < SMALLEST_DATA:

@@ -53,23 +53,25 @@ cdef class Loop:
                 screen(self.iteration.survey)
             verdict = self._check()
             while verdict == RUNNING:
-                if not self.team.stopping():
-                    self._round()
+                self._round()
                 verdict = self._check()
         return verdict
 
     cdef Verdict _check(self) except? DIVERGED nogil:
         cdef double before = self.measures.objective
+        cdef bint unsettled = self.epochs > 0 and (self.relaxed or self.agents.count > 1)
+        if unsettled and self.team.stopping():
+            self.iteration.settle()
+            unsettled = False
         self.iteration.measure(&self.measures)
         if self.epochs > 0 and self.measures.objective > before * (1 + 1e-9):
             # Commits that overlap in time do not see each other.
             self.agents.largest_share /= 2
 
         cdef Verdict verdict = self._judge()
-        if verdict != RUNNING and verdict != DIVERGED and self.epochs > 0:
-            if (self.relaxed or self.agents.count > 1) and self.iteration.settle():
-                self.iteration.measure(&self.measures)
-                verdict = self._judge()
+        if unsettled and verdict != RUNNING and verdict != DIVERGED and self.iteration.settle():
+            self.iteration.measure(&self.measures)
+            verdict = self._judge()
         self.history.record(self.epochs, &self.measures)
         if self.on_check is not None and verdict != DIVERGED and not self.team.stopping():
             with gil:
@@ -87,6 +89,8 @@ cdef class Loop:
         if self.selection is not None:
             self.selection.choose(self.iteration.survey, &coordinates)
         self.iteration.open_round(&coordinates)
+        if self.team.stopping():
+            return 0
         if self.epochs == 0 or self.nested or self.selection is not None:
             self.agents.take_on(coordinates, self.team.size, self.thrifty)
         if self.nested:

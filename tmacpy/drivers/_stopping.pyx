@@ -33,8 +33,8 @@ cdef class Stopping:
         return RUNNING
 
     cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil:
-        """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 52, 72, ..."""
-        cdef int64_t count = max(1, min(epochs, max(20, epochs // 8), 200))
+        """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 64, 96, ..."""
+        cdef int64_t count = max(1, min(epochs, max(32, epochs // 8), 200))
         return count if self.max_epochs < 0 else min(count, self.max_epochs - epochs)
 
     cdef bint _stalled(self, const Measures* measures) noexcept nogil:

@@ -20,9 +20,7 @@ cdef class L1(Penalty):
     def __init__(self, lam=1.0, *, weights=None):
         self.lam = _checks.number("lam", lam)
         if weights is not None:
-            radii = _checks.flat("weights", _checks.real_array("weights", weights), None)
-            radii = radii.astype(np.float64)
-            _checks.entries("weights", radii, radii >= 0, "at least 0")
+            radii = _checks.weights("weights", weights)
             radii[np.isfinite(radii)] *= self.lam
             self.radius_array = radii
             self.radii = <const double*>address(radii)

@@ -3,7 +3,7 @@
 from libc.math cimport copysign, exp, fabs, log, log1p
 
 from tmacpy._native.memory cimport address
-from tmacpy.linalg.interface cimport Column, row_of
+from tmacpy.linalg.interface cimport Column, column_of, row_of
 from tmacpy.operators.interface cimport Cache, Loss
 
 import numpy as np
@@ -13,9 +13,6 @@ from tmacpy.operators._labels import signs_of
 
 cdef enum:
     BATCH = 256
-
-# A margin that falls by less than this part of the largest rise counts as not falling.
-cdef double RECESSION_TOLERANCE = 1e-12
 
 
 cdef inline double softplus(double t) noexcept nogil:
@@ -47,7 +44,15 @@ cdef class LogisticLoss(Loss):
     cdef inline double margin(self, Py_ssize_t i, double z) noexcept nogil:
         return copysign(1.0, self.labels[i]) * z
 
+    cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil:
+        self.refresh(cache, column_of(&self.columns, j), 0, change)
+
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
+        self.refresh(cache, rows, first, 0)
+
+    cdef inline void refresh(
+        self, Cache* cache, Column rows, Py_ssize_t first, double change
+    ) noexcept nogil:
         """slope_i = −w_i b_i / (1 + exp(b_i z_i)), in batches that suit the vector units."""
         cdef double batch[BATCH]
         cdef Py_ssize_t i, k, count, done = 0
@@ -55,6 +60,8 @@ cdef class LogisticLoss(Loss):
             count = min(<Py_ssize_t>BATCH, rows.count - done)
             for k in range(count):
                 i = first + row_of(rows, done + k)
+                if change != 0:
+                    cache.product[i] += change * rows.values[done + k]
                 batch[k] = self.margin(i, cache.product[i])
             self.columns.simd.falling_sigmoid(count, batch)
             for k in range(count):
@@ -77,11 +84,12 @@ cdef class LogisticLoss(Loss):
         cdef double q = shrink / (1 + exp(margin))
         return (q * log(shrink) if q > 0 else 0) + (1 - q) * (log1p(-q) + softplus(-margin))
 
-    cdef bint recedes(self, const double* direction) noexcept nogil:
+    cdef bint recedes(self, Column line, double tolerance) noexcept nogil:
         cdef double rise = 0, fall = 0
-        cdef Py_ssize_t i
-        for i in range(self.columns.n_rows):
+        cdef Py_ssize_t i, k
+        for k in range(line.count):
+            i = row_of(line, k)
             if self.labels[i] != 0:
-                rise = max(rise, self.margin(i, direction[i]))
-                fall = max(fall, -self.margin(i, direction[i]))
-        return fall < RECESSION_TOLERANCE * rise
+                rise = max(rise, self.margin(i, line.values[k]))
+                fall = max(fall, -self.margin(i, line.values[k]))
+        return rise != fall and min(rise, fall) <= tolerance * max(rise, fall)

@@ -30,7 +30,7 @@ cdef class QuadraticModel(Smooth):
         """Column k of the model is column chosen[k] of the loss.
 
         h_i is at least damping · |slope_i|. Far on the wrong side a loss is nearly linear, and
-        its true curvature would invite an enormous step.
+        its true curvature would invite an enormous step. A stop leaves the model incomplete.
         """
         cdef Py_ssize_t k
         self.center, self.chosen, self.damping = center, chosen, damping
@@ -68,6 +68,8 @@ cdef class QuadraticModel(Smooth):
         cdef Column source, target
         cdef Py_ssize_t j, k, entry
         for k in range(self.cuts[part], self.cuts[part + 1]):
+            if self.team.stopping():
+                break
             j = index_at(self.chosen, k)
             source, target = column_of(&self.loss.columns, j), column_of(&self.columns, k)
             for entry in range(source.count):

@@ -1,7 +1,7 @@
 # The operators layer. Functions do not change during a solve: all state is in a Cache.
 
 from tmacpy.linalg._matrix cimport Matrix
-from tmacpy.linalg.interface cimport Column, Columns
+from tmacpy.linalg.interface cimport Column, Columns, Indices
 
 
 cdef struct Cache:
@@ -21,6 +21,10 @@ cdef class Smooth:
     cdef bint slope_is_product
 
     cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil
+    cdef Py_ssize_t skip_resting(
+        self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
+        Py_ssize_t begin, Py_ssize_t end, double* partial,
+    ) noexcept nogil
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil
     cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil
@@ -39,7 +43,7 @@ cdef class Loss(Smooth):
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil
-    cdef bint recedes(self, const double* direction) noexcept nogil
+    cdef bint recedes(self, Column line, double tolerance) noexcept nogil
     cdef object _evaluate(self, x, Cache* cache)
 
 

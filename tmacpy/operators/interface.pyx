@@ -1,9 +1,9 @@
 """The base classes of losses and penalties."""
 
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, fabs
 
 from tmacpy._native.memory cimport address
-from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, row_of
+from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at, row_of
 
 import numpy as np
 
@@ -17,6 +17,16 @@ cdef class Smooth:
     cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
         """∂f/∂x_j, at the cost of column j."""
         return column_dot(&self.columns, j, cache.slope)
+
+    cdef Py_ssize_t skip_resting(
+        self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
+        Py_ssize_t begin, Py_ssize_t end, double* partial,
+    ) noexcept nogil:
+        """The first position from `begin` on that is not a zero with |∂f/∂x_j| <= radii[j], or
+        `end`; and the partial derivative there. A subclass may skip more than none.
+        """
+        partial[0] = self.partial(cache, index_at(coordinates, begin))
+        return begin
 
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil:
         """Follows x_j += change, at the cost of column j."""
@@ -70,6 +80,23 @@ cdef class Loss(Smooth):
     def __repr__(self):
         return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
 
+    cdef Py_ssize_t skip_resting(
+        self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
+        Py_ssize_t begin, Py_ssize_t end, double* partial,
+    ) noexcept nogil:
+        """Most columns of text are short and at rest: a call for each would cost as much again."""
+        cdef Columns columns = self.columns
+        cdef const double* slope = cache.slope
+        cdef Py_ssize_t j, k
+        cdef double derivative
+        for k in range(begin, end):
+            j = index_at(coordinates, k)
+            derivative = column_dot(&columns, j, slope)
+            if x[j] != 0 or fabs(derivative) > radii[j]:
+                partial[0] = derivative
+                return k
+        return end
+
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         return NAN
 
@@ -81,8 +108,11 @@ cdef class Loss(Smooth):
         """φ(z) + φ*(θ) − θ z at θ = shrink · φ'(z), for shrink in [0, 1]."""
         return NAN
 
-    cdef bint recedes(self, const double* direction) noexcept nogil:
-        """Whether the loss falls for ever as the product moves along `direction`."""
+    cdef bint recedes(self, Column line, double tolerance) noexcept nogil:
+        """Whether the loss falls for ever as the product moves one way along `line`.
+
+        Entries below `tolerance` times the largest count as zero.
+        """
         return False
 
     cdef object _evaluate(self, x, Cache* cache):

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy.drivers import Result, solve
-from tmacpy.operators import L1, LogisticLoss, Loss, Penalty, SquareLoss
+from tmacpy.operators import L1, LogisticLoss, Loss, SquareLoss
 from tmacpy.schemes import ForwardBackward, ProxNewton
 
 _METHODS = {"auto": ProxNewton, "arock": ForwardBackward}
@@ -34,9 +34,8 @@ def l1_logistic(
         method: "auto", or "arock" for the published algorithm without accelerations.
         **options: Those of `tmacpy.solve`.
     """
-    penalty = L1(lam, weights=penalty_weight)
     loss = LogisticLoss(A, b, intercept=intercept, sample_weight=sample_weight)
-    return _minimize(loss, penalty, method, options)
+    return _minimize(loss, lam, penalty_weight, method, options)
 
 
 def lasso(
@@ -54,11 +53,12 @@ def lasso(
 
     The arguments are those of `l1_logistic`, with real targets in b.
     """
-    penalty = L1(lam, weights=penalty_weight)
     loss = SquareLoss(A, b, intercept=intercept, sample_weight=sample_weight)
-    return _minimize(loss, penalty, method, options)
+    return _minimize(loss, lam, penalty_weight, method, options)
 
 
-def _minimize(loss: Loss, penalty: Penalty, method: str, options: dict[str, Any]) -> Result:
+def _minimize(loss: Loss, lam: float, weights: ArrayLike | None, method: str, options: dict[str, Any]) -> Result:
     scheme = _METHODS[_checks.choice("method", method, _METHODS)]
-    return solve(scheme(loss, penalty), **options)
+    if weights is not None:
+        weights = _checks.weights("penalty_weight", weights, loss.matrix.shape[1])
+    return solve(scheme(loss, L1(lam, weights=weights)), **options)

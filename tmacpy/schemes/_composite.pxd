@@ -9,6 +9,7 @@ cdef class ProxGradientUpdate(Update):
     cdef Smooth smooth
     cdef Penalty penalty
     cdef double* steps
+    cdef double* radii  # Penalty.zero_radius; may be NULL if the smooth part never skips
     cdef double relaxation
 
 

@@ -22,11 +22,16 @@ cdef class ProxGradientUpdate(Update):
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t j, k = begin
         cdef double old, new, gradient
-        for k in range(begin, end):
+        while k < end:
+            k = self.smooth.skip_resting(
+                &work.cache, self.x, self.radii, coordinates, k, end, &gradient
+            )
+            if k == end:
+                break
             j = index_at(coordinates, k)
-            gradient = self.smooth.partial(&work.cache, j)
+            k += 1
             old = self.x[j]
             new = self.penalty.prox_at(j, old - self.steps[j] * gradient, self.steps[j])
             if new != old:

@@ -10,6 +10,7 @@ cdef class Recession:
     cdef double* previous
     cdef double* direction
     cdef double* image
+    cdef bint along_a_column
 
     cdef int prepare(self) except -1 nogil
     cdef int found(self) except -1 nogil

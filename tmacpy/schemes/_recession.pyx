@@ -1,14 +1,17 @@
 """Detects that there is no finite minimizer, as with separable classes and no penalty."""
 
 from tmacpy._native.memory cimport fill
-from tmacpy.linalg.interface cimport indices_of
+from tmacpy.linalg.interface cimport Column, column_of, indices_of
 from tmacpy.schemes.interface cimport Coordinate
+
+# Rounding leaves this much of a computed direction in the rows that it should not move.
+cdef double TOLERANCE = 1e-12
 
 
 cdef class Recession:
     """Looks for a direction in the free coordinates along which the loss falls for ever.
 
-    The candidates are the current point and its change since the last look.
+    The candidates are each free column, the current point, and its change since the last look.
     """
 
     def __cinit__(self, Objective objective not None):
@@ -26,6 +29,9 @@ cdef class Recession:
             if coordinate.radius == 0 and self.objective.penalty.dual_radius(coordinate.index) == 0:
                 self.free[self.n_free] = coordinate.index
                 self.n_free += 1
+                self.along_a_column |= self.objective.loss.recedes(
+                    column_of(&self.objective.loss.columns, coordinate.index), 0
+                )
         self.previous = self.arena.doubles(self.n_free)
         self.direction = self.arena.doubles(self.n_free)
         self.image = self.arena.doubles(self.objective.loss.columns.n_rows)
@@ -34,8 +40,8 @@ cdef class Recession:
 
     cdef int found(self) except -1 nogil:
         cdef Py_ssize_t k
-        if self.n_free <= self.objective.loss.intercept:  # an intercept alone is checked by the loss
-            return False
+        if self.along_a_column or self.n_free < 2:
+            return self.along_a_column
         for k in range(self.n_free):
             self.direction[k] = self.objective.x[self.free[k]] - self.previous[k]
             self.previous[k] = self.objective.x[self.free[k]]
@@ -45,4 +51,6 @@ cdef class Recession:
         self.objective.products.multiply(
             &self.objective.loss.columns, indices_of(self.free, self.n_free), direction, self.image
         )
-        return self.objective.loss.recedes(self.image)
+        return self.objective.loss.recedes(
+            Column(NULL, self.image, self.objective.loss.columns.n_rows), TOLERANCE
+        )

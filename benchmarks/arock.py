@@ -1,0 +1,75 @@
+"""The published algorithm on imdb-bigram at lam 1: threads, sharing, and the cost of layers."""
+
+import ctypes
+import functools
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tmacpy as tm
+from benchmarks.harness import REPEATS, imdb, interleave, table
+from benchmarks.peers import OPTIMA, error
+
+# Epochs from the one check to the other are timed, so set-up is left out but checks are not.
+FIRST, LAST = 32, 96
+HERE = Path(__file__).parent
+
+Outcome = tuple[float, float]  # seconds an epoch, and the relative error at the end
+
+
+def layered(**options: Any) -> Outcome:
+    result = tm.problems.l1_logistic(
+        *imdb(), 1.0, method="arock", max_epochs=LAST, progress=False, **options
+    )
+    seconds = dict(zip(result.history.epochs, result.history.seconds, strict=True))
+    return (seconds[LAST] - seconds[FIRST]) / (LAST - FIRST), result.objective / OPTIMA[1] - 1
+
+
+def compile_fused() -> Callable[[], Outcome]:
+    csrc = HERE.parent / "csrc"
+    with tempfile.TemporaryDirectory() as folder:
+        command = [os.environ.get("CC", "cc"), "-O3", "-shared", "-fPIC", f"-I{csrc}"]
+        command += [str(HERE / "fused_epoch.c"), str(csrc / "tm_simd.c"), "-lm"]
+        subprocess.run([*command, "-o", f"{folder}/fused.so"], check=True)
+        epochs = ctypes.CDLL(f"{folder}/fused.so").fused_epochs
+    array, integer = np.ctypeslib.ndpointer(flags="C"), ctypes.c_int64
+    epochs.argtypes = [ctypes.c_int, integer, integer, *[array] * 5, ctypes.c_double, *[array] * 3]
+    A, b = imdb()
+    data = A.indptr.astype(np.int64), A.indices, A.data, b, 4 / A.power(2).sum(axis=0), 1.0
+    level = len(tm.linalg.simd_paths()) - 1
+
+    def fused() -> Outcome:
+        state = np.zeros(A.shape[1]), np.zeros(len(b)), -b / 2
+        epochs(level, FIRST, A.shape[1], *data, *state)
+        started = time.perf_counter()
+        epochs(level, LAST - FIRST, A.shape[1], *data, *state)
+        return (time.perf_counter() - started) / (LAST - FIRST), error(1.0, state[0])
+
+    return fused
+
+
+def run() -> str:
+    runs = {"cyclic, hand-fused C": compile_fused()}
+    for kernel in "cyclic", "shuffled":
+        with_kernel = functools.partial(layered, kernel=kernel)
+        runs[f"{kernel}, 1 thread"] = functools.partial(with_kernel, threads=1)
+        runs[f"{kernel}, 2 threads"] = functools.partial(with_kernel, threads=2)
+    runs["shuffled, 2 threads, atomic"] = functools.partial(layered, threads=2, sharing="atomic")
+    runs["shuffled, 2 threads, sync"] = functools.partial(layered, threads=2, mode="sync")
+    _, outcomes = interleave(runs, 2 * REPEATS - 1)
+
+    rows = []
+    for name, repeats in outcomes.items():
+        seconds, errors = zip(*repeats, strict=True)
+        alone = [outcome[0] for outcome in outcomes[f"{name.partition(',')[0]}, 1 thread"]]
+        speed = statistics.median(np.divide(alone, seconds))
+        milliseconds = 1e3 * statistics.median(seconds)
+        rows.append([name, f"{milliseconds:.1f}", f"{speed:.2f}", f"{statistics.median(errors):.1e}"])
+    return table(["run", "ms an epoch", "speed over 1 thread", f"error at epoch {LAST}"], rows)

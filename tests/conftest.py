@@ -1,0 +1,41 @@
+import functools
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import tmacpy as tm
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+def absent(reason):
+    (pytest.fail if os.environ.get("TMACPY_REQUIRE_DATA") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("TMACPY_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        absent(f"no public data in {folder}; set TMACPY_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def public_set(data):
+    return functools.cache(lambda name: tm.io.read_matrix(data / "libsvm" / name))
+
+
+@pytest.fixture(scope="session")
+def imdb():
+    from datasets.imdb_bigram import cache_folder
+
+    path = cache_folder() / "imdb-bigram.svm"
+    if not path.exists():
+        absent("imdb-bigram is not prepared; run `make demo` first")
+    A, b = tm.io.read_libsvm(path)
+    return A.tocsc(), b

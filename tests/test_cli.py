@@ -1,0 +1,161 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import termios
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from reference import objective, optimum
+
+import tmacpy as tm
+from datasets.generate import SAMPLES
+from tmacpy.apps._main import main
+
+REVIEWS = SAMPLES / "reviews.svm"
+COMMANDS = Path(sys.executable).parent
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("solver", "expected"), [("fbs-l1-log", 102.667828), ("fbs-lasso", 64.717916)]
+)
+def test_the_commands_print_one_json_object(data, solver, expected):
+    command = [COMMANDS / solver, "-data", data / "libsvm/heart_scale", "-nthread", "2", "--json"]
+    done = subprocess.run(command, capture_output=True, check=True)
+    report = json.loads(done.stdout)
+    assert done.stderr == b""
+    assert " ".join(report) == (
+        "status objective gap residual epochs nonzeros threads seconds read_seconds"
+    )
+    assert (report["status"], report["threads"]) == ("converged", 2)
+    assert report["objective"] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("dashes", ["-", "--"])
+def test_flags_reach_the_solver_with_one_dash_or_two(run, dashes):
+    flags = {"data": REVIEWS, "lambda": 0.25, "epoch": 3, "nthread": 2, "use_controller": 0}
+    flags |= {"method": "arock", "mode": "sync", "kernel": "random", "seed": 4, "tol": 1e-9}
+    words = [word for name, value in flags.items() for word in (dashes + name, value)]
+    status, out, err = run("fbs-lasso", *words, "--json")
+    expected = tm.problems.lasso(
+        *tm.io.read_libsvm(REVIEWS),
+        0.25,
+        **{"max_epochs": 3, "threads": 2, "controller": False, "method": "arock"},
+        **{"mode": "sync", "kernel": "random", "seed": 4},
+    )
+    assert json.loads(out)["objective"] == expected.objective
+    assert status == 0
+    assert "warning: the epochs ran out" in err
+
+
+def test_the_solution_is_written_with_the_intercept_last(run, tmp_path):
+    out, plot = tmp_path / "x.csv", tmp_path / "plot.png"
+    flags = ["-lambda", 0.2, "--intercept", "--out", out, "--plot", plot, "--quiet"]
+    assert run("fbs-l1-log", "-data", REVIEWS, *flags) == (0, "", "")
+    A, b = tm.io.read_libsvm(REVIEWS)
+    *x, intercept = np.loadtxt(out)
+    assert objective("logistic", A, b, 0.2, np.array(x), intercept) == pytest.approx(
+        optimum("logistic", A, b, 0.2, intercept=True), rel=1e-6
+    )
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_labels_from_their_own_file_tell_the_orientation(run, tmp_path, transposed):
+    A, b = tm.io.read_libsvm(REVIEWS)
+    scipy.io.mmwrite(tmp_path / "A.mtx", A.T if transposed else A)
+    np.savetxt(tmp_path / "b.txt", b)
+    _, out, err = run(
+        "fbs-lasso", "-data", tmp_path / "A.mtx", "-label", tmp_path / "b.txt", "--json"
+    )
+    assert json.loads(out)["objective"] == pytest.approx(optimum("square", A, b, 1.0))
+    assert ("features x samples" in err) == transposed
+
+
+@pytest.mark.parametrize("solver", ["fbs-l1-log", "fbs-lasso"])
+@pytest.mark.parametrize("size", [1, 200])
+def test_a_generated_problem(run, solver, size):
+    status, out, _ = run(solver, "-problem_size", size)
+    assert (status, out.split()[:2]) == (0, ["status", "converged"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "-data FILE"),
+        (["-data", "missing.svm"], "missing.svm: No such file"),
+        (["-data", SAMPLES], "Is a directory"),
+        (["-data", __file__], "test_cli.py, line 1: the label"),
+        (["-data", SAMPLES / "regression.svm"], "two distinct labels"),
+        (["-data", REVIEWS, "-lambda", "-1"], "-lambda: must be a finite number"),
+        (["-data", REVIEWS, "-lambda", "nan"], "-lambda: must be a finite number"),
+        (["-data", REVIEWS, "-nthread", "0"], "-nthread: must be an integer"),
+        (["-data", REVIEWS, "--kernel", "best"], "invalid choice"),
+        (["-data", REVIEWS, "--fast"], "unrecognized"),
+        (["-data", "missing.svm", "--out", "x.xls"], "x.xls must end in"),
+        (["-data", "missing.svm", "--out", "no/x.npy"], "no/x.npy: No such file"),
+        (["-data", "missing.svm", "--plot", "x.doc"], "x.doc must end in"),
+    ],
+)
+def test_bad_input_exits_with_2(run, arguments, words):
+    status, out, err = run("fbs-l1-log", *arguments)
+    assert (status, out) == (2, "")
+    assert words in err
+
+
+def test_the_input_is_never_overwritten(run, tmp_path):
+    path = tmp_path / "data.txt"
+    path.write_text("1 1:1\n")
+    assert run("fbs-lasso", "-data", path, "--out", path)[0] == 2
+    assert path.read_text() == "1 1:1\n"
+
+
+def test_failures_exit_with_3_and_own_budgets_with_0(run, tmp_path):
+    (tmp_path / "two").write_text("1 1:1\n-1 1:-1\n")
+    status, _, err = run("fbs-l1-log", "-data", tmp_path / "two", "-lambda", 0)
+    assert status == 3
+    assert "no finite minimizer" in err
+    flags = ["-data", REVIEWS, "-lambda", 1e-9, "--method", "arock"]
+    status, _, err = run("fbs-lasso", *flags)
+    assert status == 3
+    assert "stalled" in err
+    assert run("fbs-lasso", *flags, "--time-limit", 0.01)[0] == 0
+
+
+def test_ctrl_c_on_a_terminal_writes_the_point_and_exits_with_130(tmp_path):
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [COMMANDS / "fbs-lasso", "-problem_size", "5000", "--method", "arock", "--json"]
+    command += ["--tol", "0", "-epoch", "1000000000", "-nthread", "2", "--out", tmp_path / "x.npy"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal) as process:
+        try:
+            shown = b""
+            while shown.count(b"gap") < 3:
+                shown += os.read(screen, 1000)
+            process.send_signal(signal.SIGINT)
+            report = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+            os.close(screen)
+            os.close(terminal)
+    assert (process.returncode, report["status"]) == (130, "interrupted")
+    assert np.count_nonzero(np.load(tmp_path / "x.npy")) == report["nonzeros"] > 0
+
+
+def test_help_lists_the_solvers_without_loading_numpy(run):
+    script = "import sys, tmacpy.apps._main as m; m.main(['-h']); assert 'numpy' not in sys.modules"
+    assert b"fbs-lasso" in subprocess.check_output([sys.executable, "-c", script])
+    assert run("fbs-ridge")[0] == run()[0] == 2

@@ -1,0 +1,62 @@
+"""The checkout itself: layers, data recipes, docs."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for folder in "tmacpy", "apps":
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.so"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    return tmp_path
+
+
+def python(*arguments, **settings):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **settings)
+
+
+def test_an_unbuilt_checkout_says_how_to_build(checkout):
+    assert "make build" in python("-c", "import tmacpy", cwd=checkout).stderr
+
+
+@pytest.mark.parametrize(
+    ("source", "line"),
+    [
+        ("linalg/interface.pxd", "from tmacpy.schemes.interface cimport Update"),
+        ("io/_scanner.pyx", "from tmacpy.linalg.interface cimport (\n    Column,\n)"),
+        ("kernels/__init__.py", "import tmacpy.drivers"),
+    ],
+)
+def test_the_layer_check_catches_a_wrong_import(checkout, source, line):
+    with (checkout / "tmacpy" / source).open("a") as stream:
+        print(line, file=stream)
+    done = python(ROOT / ".ci/check_layers.py", checkout)
+    assert done.returncode == 1
+    assert "1 broken" in done.stdout
+
+
+def test_the_demo_falls_back_on_the_sample(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMACPY_CACHE", str(tmp_path))
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    done = python("-m", "datasets.imdb_bigram", "--or-sample", cwd=ROOT)
+    assert "cannot be had" in done.stderr
+    assert Path(done.stdout.strip()).samefile(ROOT / "datasets/samples/reviews.svm")
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{p.name}" for p in ROOT.glob("docs/*.md"))])
+def test_the_python_examples_in_the_docs_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(compile(example, page, "exec"), names)
+    for value in names.values():
+        assert getattr(value, "status", "converged") == "converged"
