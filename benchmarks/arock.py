@@ -71,5 +71,7 @@ def run() -> str:
         alone = [outcome[0] for outcome in outcomes[f"{name.partition(',')[0]}, 1 thread"]]
         speed = statistics.median(np.divide(alone, seconds))
         milliseconds = 1e3 * statistics.median(seconds)
-        rows.append([name, f"{milliseconds:.1f}", f"{speed:.2f}", f"{statistics.median(errors):.1e}"])
+        rows.append(
+            [name, f"{milliseconds:.1f}", f"{speed:.2f}", f"{statistics.median(errors):.1e}"]
+        )
     return table(["run", "ms an epoch", "speed over 1 thread", f"error at epoch {LAST}"], rows)

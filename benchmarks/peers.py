@@ -14,9 +14,8 @@ from tmacpy._checks import Vector
 
 OPTIMA = {1.0: 9214.049956, 0.1: 4286.245668}
 ACCURACY = 1e-6
-TOLERANCES = [float(f"{digit}e{power}") for power in range(-1, -11, -1) for digit in (5, 2, 1)]
-# A solver is dropped once a run takes this long and is still short of the accuracy.
-PATIENCE_SECONDS = float(os.environ.get("PATIENCE", "60"))
+# A solver is dropped once a run takes this long.
+PATIENCE_SECONDS = float(os.environ.get("PATIENCE", "40"))
 OURS = "tmacpy, 2 threads"
 
 Solver = Callable[[float, float], Vector]
@@ -63,16 +62,18 @@ def error(lam: float, x: Vector) -> float:
 
 
 def loosest_tolerance(solver: Solver, lam: float, tries: int) -> float | None:
-    """The first on the ladder at which every try gets there."""
-    position = 0
-    while position < len(TOLERANCES):
+    """Tightens by powers of ten until every try gets there, then looks at the rungs between."""
+    for power in range(1, 11):
         started = time.perf_counter()
-        worst = max(error(lam, solver(lam, TOLERANCES[position])) for _ in range(tries))
-        if worst <= ACCURACY:
-            return TOLERANCES[position]
-        if time.perf_counter() - started > tries * PATIENCE_SECONDS:
+        error_here = error(lam, solver(lam, 10.0**-power))
+        if time.perf_counter() - started > PATIENCE_SECONDS:
             break
-        position += 1
+        if error_here > ACCURACY:
+            continue
+        for digit in 5, 2, 1:
+            tol = float(f"{digit}e-{power}")
+            if all(error(lam, solver(lam, tol)) <= ACCURACY for _ in range(tries)):
+                return tol
     return None
 
 
@@ -95,6 +96,13 @@ def run() -> str:
         for (name, tol), value in seconds.items():
             worst = max(error(lam, x) for x in solutions[name, tol])
             rows.append(
-                [f"{lam:g}", name, f"{tol:g}", f"{value:.2f}", f"{value / ours:.1f}", f"{worst:.0e}"]
+                [
+                    f"{lam:g}",
+                    name,
+                    f"{tol:g}",
+                    f"{value:.2f}",
+                    f"{value / ours:.1f}",
+                    f"{worst:.0e}",
+                ]
             )
     return table(["lam", "solver", "tolerance", "seconds", "over ours", "worst error"], rows)

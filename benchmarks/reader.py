@@ -20,5 +20,8 @@ def run() -> str:
     megabytes, peer = path.stat().st_size / 1e6, seconds["scikit-learn"]
     return table(
         ["reader", "seconds", "MB/s", "speed over scikit-learn"],
-        [[name, f"{t:.2f}", f"{megabytes / t:.0f}", f"{peer / t:.1f}"] for name, t in seconds.items()],
+        [
+            [name, f"{t:.2f}", f"{megabytes / t:.0f}", f"{peer / t:.1f}"]
+            for name, t in seconds.items()
+        ],
     )

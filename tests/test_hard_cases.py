@@ -33,6 +33,15 @@ def test_tiny_penalty_on_wide_noiseless_data(seed):
     assert lasso(A, A @ truth, 1e-8, method="arock", max_epochs=3000).status == "max_epochs"
 
 
+def test_a_tiny_penalty_does_not_flood_the_support():
+    rng = np.random.default_rng(0)
+    A = (rng.random((60, 400)) < 0.3) * 10 ** rng.uniform(-2, 2, (60, 1))
+    b = A[:, :80] @ rng.standard_normal(80)
+    result = lasso(A, b, 1e-6 * np.abs(A.T @ b).max())
+    assert result.status == "converged"
+    assert result.history.nonzeros.max() < 200
+
+
 @each_loss
 @each_method
 @pytest.mark.parametrize("intercept", [False, True])

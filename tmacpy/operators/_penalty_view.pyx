@@ -5,15 +5,16 @@ from tmacpy.operators.interface cimport Piece
 
 
 cdef class PenaltyView(Penalty):
-    """Coordinate k is `coordinates[k]` of the penalty; those from `penalized` on are free.
+    """Coordinate k is `coordinates[k]` of `factor` times the penalty; from `penalized` on, free.
 
-    So no penalty needs to know of intercepts or working sets.
+    So no penalty needs to know of intercepts, working sets or continuation.
     """
 
     def __cinit__(self, Penalty inner not None, Py_ssize_t penalized):
         self.inner = inner
         self.free = Penalty()
         self.penalized = penalized
+        self.factor = 1
 
     cdef void* owner(self, Py_ssize_t* k) noexcept nogil:
         """Translates k, and returns the penalty that answers for it."""
@@ -22,24 +23,26 @@ cdef class PenaltyView(Penalty):
 
     cdef double value_at(self, Py_ssize_t k, double x) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).value_at(k, x)
+        return self.factor * (<Penalty>owner).value_at(k, x)
 
     cdef double prox_at(self, Py_ssize_t k, double v, double step) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).prox_at(k, v, step)
+        return (<Penalty>owner).prox_at(k, v, self.factor * step)
 
     cdef Piece piece_at(self, Py_ssize_t k, double x) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).piece_at(k, x)
+        cdef Piece piece = (<Penalty>owner).piece_at(k, x)
+        piece.slope *= self.factor
+        return piece
 
     cdef double zero_radius(self, Py_ssize_t k) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).zero_radius(k)
+        return self.factor * (<Penalty>owner).zero_radius(k)
 
     cdef double dual_radius(self, Py_ssize_t k) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).dual_radius(k)
+        return self.factor * (<Penalty>owner).dual_radius(k)
 
     cdef double conjugate_at(self, Py_ssize_t k, double v) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return (<Penalty>owner).conjugate_at(k, v)
+        return self.factor * (<Penalty>owner).conjugate_at(k, v / self.factor)

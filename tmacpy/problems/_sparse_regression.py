@@ -57,7 +57,9 @@ def lasso(
     return _minimize(loss, lam, penalty_weight, method, options)
 
 
-def _minimize(loss: Loss, lam: float, weights: ArrayLike | None, method: str, options: dict[str, Any]) -> Result:
+def _minimize(
+    loss: Loss, lam: float, weights: ArrayLike | None, method: str, options: dict[str, Any]
+) -> Result:
     scheme = _METHODS[_checks.choice("method", method, _METHODS)]
     if weights is not None:
         weights = _checks.weights("penalty_weight", weights, loss.matrix.shape[1])

@@ -15,6 +15,10 @@ from tmacpy.schemes.interface cimport Measures, step_for
 # Times the gap, the least curvature of a row for each unit of its slope. It fades with the gap,
 # so the last steps are pure Newton steps.
 cdef double DAMPING = 0.1
+# From a cold start, each round's penalty is this part of the largest gradient, until that is below
+# the true one. A tiny penalty at once would fill the support, and be slow to empty it again.
+cdef double CONTINUATION = 0.15
+cdef double LARGEST_FACTOR = 1e9
 cdef double SUFFICIENT_DECREASE = 1e-4
 # Near the optimum the objective no longer resolves the steps that the gap still needs.
 cdef double TOLERATED_RISE = 1e-11
@@ -40,12 +44,16 @@ cdef class NewtonIteration(CompositeIteration):
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         CompositeIteration.measure(self, measures)
+        if self.center == NULL:
+            self.penalty.factor = LARGEST_FACTOR if measures.nonzeros == 0 else 1
         self.gap = measures.gap
         return 0
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
         cdef Py_ssize_t k, count = coordinates.count
         cdef double energy = 0
+        cdef double excess = 1 / self.survey.scale if self.survey.scale > 0 else 0
+        self.penalty.factor = max(1.0, min(self.penalty.factor / 2, CONTINUATION * excess))
         self.model.expand(
             &self.objective.cache, coordinates[0],
             0 if self.objective.loss.quadratic else DAMPING * self.gap,
@@ -73,7 +81,7 @@ cdef class NewtonIteration(CompositeIteration):
     cdef int close_round(self) except -1 nogil:
         """Backtracks until the objective falls by a part of the first-order prediction."""
         cdef const double* end = self.inner.x
-        cdef double start = self.objective.value(), predicted = 0, length = 1
+        cdef double start = self._value(), predicted = 0, length = 1
         cdef Py_ssize_t k
         for k in range(self.model.columns.n_stored):
             predicted += self.model.gradient[k] * (end[k] - self.center[k]) + (
@@ -81,7 +89,7 @@ cdef class NewtonIteration(CompositeIteration):
             )
         while length > 1e-12:
             self._go(length)
-            if self.objective.value() <= (
+            if self._value() <= (
                 start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(start)
             ):
                 return 0
@@ -89,6 +97,9 @@ cdef class NewtonIteration(CompositeIteration):
                 break
             length /= 2 if length > 0.01 else 10
         return self._go(0)
+
+    cdef double _value(self) noexcept nogil:
+        return self.objective.loss_value + self.penalty.factor * self.objective.penalty_value
 
     cdef double _tolerance(self, double start) noexcept nogil:
         """The product is off by about √noise, and the slope has about the length √(2 loss)."""
