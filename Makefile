@@ -44,7 +44,7 @@ test: build $(VENV)/.extra-dev
 lint: build $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find tmacpy tests docs -name '*.pyx' -o -name '*.pxd')
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $$(find tmacpy tests docs -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 	$(BIN)/python .ci/check_layers.py
 

@@ -33,9 +33,10 @@ def check(root: Path) -> int:
         for source in [*package.rglob("*.pyx"), *package.rglob("*.pxd")]:
             with source.with_suffix(".py").open("a", encoding="utf-8") as shadow:
                 shadow.write(as_python(source.read_text(encoding="utf-8")))
+        shutil.copy(root / "pyproject.toml", folder)
         linter = Path(sys.executable).with_name("lint-imports")
         return subprocess.run(
-            [linter, "--config", root / "pyproject.toml", "--no-cache"],
+            [linter, "--no-cache"],
             cwd=folder,
             env=os.environ | {"PYTHONPATH": folder},
             check=False,

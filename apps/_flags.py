@@ -16,7 +16,8 @@ class Parser(argparse.ArgumentParser):
         """The help shows the given spelling, and the other number of dashes works too."""
         action = self.add_argument(spelling, **settings)
         other = spelling[1:] if spelling.startswith("--") else f"-{spelling}"
-        self.add_argument(other, **settings | {"dest": action.dest, "help": argparse.SUPPRESS})
+        settings.update(dest=action.dest, help=argparse.SUPPRESS)
+        self.add_argument(other, **settings)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")

@@ -1,3 +1,7 @@
+import ctypes
+import subprocess
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
+from tmacpy import get_include
 from tmacpy.linalg import Matrix, simd_paths
 from tmacpy.operators import LogisticLoss
 
@@ -39,6 +44,35 @@ def test_the_sigmoid_is_accurate_in_both_tails(path):
     z = np.random.default_rng(0).permutation(z)
     loss = on_path(path, LogisticLoss, sp.eye_array(len(z)), np.ones(len(z)))
     np.testing.assert_allclose(loss.gradient(z), -expit(-z), rtol=1e-15, atol=1e-307)
+
+
+@pytest.mark.skipif("avx2" not in simd_paths(), reason="needs AVX2")
+def test_the_eight_lane_loops_without_avx512(tmp_path):
+    """The compiler splits eight lanes in two, so their logic is tested on any AVX2 machine."""
+    source = Path(get_include(), "tm_simd.c").read_text().replace("avx512f,avx2", "avx2")
+    (tmp_path / "wide.c").write_text(source + "const tm_simd *const wide = &avx512;")
+    command = ["cc", "-O2", "-w", "-shared", "-fPIC", f"-I{get_include()}", "wide.c", "-lm"]
+    subprocess.run([*command, "-o", "wide.so"], cwd=tmp_path, check=True)
+    table = ctypes.POINTER(ctypes.c_void_p).in_dll(ctypes.CDLL(tmp_path / "wide.so"), "wide")
+
+    def call(slot, *operands):
+        kinds = [ctypes.c_double if np.isscalar(o) else np.ctypeslib.ndpointer() for o in operands]
+        return ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, *kinds)(table[slot])(n, *operands)
+
+    rng = np.random.default_rng(0)
+    for n in range(1, 90):
+        a, v = rng.standard_normal(n), rng.standard_normal(100)
+        rows = np.sort(rng.permutation(100)[:n]).astype(np.int32)
+        assert call(1, a, v) == pytest.approx(a @ v[:n], abs=1e-13)
+        assert call(3, rows, a, v) == pytest.approx(a @ v[rows], abs=1e-13)
+        expected, t = v.copy(), 50 * a
+        expected[:n] += 0.5 * a
+        expected[rows] += 3.0 * a
+        call(2, 0.5, a, v)
+        call(4, 3.0, rows, a, v)
+        call(5, t)
+        np.testing.assert_allclose(v, expected, atol=1e-14)
+        np.testing.assert_allclose(t, expit(-50 * a), rtol=1e-15)
 
 
 def test_an_unknown_simd_path_is_refused():

@@ -35,7 +35,7 @@ def read_vector(path: PathLike) -> Vector:
     """Reads one row or column from a Matrix Market, .npy or text file."""
     with open_input(path) as stream:
         found = _parse_array(stream, path)
-        array = found[0] if found else _parse_numbers(stream.read(), path)
+        array: Any = found[0] if found else _parse_numbers(stream.read(), path)
     if math.prod(array.shape) != max(array.shape, default=0):
         raise FormatError(path, f"expected one row or column, but the shape is {array.shape}")
     return np.asarray(array.toarray() if sp.issparse(array) else array, np.float64).ravel()

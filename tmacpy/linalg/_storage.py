@@ -24,9 +24,9 @@ class Storage(NamedTuple):
 
 def to_storage(matrix: Any, name: str) -> Storage:
     """Shares the user's arrays where they are in the right form, and never writes to them."""
-    if hasattr(matrix, "sparse") and hasattr(matrix, "columns"):  # a sparse DataFrame
-        if all(dtype.fill_value == 0 for dtype in matrix.dtypes):
-            matrix = matrix.sparse.to_coo()
+    is_sparse_frame = hasattr(matrix, "sparse") and hasattr(matrix, "columns")
+    if is_sparse_frame and all(dtype.fill_value == 0 for dtype in matrix.dtypes):
+        matrix = matrix.sparse.to_coo()
     if not sp.issparse(matrix):
         matrix = _checks.real_array(name, matrix)
     check_shape(matrix.shape, name)

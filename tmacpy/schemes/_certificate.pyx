@@ -53,7 +53,8 @@ cdef class Certificate:
         for k in range(self.n_notable):
             coordinate = &survey.live[self.notable[k]]
             j = coordinate.index
-            x, dual, limit = survey.x[j], self.scale * coordinate.gradient, self.penalty.dual_radius(j)
+            x, dual = survey.x[j], self.scale * coordinate.gradient
+            limit = self.penalty.dual_radius(j)
             feasible = max(-limit, min(dual, limit))
             gap += self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -feasible)
             gap += feasible * x + fabs((dual - feasible) * x)

@@ -16,7 +16,8 @@ from tmacpy.schemes.interface cimport Measures, step_for
 # so the last steps are pure Newton steps.
 cdef double DAMPING = 0.1
 # From a cold start, each round's penalty is this part of the largest gradient, until that is below
-# the true one. A tiny penalty at once would fill the support, and be slow to empty it again.
+# the true one. A tiny penalty at once would swell the support past the rank of A, from where it
+# is slow to shrink. With few columns for the rows that cannot happen, so this is skipped.
 cdef double CONTINUATION = 0.15
 cdef double LARGEST_FACTOR = 1e9
 cdef double SUFFICIENT_DECREASE = 1e-4
@@ -44,8 +45,9 @@ cdef class NewtonIteration(CompositeIteration):
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         CompositeIteration.measure(self, measures)
-        if self.center == NULL:
-            self.penalty.factor = LARGEST_FACTOR if measures.nonzeros == 0 else 1
+        cdef bint cold = self.center == NULL and measures.nonzeros == 0
+        if cold and 2 * self.survey.count > self.inner.cache_size:
+            self.penalty.factor = LARGEST_FACTOR
         self.gap = measures.gap
         return 0
 

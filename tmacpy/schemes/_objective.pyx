@@ -89,6 +89,7 @@ cdef class Objective:
     cdef void _survey_columns(self, int part) noexcept nogil:
         """Until the first certificate, `gradient` is the bound Σ w_i |a_ij| · max |φ'|."""
         cdef Py_ssize_t j, k, size = self.loss.size
+        cdef const double* weights = self.loss.weights
         cdef Coordinate* coordinate
         cdef Column column
         cdef double total
@@ -101,7 +102,7 @@ cdef class Objective:
             if self.loss.slope_bound < INFINITY:
                 column, total = column_of(&self.loss.columns, j), 0
                 for k in range(column.count):
-                    total += weight_of(self.loss.weights, row_of(column, k)) * fabs(column.values[k])
+                    total += weight_of(weights, row_of(column, k)) * fabs(column.values[k])
                 coordinate.gradient = self.loss.slope_bound * total
             if self.x[j] != 0 and self.penalty.value_at(j, self.x[j]) == INFINITY:
                 self.x[j] = self.penalty.prox_at(j, self.x[j], 1)

@@ -18,7 +18,9 @@ cdef Py_ssize_t LEAST_ITERATIONS = 50
 
 
 cdef class SupportFinish:
-    def __cinit__(self, QuadraticModel model not None, Penalty penalty not None, Team team not None):
+    def __cinit__(
+        self, QuadraticModel model not None, Penalty penalty not None, Team team not None
+    ):
         self.model, self.penalty, self.team = model, penalty, team
         self.products = Products(team)
         self.twins = TwinFinder(team)
