@@ -8,7 +8,7 @@ from reference import KERNELS, PROBLEMS, assert_solved, duality_gap, example, ob
 import tmacpy as tm
 from tmacpy.operators import L1, LogisticLoss, SquareLoss
 from tmacpy.problems import l1_logistic, lasso
-from tmacpy.schemes import ForwardBackward
+from tmacpy.schemes import ForwardBackward, ProxNewton
 
 each_loss = pytest.mark.parametrize("loss", PROBLEMS)
 each_method = pytest.mark.parametrize("method", ["auto", "arock"])
@@ -240,3 +240,44 @@ def test_an_unreachable_tolerance_ends(loss, method):
     result = PROBLEMS[loss](*example(loss), method=method, tol=0)
     assert result.status == ("converged" if result.gap == 0 else "max_epochs")
     assert result.gap < 1e-12
+
+
+TIMES = np.linspace(0, 1, 200)
+
+
+@each_loss
+@pytest.mark.parametrize("offset", [1.7e9, 1e12])
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_a_column_of_timestamps_with_an_intercept(loss, offset, form):
+    A, b = example(loss, 200, 3)
+    A[:, 0] += offset
+    seen = []
+    result = PROBLEMS[loss](form(A), b, intercept=True, callback=seen.append)
+    assert_solved(result, optimum(loss, A - [offset, 0, 0], b, 1.0, intercept=True))
+    assert objective(loss, A, b, 1, result.x, result.intercept) == pytest.approx(
+        result.objective, rel=1e-3
+    )
+    assert seen[-1].intercept == result.intercept
+
+
+@pytest.mark.parametrize("scheme", [ForwardBackward, ProxNewton])
+@pytest.mark.parametrize(
+    ("A", "b", "lam", "intercept", "least"),
+    [
+        (np.c_[1e12 + TIMES], TIMES, 1, True, 0.971),
+        (np.c_[np.ones(200), 1 + 1e-12 * TIMES], TIMES, 0, False, 1e-5),
+        (np.c_[TIMES], TIMES + 1e13, 1, True, 0.972),
+        (np.c_[TIMES == 0, TIMES, TIMES**2], np.r_[1e15, TIMES[1:]], 0, False, 1e-2),
+        (np.c_[TIMES == 0, TIMES, TIMES**2], np.r_[1e20, TIMES[1:]], 0, False, 1e-2),
+    ],
+)
+def test_rounding_is_no_excuse_for_a_wrong_answer(scheme, A, b, lam, intercept, least):
+    """`least` is just above the optimum, and the gap must not claim that it is higher."""
+    result = tm.solve(scheme(SquareLoss(A, b, intercept=intercept), L1(lam)), max_epochs=500)
+    assert result.objective * (1 - result.gap) <= least
+
+
+def test_plain_sweeps_on_a_working_set_get_time_to_converge():
+    A, b = example("square", 30, 60, correlation=0.99)
+    result = lasso(A, b, 0.01, method="arock", working_set=True)
+    assert_solved(result, optimum("square", A, b, 0.01))

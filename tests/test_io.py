@@ -205,3 +205,35 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
         raise RuntimeError
     assert path.read_text() == "old"
     assert os.listdir(tmp_path) == ["x.txt"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("coordinate real general\n2 2 1\n1 1 1,5\n", "line 3: '1,5' is not a number"),
+        ("coordinate real general\n2 2 1\n1 1 2.5D+03\n", "is not a number"),
+        ("coordinate real general\n2 2 1\n1 1 2\0\0", "is not a number"),
+        ("coordinate real general\n2 2 1\n1 1 2 3\n", "promises 3 numbers, but 4"),
+        ("coordinate integer general\n2 2 1\n1 1 1.9\n", "'1.9' is not an integer"),
+        ("array real symmetric\n2 2\n1\n2\n", "promises 3 numbers, but 2"),
+        ("array real general\n0 0\n", "cannot be 0 x 0"),
+    ],
+)
+def test_matrix_market_is_never_misread(saved, content, cause):
+    with pytest.raises(FormatError, match=cause):
+        read_matrix(saved(f"%%MatrixMarket matrix {content}"))
+
+
+def test_public_matrix_market_files_read_as_in_scipy(data):
+    for path in [*(data / "matrices").iterdir(), *(data / "formats/mtx/permissive").glob("w*")]:
+        assert (sp.csr_array(read_matrix(path)[0]) != sp.csr_array(scipy.io.mmread(path))).nnz == 0
+
+
+def test_damaged_and_foreign_files_name_the_cause(saved, tmp_path):
+    with pytest.raises(FormatError, match="not a readable NumPy"):
+        read_matrix(saved(b"\x93NUMPY\x01\x00\x08\x00{'a': ( "))
+    with pytest.raises(FormatError, match="the formats are"):
+        read_matrix(saved("1,2,3\n"))
+    np.savez(tmp_path / "plain.npz", X=np.eye(2))
+    with pytest.raises(FormatError, match="save_npz"):
+        read_matrix(tmp_path / "plain.npz")

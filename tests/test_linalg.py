@@ -172,3 +172,13 @@ def test_corrupt_indices_are_refused(form, index):
 def test_bad_matrices_name_the_cause(A, error, words):
     with pytest.raises(error, match=words):
         Matrix(A)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array, sp.bsr_array])
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+@pytest.mark.parametrize("part", ["indptr", "indices"])
+def test_corrupt_arrays_never_reach_a_conversion(form, kind, part):
+    A = form(np.eye(5, dtype=kind))
+    getattr(A, part)[1] = 50_000_000
+    with pytest.raises(ValueError, match="corrupt"):
+        Matrix(A)

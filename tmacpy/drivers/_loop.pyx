@@ -64,7 +64,7 @@ cdef class Loop:
             self.iteration.settle()
             unsettled = False
         self.iteration.measure(&self.measures)
-        if self.epochs > 0 and self.measures.objective > before * (1 + 1e-9):
+        if self.agents.count > 1 and self.measures.objective > before * (1 + 1e-9):
             # Commits that overlap in time do not see each other.
             self.agents.largest_share /= 2
 

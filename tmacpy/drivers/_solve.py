@@ -87,7 +87,7 @@ def solve(
         max_epochs: By default there is no limit, but a solve that stalls gives up.
         time_limit: In seconds.
         seed: Of the random orders.
-        callback: Gets a `Progress` at each check, and stops the solve by returning True.
+        callback: Gets a `Progress` at each check, and stops the solve by returning a true value.
         progress: Whether to draw a bar on stderr. By default, only on a terminal.
         screening: Drop coordinates that are provably zero. The scheme has the default.
         working_set: Update only promising coordinates. The scheme has the default.
@@ -149,7 +149,7 @@ def solve(
         loop = Loop(
             iteration,
             driver(Agents(iteration.update, schedule, discipline, controller), team),
-            Stopping(tol, max_epochs),
+            Stopping(tol, max_epochs, working_set and not scheme.accelerated),
             history,
             WorkingSet() if working_set else Selection() if screening else None,
             monitor.on_check if callback else None,

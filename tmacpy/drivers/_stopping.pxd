@@ -17,7 +17,7 @@ cdef class Stopping:
     cdef double tol
     cdef int64_t max_epochs  # negative for no limit
     cdef double first_objective, marked_objective, marked_gap
-    cdef int idle_checks
+    cdef int patience, idle_checks
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil
     cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil

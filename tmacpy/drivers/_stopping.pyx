@@ -3,13 +3,13 @@
 from libc.math cimport INFINITY
 
 # Checks without progress after which a solve with no epoch limit gives up. A gap near rounding
-# level will not improve, so it gets fewer.
+# level will not improve, so it gets fewer; rounds of a few plain sweeps get more.
 cdef int PATIENCE = 400
-cdef int PATIENCE_NEAR_ROUNDING = 25
 
 
 cdef class Stopping:
-    def __cinit__(self, double tol, max_epochs):
+    def __cinit__(self, double tol, max_epochs, bint short_rounds):
+        self.patience = PATIENCE * (50 if short_rounds else 1)
         self.tol = tol
         self.max_epochs = -1 if max_epochs is None else max_epochs
         self.marked_objective = self.marked_gap = INFINITY
@@ -43,4 +43,4 @@ cdef class Stopping:
             self.marked_gap, self.idle_checks = measures.gap, 0
         if measures.objective < 0.99 * self.marked_objective:
             self.marked_objective, self.idle_checks = measures.objective, 0
-        return self.idle_checks > (PATIENCE_NEAR_ROUNDING if self.marked_gap < 1e-13 else PATIENCE)
+        return self.idle_checks > self.patience // (16 if self.marked_gap < 1e-13 else 1)

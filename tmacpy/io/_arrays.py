@@ -3,7 +3,6 @@
 import io
 import math
 import os
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,13 @@ def read_matrix(path: PathLike, *, threads: int | None = None) -> tuple[Any, Vec
     Matrix Market and .npy files have none.
     """
     with open_input(path) as stream:
-        return _parse_array(stream, path) or parse_libsvm(stream, path, threads=threads)
+        try:
+            return _parse_array(stream, path) or parse_libsvm(stream, path, threads=threads)
+        except FormatError as error:
+            if error.line != 1:
+                raise
+            hint = "the formats are LIBSVM, Matrix Market, .npy and .npz"
+            raise FormatError(path, f"{error.cause}; {hint}", 1) from None
 
 
 def read_vector(path: PathLike) -> Vector:
@@ -54,7 +59,7 @@ def write_array(path: PathLike, array: ArrayLike) -> None:
     values = _checks.real_array("array", array).astype(np.float64, copy=False)
     if values.ndim not in (1, 2):
         raise ValueError(f"array must be a vector or a matrix, but has shape {values.shape}")
-    table = values.reshape(len(values), -1)
+    table = values[:, None] if values.ndim == 1 else values
     with atomic_write(path) as stream:
         if suffix == ".npy":
             np.save(stream, values)
@@ -78,11 +83,13 @@ def _parse_array(stream: io.BufferedReader, path: PathLike) -> tuple[Any, Vector
     try:
         matrix = np.load(content, allow_pickle=False)
         if head.startswith(_NPZ):
+            if "format" not in matrix:
+                raise ValueError("a .npz file must come from scipy.sparse.save_npz")
             labels = _checks.vector("y", matrix["y"]) if "y" in matrix else None
             content.seek(0)
             matrix = sp.load_npz(content)
         _checks.real_array("the array", np.empty(0, matrix.dtype))
-    except (KeyError, MemoryError, TypeError, ValueError, zipfile.BadZipFile) as error:
+    except Exception as error:  # a damaged header can fail in the tokenizer, zipfile, zlib, ...
         raise FormatError(path, f"not a readable NumPy or SciPy array ({error})") from None
     return matrix, labels
 

@@ -9,7 +9,7 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot
 import numpy as np
 
 from tmacpy import _checks
-from tmacpy.linalg._storage import to_storage
+from tmacpy.linalg._storage import to_storage, without_offsets
 
 
 cdef class Matrix:
@@ -33,6 +33,11 @@ cdef class Matrix:
     def __repr__(self):
         kind = "dense" if self.columns.offsets == NULL else f"{self.nnz:,} nonzeros"
         return f"<Matrix {self.shape[0]:,} x {self.shape[1]:,}, {kind}>"
+
+    def _without_offsets(self):
+        """The matrix with its nearly constant columns shifted, and the shifts or None."""
+        found = without_offsets(self.storage)
+        return (self, None) if found is None else (Matrix(found[0]), found[1])
 
     def matvec(self, x):
         """A x"""

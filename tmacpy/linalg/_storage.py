@@ -13,6 +13,7 @@ from tmacpy.linalg._inspect import inspect_columns, largest_magnitude
 MAX_ROWS = 2**31 - 1
 # The least that any solve keeps for each row and column.
 _BYTES_PER_DIMENSION = 64
+_NEARLY_CONSTANT = 0.01
 
 
 class Storage(NamedTuple):
@@ -24,6 +25,8 @@ class Storage(NamedTuple):
 
 def to_storage(matrix: Any, name: str) -> Storage:
     """Shares the user's arrays where they are in the right form, and never writes to them."""
+    if isinstance(matrix, Storage):
+        return matrix
     is_sparse_frame = hasattr(matrix, "sparse") and hasattr(matrix, "columns")
     if is_sparse_frame and all(dtype.fill_value == 0 for dtype in matrix.dtypes):
         matrix = matrix.sparse.to_coo()
@@ -37,6 +40,25 @@ def to_storage(matrix: Any, name: str) -> Storage:
         storage = Storage(matrix.shape, values)
     _check_values(storage, name)
     return storage
+
+
+def without_offsets(storage: Storage) -> tuple[Storage, NDArray[np.float64]] | None:
+    """A copy in which each nearly constant column has lost its first entry, and those entries.
+
+    None if there is no such column. The subtraction is exact, since its operands are so close.
+    """
+    n_rows, n_columns = storage.shape
+    starts = np.arange(n_columns + 1) * n_rows if storage.offsets is None else storage.offsets
+    full = np.flatnonzero(np.diff(starts) == n_rows)
+    values, shifts = storage.values, np.zeros(n_columns)
+    first, last = values[starts[full]], values[starts[full] + n_rows - 1]
+    for j in full[np.abs(last - first) < _NEARLY_CONSTANT * np.abs(first)]:
+        column = slice(starts[j], starts[j + 1])
+        if np.ptp(values[column]) < _NEARLY_CONSTANT * abs(values[starts[j]]):
+            values = values.copy() if values is storage.values else values
+            shifts[j] = values[starts[j]]
+            values[column] -= shifts[j]
+    return (storage._replace(values=values), shifts) if shifts.any() else None
 
 
 def check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -54,8 +76,9 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 
 def _sparse_storage(matrix: Any, name: str) -> Storage:
     _checks.real_array(name, np.empty(0, matrix.dtype))
-    if matrix.format == "csr" and matrix.nnz:  # SciPy's conversion trusts the indices
-        _check_range(matrix.indices[: matrix.nnz], matrix.shape[1], name)
+    in_place = matrix.format == "csc" and matrix.dtype == np.float64
+    if hasattr(matrix, "indptr") and not (in_place and matrix.indices.dtype == np.int32):
+        _check_compressed(matrix, name)
     if matrix.dtype != np.float64:
         matrix = matrix.astype(np.float64)
     matrix = matrix.tocsc()
@@ -63,8 +86,6 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
     count = int(offsets[-1])
     if len(offsets) != matrix.shape[1] + 1 or count > min(len(matrix.indices), len(matrix.data)):
         raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
-    if count and matrix.indices.dtype != np.int32:
-        _check_range(matrix.indices[:count], matrix.shape[0], name)
     rows = np.require(matrix.indices[:count], np.int32, ["C", "A"])
     values = np.require(matrix.data[:count], np.float64, ["C", "A"])
 
@@ -78,8 +99,18 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
     return Storage(matrix.shape, values, offsets, rows)
 
 
-def _check_range(indices: NDArray[Any], size: int, name: str) -> None:
-    if indices.min() < 0 or indices.max() >= size:
+def _check_compressed(matrix: Any, name: str) -> None:
+    """SciPy's conversions trust the indices, and its own full check changes the matrix."""
+    shape = np.floor_divide(matrix.shape, getattr(matrix, "blocksize", 1))
+    major, minor = shape[::-1] if matrix.format == "csc" else shape
+    pointers, indices = matrix.indptr, matrix.indices[: matrix.indptr[-1]]
+    if not (
+        len(pointers) == major + 1
+        and pointers[0] == 0
+        and np.all(pointers[:-1] <= pointers[1:])
+        and pointers[-1] <= min(len(indices), len(matrix.data))
+        and (len(indices) == 0 or 0 <= indices.min() <= indices.max() < minor)
+    ):
         raise ValueError(f"{name} is corrupt: an index lies outside its shape")
 
 

@@ -1,15 +1,18 @@
 """ℓ1-penalized regression and classification."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
-from tmacpy.drivers import Result, solve
-from tmacpy.operators import L1, LogisticLoss, Loss, SquareLoss
+from tmacpy.drivers import Progress, Result, solve
+from tmacpy.linalg import Matrix
+from tmacpy.operators import L1, LogisticLoss, SquareLoss
 from tmacpy.schemes import ForwardBackward, ProxNewton
 
 _METHODS = {"auto": ProxNewton, "arock": ForwardBackward}
+_Point = TypeVar("_Point", bound=Progress)
 
 
 def l1_logistic(
@@ -34,8 +37,9 @@ def l1_logistic(
         method: "auto", or "arock" for the published algorithm without accelerations.
         **options: Those of `tmacpy.solve`.
     """
-    loss = LogisticLoss(A, b, intercept=intercept, sample_weight=sample_weight)
-    return _minimize(loss, lam, penalty_weight, method, options)
+    return _minimize(
+        LogisticLoss, A, b, lam, intercept, sample_weight, penalty_weight, method, options
+    )
 
 
 def lasso(
@@ -53,14 +57,36 @@ def lasso(
 
     The arguments are those of `l1_logistic`, with real targets in b.
     """
-    loss = SquareLoss(A, b, intercept=intercept, sample_weight=sample_weight)
-    return _minimize(loss, lam, penalty_weight, method, options)
+    return _minimize(
+        SquareLoss, A, b, lam, intercept, sample_weight, penalty_weight, method, options
+    )
 
 
 def _minimize(
-    loss: Loss, lam: float, weights: ArrayLike | None, method: str, options: dict[str, Any]
+    loss_type: type[LogisticLoss | SquareLoss],
+    A: Any,
+    b: ArrayLike,
+    lam: float,
+    intercept: bool,
+    sample_weight: ArrayLike | None,
+    penalty_weight: ArrayLike | None,
+    method: str,
+    options: dict[str, Any],
 ) -> Result:
     scheme = _METHODS[_checks.choice("method", method, _METHODS)]
-    if weights is not None:
-        weights = _checks.weights("penalty_weight", weights, loss.matrix.shape[1])
-    return solve(scheme(loss, L1(lam, weights=weights)), **options)
+    matrix, shifts = A if isinstance(A, Matrix) else Matrix(A), None
+    if penalty_weight is not None:
+        penalty_weight = _checks.weights("penalty_weight", penalty_weight, matrix.shape[1])
+    if _checks.flag("intercept", intercept):
+        # A column of timestamps, say, is parallel to the intercept's to within rounding.
+        matrix, shifts = matrix._without_offsets()
+
+    def restored(point: _Point) -> _Point:
+        if shifts is None:
+            return point
+        return replace(point, intercept=point.intercept - float(shifts @ point.x))
+
+    if callable(callback := options.get("callback")):
+        options["callback"] = lambda progress: callback(restored(progress))
+    loss = loss_type(matrix, b, intercept=intercept, sample_weight=sample_weight)
+    return restored(solve(scheme(loss, L1(lam, weights=penalty_weight)), **options))

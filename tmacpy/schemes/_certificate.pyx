@@ -12,20 +12,17 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
 
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport Column, column_dot, column_of, row_of
+from tmacpy.linalg.interface cimport column_dot, indices_of
 from tmacpy.operators.interface cimport weight_of
-from tmacpy.schemes.interface cimport Survey, step_for
-
-# An unpenalized loss below this part of its value at x = 0 is zero to within rounding.
-cdef double EXACT_FIT = 1e-26
+from tmacpy.schemes.interface cimport Coordinate, Survey, step_for
 
 
 cdef class Certificate:
     def __cinit__(self, Objective objective not None):
         self.objective, self.loss, self.penalty = objective, objective.loss, objective.penalty
-        self.arena = Arena()
+        self.arena, self.scratch = Arena(), Arena()
         self.notable = self.arena.indices(self.loss.size)
-        self.row_errors = self.arena.doubles(self.loss.columns.n_rows)
+        self.rounding = Rounding(objective)
         self.shrink_positive = self.shrink_negative = 1
         self.dual = objective.cache.slope
         if self.loss.intercept:
@@ -39,6 +36,7 @@ cdef class Certificate:
         cdef double x, step, dual, limit, feasible, gap, movement = 0
 
         self.objective.rebuild()
+        self.rounding.known = False
         measures.objective = self.objective.value()
         measures.nonzeros = self.objective.support_size
         if self.loss.intercept:
@@ -46,10 +44,10 @@ cdef class Certificate:
             self._balance()
         self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
         self._find_notable()
-        self.scale = self._feasible_scale()
+        gap = self._choose_scale()
 
         self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
-        gap = self.objective.sum_of_parts()
+        gap += self.objective.sum_of_parts()
         for k in range(self.n_notable):
             coordinate = &survey.live[self.notable[k]]
             j = coordinate.index
@@ -64,9 +62,7 @@ cdef class Certificate:
 
         # The dual is strongly concave, so the optimal θ lies within √(2 gap) of this one.
         survey.scale, survey.reach = self.scale, sqrt(2 * (fabs(gap) + 1e-12 * measures.objective))
-        if self.objective.penalty_value == 0 and (
-            measures.objective <= EXACT_FIT * self.objective.loss_at_zero
-        ):
+        if self.objective.penalty_value == 0 and self.rounding.fits_exactly():
             measures.gap = measures.residual = 0
         else:
             # The objective is nonnegative, so the gap of θ = 0 is the objective itself.
@@ -116,59 +112,57 @@ cdef class Certificate:
                 count += 1
         self.n_notable = count
 
-    cdef double _feasible_scale(self) noexcept nogil:
-        """The largest factor up to 1 that brings every G_j within its dual radius."""
+    cdef double _choose_scale(self) except -1 nogil:
+        """Sets the scale of θ, and returns what a further correction of θ adds to the gap.
+
+        A free coordinate needs G_j = 0, and a column that dwarfs lam nearly that. Rounding in
+        A x forbids it, and scaling would end at θ = 0. Such excesses are removed instead.
+        """
+        self.scale = self._feasible_scale(False)
+        cdef double lenient = self._feasible_scale(True)
+        if lenient < 0.99 or self.scale >= lenient * (1 - 1e-11):
+            return 0
         cdef const Coordinate* coordinate
-        cdef double scale = 1, size, limit
+        cdef double dual, limit, cost
+        cdef Py_ssize_t k, count = 0
+        self.scratch.rewind()
+        cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
+        cdef double* excess = self.scratch.doubles(self.objective.survey.count)
+        for k in range(self.objective.survey.count):
+            coordinate = &self.objective.survey.live[k]
+            dual, limit = lenient * coordinate.gradient, self.penalty.dual_radius(coordinate.index)
+            if fabs(dual) >= limit or self.objective.x[coordinate.index] != 0:
+                columns[count] = coordinate.index
+                excess[count] = dual - max(-limit, min(dual, limit))
+                count += 1
+        # Doubled, as it is a second-order estimate, and itself rounded.
+        cost = 2 * self.rounding.cost_of_removing(indices_of(columns, count), excess)
+        if not cost < (1 - self.scale) * self.objective.value():
+            return 0
+        self.scale = lenient
+        return cost
+
+    cdef double _feasible_scale(self, bint lenient) noexcept nogil:
+        """The largest factor up to 1 that brings every G_j within its dual radius, to within
+        the rounding of its sum; if `lenient`, also that of the slope.
+        """
+        cdef const Coordinate* coordinate
+        cdef double scale = 1, size, limit, bound = sqrt(2 * self.objective.loss_at_zero)
         cdef Py_ssize_t k
-        self.row_errors_known = False
-        self.error_bound = sqrt(2 * self.objective.loss_at_zero)
         for k in range(self.n_notable):
             coordinate = &self.objective.survey.live[self.notable[k]]
-            self.error_bound += coordinate.norm * fabs(self.objective.x[coordinate.index])
+            bound += coordinate.norm * fabs(self.objective.x[coordinate.index])
+        # By Cauchy-Schwarz no error exceeds norm · bound, which spares nearly all the sums.
+        bound *= 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
         for k in range(self.n_notable):
             coordinate = &self.objective.survey.live[self.notable[k]]
             size, limit = fabs(coordinate.gradient), self.penalty.dual_radius(coordinate.index)
-            if scale * size > limit and not self._is_rounding(coordinate, size - limit):
+            if scale * size > limit and (
+                size - limit > coordinate.norm * bound
+                or size - limit > self.rounding.gradient_error(coordinate.index, lenient)
+            ):
                 scale = limit / size
         return scale
-
-    cdef bint _is_rounding(self, const Coordinate* coordinate, double excess) noexcept nogil:
-        """Whether `excess` is within the rounding error of G_j itself.
-
-        Without this, no free coordinate could be certified (it needs G_j = 0 exactly), nor a
-        column that dwarfs lam. Such an excess adds excess · |x_j| to the gap instead.
-        """
-        cdef Column column = column_of(&self.loss.columns, coordinate.index)
-        cdef double unit = DBL_EPSILON * (4 + sqrt(column.count)), error = 0
-        cdef Py_ssize_t k
-        if excess > 8 * unit * coordinate.norm * self.error_bound:  # Cauchy-Schwarz, for free
-            return False
-        if not self.row_errors_known:
-            self._bound_row_errors()
-        for k in range(column.count):
-            error += fabs(column.values[k]) * self.row_errors[row_of(column, k)]
-        return excess <= unit * error
-
-    cdef void _bound_row_errors(self) noexcept nogil:
-        """The error of each slope, over ε: |slope_i| + w_i φ_i'' Σ_j |a_ij x_j|."""
-        cdef const double* product = self.objective.cache.product
-        cdef Column column
-        cdef Py_ssize_t i, k, entry
-        for i in range(self.loss.columns.n_rows):
-            self.row_errors[i] = 0
-        for k in range(self.objective.support_size):
-            column = column_of(&self.loss.columns, self.objective.support[k])
-            for entry in range(column.count):
-                self.row_errors[row_of(column, entry)] += fabs(
-                    column.values[entry] * self.objective.support_values[k]
-                )
-        for i in range(self.loss.columns.n_rows):
-            self.row_errors[i] *= (
-                weight_of(self.loss.weights, i) * self.loss.row_curvature(i, product[i])
-            )
-            self.row_errors[i] += fabs(self.objective.cache.slope[i])
-        self.row_errors_known = True
 
     cdef void _add_row_gaps(self, int part) noexcept nogil:
         cdef Py_ssize_t i, n_rows = self.loss.columns.n_rows
