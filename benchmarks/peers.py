@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
 import tmacpy as tm
 from benchmarks.harness import imdb, interleave, note, table
@@ -15,7 +16,7 @@ from tmacpy._checks import Vector
 OPTIMA = {1.0: 9214.049956, 0.1: 4286.245668}
 ACCURACY = 1e-6
 # A solver is dropped once a run takes this long.
-PATIENCE_SECONDS = float(os.environ.get("PATIENCE", "40"))
+PATIENCE_SECONDS = float(os.environ.get("PATIENCE", "25"))
 OURS = "tmacpy, 2 threads"
 
 Solver = Callable[[float, float], Vector]
@@ -28,6 +29,7 @@ def solvers() -> dict[str, Solver]:
     from liblinear import liblinearutil
 
     A, b = imdb()
+    A = sp.csc_matrix(A)  # the peers do not all take sparse arrays
     rows = liblinearutil.problem(b, A.tocsr())
 
     def ours(threads: int, lam: float, tol: float) -> Vector:
@@ -84,7 +86,7 @@ def run() -> str:
         runs = {}
         for name, solver in contenders.items():
             # Asynchronous runs differ from each other, so one success is not enough.
-            tol = loosest_tolerance(solver, lam, tries=5 if name == OURS else 1)
+            tol = loosest_tolerance(solver, lam, tries=30 if name == OURS else 1)
             note(f"lam {lam}, {name}: tolerance {tol}")
             if tol is None:
                 rows.append([f"{lam:g}", name, "", f"over {PATIENCE_SECONDS:g}", "", ""])
@@ -95,6 +97,8 @@ def run() -> str:
         ours = next(value for (name, _), value in seconds.items() if name == OURS)
         for (name, tol), value in seconds.items():
             worst = max(error(lam, x) for x in solutions[name, tol])
+            if worst > ACCURACY:
+                name += " (missed the accuracy)"
             rows.append(
                 [
                     f"{lam:g}",
@@ -102,7 +106,7 @@ def run() -> str:
                     f"{tol:g}",
                     f"{value:.2f}",
                     f"{value / ours:.1f}",
-                    f"{worst:.0e}",
+                    f"{worst:.1e}",
                 ]
             )
     return table(["lam", "solver", "tolerance", "seconds", "over ours", "worst error"], rows)
