@@ -23,7 +23,7 @@ cdef class Smooth:
         Py_ssize_t begin, Py_ssize_t end, double* partial,
     ) noexcept nogil:
         """The first position from `begin` on that is not a zero with |∂f/∂x_j| <= radii[j], or
-        `end`; and the partial derivative there. A subclass may skip more than none.
+        `end`; and the partial derivative there. Stopping sooner is allowed, as here.
         """
         partial[0] = self.partial(cache, index_at(coordinates, begin))
         return begin
