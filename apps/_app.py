@@ -6,8 +6,8 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ._flags import Parser, add_solve_flags, solve_options
@@ -26,6 +26,8 @@ class App:
     read: Callable[[argparse.Namespace], tuple[Any, ...]]
     solve: Callable[..., Result]
     """Called as solve(flags, *data, **options)."""
+
+    defaults: Mapping[str, object] = field(default_factory=dict)
 
     def main(self, argv: Sequence[str] | None = None) -> int:
         try:
@@ -51,6 +53,7 @@ class App:
         parser = Parser(self.name, self.summary)
         for add_flags in (*self.flags, add_solve_flags):
             add_flags(parser)
+        parser.set_defaults(**{"data": None, "label": None, "as_tmac": False, **self.defaults})
         return parser
 
     def _run(self, flags: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""From flags to a matrix and its labels."""
+"""From flags to data."""
 
 import argparse
 import sys
@@ -9,43 +9,56 @@ import tmacpy as tm
 
 def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[Any, Any]:
     """With `classes`, a generated problem gets the labels ±1."""
-    if (flags.data is None) == (flags.problem_size is None):
-        raise ValueError("give either -data FILE or -problem_size N")
-    if flags.data is None:
-        return _generate(flags.problem_size, flags.seed, classes)
+    if _wants_generated(flags):
+        from ._generated import samples
 
-    matrix, labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
-    if flags.label is not None:
-        labels = tm.io.read_vector(flags.label)
-    if labels is None:
-        raise ValueError(f"{flags.data} has no labels; give them with -label FILE")
-    if flags.transpose:
-        matrix = matrix.T
-    elif matrix.ndim == 2 and matrix.shape[0] != len(labels) == matrix.shape[1]:
-        print(
-            f"note: reading {flags.data} as features x samples, to fit the labels", file=sys.stderr
-        )
-        matrix = matrix.T
-    if matrix.ndim == 2 and matrix.shape[0] != len(labels):
-        raise ValueError(
-            f"{flags.data} has {matrix.shape[0]:,} samples, but there are {len(labels):,} labels"
-        )
+        return samples(flags.problem_size, flags.seed, classes)
+
+    matrix, own_labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
+    labels = _labels(flags, own_labels)
+    by_features = flags.transpose or (flags.as_tmac and own_labels is None)
+    if matrix.ndim == 2:
+        fits = [size == len(labels) for size in matrix.shape]
+        if not (flags.transpose or fits[by_features]) and fits[not by_features]:
+            by_features = not by_features
+            layout = "features x samples" if by_features else "samples x features"
+            print(f"note: reading {flags.data} as {layout}, to fit the labels", file=sys.stderr)
+        matrix = matrix.T if by_features else matrix
+        if not fits[by_features]:
+            raise ValueError(
+                f"{flags.data} has {matrix.shape[0]:,} samples, "
+                f"but there are {len(labels):,} labels"
+            )
     # Converted here, so that the copy by rows is freed before the solve.
     return tm.linalg.Matrix(matrix, flags.data), labels
 
 
-def _generate(size: int, seed: int, classes: bool) -> tuple[Any, Any]:
-    """`size` samples and features, about 20 nonzeros a sample, and a sparse true model."""
-    import numpy as np
-    import scipy.sparse as sp
+def read_system(flags: argparse.Namespace, generator: str) -> tuple[Any, Any]:
+    """A square matrix and a vector."""
+    if _wants_generated(flags):
+        from . import _generated
 
-    from tmacpy.linalg._storage import check_shape
+        return getattr(_generated, generator)(flags.problem_size, flags.seed)
+    matrix, labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
+    return matrix, _labels(flags, labels)
 
-    check_shape((size, size), "the generated problem")
-    rng = np.random.default_rng(seed)
-    matrix = sp.random_array(
-        (size, size), density=min(1, 20 / size), rng=rng, data_sampler=rng.standard_normal
-    ).tocsc()
-    truth = rng.standard_normal(size) * (rng.random(size) < 0.1)
-    targets = matrix @ truth + 0.1 * rng.standard_normal(size)
-    return matrix, np.where(targets > 0, 1.0, -1.0) if classes else targets
+
+def read_factorable(flags: argparse.Namespace) -> tuple[Any]:
+    if _wants_generated(flags):
+        from ._generated import low_rank
+
+        return (low_rank(flags.problem_size, flags.seed, flags.rank),)
+    return (tm.io.read_matrix(flags.data, threads=flags.nthread)[0],)
+
+
+def _wants_generated(flags: argparse.Namespace) -> bool:
+    both_allowed = flags.as_tmac and flags.data is not None
+    if (flags.data is None) == (flags.problem_size is None) and not both_allowed:
+        raise ValueError("give either -data FILE or -problem_size N")
+    return flags.data is None
+
+
+def _labels(flags: argparse.Namespace, own: Any) -> Any:
+    if flags.label is None and own is None:
+        raise ValueError(f"{flags.data} has no labels; give them with -label FILE")
+    return own if flags.label is None else tm.io.read_vector(flags.label)

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ from typing import Any, NoReturn
 class Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str) -> None:
         super().__init__(prog, "%(prog)s [flags]", description, allow_abbrev=False, add_help=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own misses -1e-3
         self.add_argument("-h", "--help", action="help", help="show this help")
         self.add_argument("-help", action="help", help=argparse.SUPPRESS)
 
@@ -36,32 +38,50 @@ def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[st
     return convert
 
 
+def number_or_rule(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def add_matrix_flags(parser: Parser, data: str, label: str | None) -> None:
+    parser.flag("-data", metavar="FILE", help=f"{data}: Matrix Market, .npy, .npz or text")
+    if label:
+        parser.flag("-label", metavar="FILE", help=label)
+    add_size_flag(parser)
+
+
 def add_data_flags(parser: Parser) -> None:
     parser.flag("-data", metavar="FILE", help="LIBSVM, Matrix Market, .npy or .npz; may be packed")
     parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
     parser.flag("--transpose", action="store_true", help="-data is features x samples")
+    parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
+    add_size_flag(parser)
+
+
+def add_size_flag(parser: Parser) -> None:
     parser.flag(
         "-problem_size",
         type=at_least(1, int),
         metavar="N",
-        help="without -data, solve a generated problem of this size",
+        help="solve a generated problem of this size",
     )
 
 
-def add_model_flags(parser: Parser) -> None:
+def add_lambda_flag(parser: Parser) -> None:
     parser.flag(
         "-lambda", dest="lam", type=at_least(0), default=1.0, help="the penalty lam (default 1)"
     )
-    parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
+
+
+def add_solve_flags(parser: Parser) -> None:
     parser.flag(
         "--method",
         choices=["auto", "arock"],
         default="auto",
         help="with accelerations (default), or the published algorithm",
     )
-
-
-def add_solve_flags(parser: Parser) -> None:
     parser.flag("-epoch", type=at_least(0, int), metavar="N", help="stop after this many epochs")
     parser.flag("-nthread", type=at_least(1, int), metavar="N", help="default: by cores and work")
     parser.flag(
@@ -71,15 +91,24 @@ def add_solve_flags(parser: Parser) -> None:
         nargs="?",
         const=1,
         default=1,
-        help="adapt the steps to what other threads do (default 1)",
+        help="adapt the relaxation to the residual and the delays (default 1)",
     )
-    parser.flag("--tol", type=at_least(0), default=1e-6, help="relative gap (default 1e-6)")
-    parser.flag("--mode", choices=["async", "sync"], default="async", help="default async")
+    parser.flag("--tol", type=at_least(0), default=1e-6, help="gap or residual (default 1e-6)")
+    parser.flag(
+        "--mode", choices=["async", "sync", "locked"], default="async", help="default async"
+    )
     parser.flag(
         "--kernel",
-        choices=["shuffled", "cyclic", "random", "gauss-seidel"],
+        choices=["shuffled", "cyclic", "random", "gauss-seidel", "greedy", "weighted"],
         default="shuffled",
         help="the order of updates (default shuffled)",
+    )
+    parser.flag("--block-size", type=at_least(1, int), metavar="N", help="default: by the work")
+    parser.flag(
+        "--relaxation",
+        type=number_or_rule,
+        metavar="ETA",
+        help="a number below 2, or a rule: max-delay, stochastic-delay, unbounded-delay",
     )
     parser.flag("--seed", type=at_least(0, int), default=0, help="default 0")
     parser.flag("--time-limit", type=at_least(0), metavar="SECONDS", help="of solving")
@@ -90,8 +119,10 @@ def add_solve_flags(parser: Parser) -> None:
 
 
 def solve_options(flags: argparse.Namespace) -> dict[str, Any]:
-    """The arguments of `tmacpy.solve` that the flags stand for."""
-    return {
+    """The arguments that all problems take."""
+    return ({} if flags.relaxation is None else {"relaxation": flags.relaxation}) | {
+        "method": flags.method,
+        "block_size": flags.block_size,
         "max_epochs": flags.epoch,
         "threads": flags.nthread,
         "controller": bool(flags.use_controller),

@@ -8,11 +8,25 @@ import tmacpy
 
 from ._app import BAD_INPUT, App
 
-SOLVERS = ("fbs-l1-log", "fbs-lasso")
+SOLVERS = (
+    "fbs-l1-log",
+    "fbs-l2-log",
+    "fbs-lasso",
+    "fbs-l2-svm",
+    "fbs-dual-svm",
+    "gd-ls",
+    "gd-huber",
+    "jacobi",
+    "bfs-l2-ball-qp",
+    "prs-demo",
+    "3s-portfolio",
+    "nmf",
+)
 
 
 def load(solver: str) -> App:
-    app: App = importlib.import_module(f".{solver.replace('-', '_')}", __package__).APP
+    module = solver.removeprefix("3s-").replace("-", "_")
+    app: App = importlib.import_module(f".{module}", __package__).APP
     return app
 
 

@@ -48,7 +48,14 @@ def print_report(flags: argparse.Namespace, result: Result, read_seconds: float)
         fields["intercept"] = result.intercept
     if flags.json:
         print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
+    elif flags.as_tmac and not flags.quiet:
+        print(f"Objective value is: {result.objective:.10g}")
+        print(f"Computing time is: {result.seconds:.6g}")
     elif not flags.quiet:
+        if math.isnan(result.gap):
+            del fields["gap"]
+        if result.delays.max:
+            fields["delay"] = f"mean {result.delays.mean:.3g}, max {result.delays.max} blocks"
         for name, value in fields.items():
             digits = 10 if name in {"objective", "intercept"} else 3
             shown = f"{value:.{digits}g}" if isinstance(value, float) else value

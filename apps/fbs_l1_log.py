@@ -7,19 +7,17 @@ import tmacpy as tm
 
 from ._app import App
 from ._data import read_samples
-from ._flags import add_data_flags, add_model_flags
+from ._flags import add_data_flags, add_lambda_flag
 
 
 def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
-    return tm.problems.l1_logistic(
-        A, b, flags.lam, intercept=flags.intercept, method=flags.method, **options
-    )
+    return tm.problems.l1_logistic(A, b, flags.lam, intercept=flags.intercept, **options)
 
 
 APP = App(
     name="fbs-l1-log",
     summary="minimize lam |x|_1 + sum log(1 + exp(-b_i a_i.x))",
-    flags=[add_data_flags, add_model_flags],
+    flags=[add_data_flags, add_lambda_flag],
     read=lambda flags: read_samples(flags, classes=True),
     solve=solve,
 )

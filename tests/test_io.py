@@ -233,7 +233,7 @@ def test_damaged_and_foreign_files_name_the_cause(saved, tmp_path):
     with pytest.raises(FormatError, match="not a readable NumPy"):
         read_matrix(saved(b"\x93NUMPY\x01\x00\x08\x00{'a': ( "))
     with pytest.raises(FormatError, match="the formats are"):
-        read_matrix(saved("1,2,3\n"))
+        read_matrix(saved("age,height\n"))
     np.savez(tmp_path / "plain.npz", X=np.eye(2))
     with pytest.raises(FormatError, match="save_npz"):
         read_matrix(tmp_path / "plain.npz")

@@ -26,6 +26,15 @@ def number(name: str, value: object, *, positive: bool = False) -> float:
     return result
 
 
+def real(name: str, value: object) -> float:
+    """A finite number of either sign."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
 def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
@@ -104,6 +113,26 @@ def magnitude(name: str, largest: float) -> None:
             f"the largest entry of {name} has size {largest:.3g}, so that its squares {fault} "
             "double precision; rescale the data"
         )
+
+
+def data_vector(name: str, value: ArrayLike, size: int | None) -> Vector:
+    """A vector whose squares can be summed."""
+    array = vector(name, value, size)
+    magnitude(name, np.abs(array).max(initial=0))
+    return array
+
+
+def sample_weight(value: ArrayLike, size: int) -> Vector:
+    array = data_vector("sample_weight", value, size)
+    entries("sample_weight", array, array >= 0, "at least 0")
+    if not array.any():
+        raise ValueError("sample_weight is zero everywhere")
+    return array
+
+
+def square(name: str, shape: tuple[int, ...]) -> None:
+    if shape[0] != shape[1]:
+        raise ValueError(f"{name} must be square, but is {shape[0]:,} x {shape[1]:,}")
 
 
 def steps(value: ArrayLike, size: int | None) -> float | Vector:

@@ -9,6 +9,7 @@ cdef class Team:
     cdef int64_t stop_requests
     cdef readonly int size
     cdef readonly bint crowded
+    cdef object failure
 
     cdef void run(self, Task task, void* context, int parts) noexcept nogil
     cdef int parts_for(self, double work) noexcept nogil

@@ -37,6 +37,14 @@ cdef class Team:
         with nogil:
             tm_pool_destroy(<tm_pool*>self.pool)
         self.pool = NULL
+        if self.failure is not None:
+            raise self.failure
+
+    def fail(self, error):
+        """Stops the work, from code that cannot raise. The end of the `with` block raises."""
+        if self.failure is None:
+            self.failure = error
+        self.request_stop()
 
     def request_stop(self):
         """Asks the work in progress to end soon. Any thread may call it."""

@@ -7,7 +7,7 @@ from tmacpy.drivers._history import History
 
 
 class GapBar:
-    """Fills as the gap falls from 1 to `tol`, on a log scale, or as the epochs run out."""
+    """Fills as the gap or the residual falls from 1 to `tol`, on a log scale, or as the epochs run out."""
 
     def __init__(self, tol: float, max_epochs: int | None) -> None:
         from tqdm import tqdm
@@ -26,10 +26,11 @@ class GapBar:
     def show(self, history: History) -> None:
         for check in history.latest(1):
             done = check.epochs / self._max_epochs if self._max_epochs else 0.0
-            if self._tol < 1 and check.gap < 1:
-                done = max(done, math.log(max(check.gap, self._tol)) / math.log(self._tol))
+            name = "residual" if math.isnan(check.gap) else "gap"
+            if self._tol < 1 and check[name] < 1:
+                done = max(done, math.log(max(check[name], self._tol)) / math.log(self._tol))
             self._bar.set_description_str(
-                f"epoch {check.epochs}, objective {check.objective:.8g}, gap {check.gap:.1e}",
+                f"epoch {check.epochs}, objective {check.objective:.8g}, {name} {check[name]:.1e}",
                 refresh=False,
             )
             self._bar.update(max(int(100 * done) - self._bar.n, 0))

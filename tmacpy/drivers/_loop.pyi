@@ -18,7 +18,7 @@ class Loop:
         *,
         screening: bool,
         working_set: bool,
+        extrapolation: bool,
         thrifty: bool,
-        relaxed: bool,
     ) -> None: ...
     def run(self) -> Verdict: ...

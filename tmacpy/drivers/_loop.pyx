@@ -4,17 +4,20 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from tmacpy._native.team cimport Team
+from tmacpy.drivers._controller cimport Controller
+from tmacpy.drivers._extrapolation cimport MEMORY, Anderson
 from tmacpy.drivers._history cimport History
-from tmacpy.drivers._stopping cimport DIVERGED, RUNNING, Stopping, Verdict
+from tmacpy.drivers._stopping cimport CONVERGED, DIVERGED, RUNNING, Stopping, Verdict
 from tmacpy.drivers.interface cimport Driver
 from tmacpy.kernels._agents cimport Agents
 from tmacpy.kernels._selection cimport Selection, screen
 from tmacpy.linalg.interface cimport Indices, indices_of
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes.interface cimport Iteration, Measures, error_of
 
 cdef int MOST_SWEEPS = 30
 # A sweep that leaves more than this part of the movement before it is crawling.
 cdef double CRAWL = 0.3
+cdef int64_t EPOCHS_PER_EXTRAPOLATION = 4
 
 
 cdef class Loop:
@@ -27,6 +30,8 @@ cdef class Loop:
     cdef Stopping stopping
     cdef History history
     cdef Selection selection
+    cdef Controller controller
+    cdef Anderson anderson
     cdef object on_check
     cdef bint screening, nested, thrifty, relaxed
     cdef Measures measures
@@ -35,15 +40,21 @@ cdef class Loop:
     def __cinit__(
         self, Iteration iteration not None, Driver driver not None, Stopping stopping not None,
         History history not None, Selection selection, on_check,
-        *, bint screening, bint working_set, bint thrifty, bint relaxed,
+        *, bint screening, bint working_set, bint extrapolation, bint thrifty,
     ):
+        if selection is not None and iteration.survey == NULL:
+            raise ValueError("screening and working_set need a loss and a convex separable penalty")
+        if extrapolation and (selection is not None or not iteration.movable):
+            raise ValueError("extrapolation needs a scheme that plainly sweeps all coordinates")
         self.iteration, self.driver, self.stopping = iteration, driver, stopping
         self.agents, self.team = driver.agents, driver.team
         self.history, self.selection, self.on_check = history, selection, on_check
+        self.controller = Controller(iteration, self.agents) if self.agents.adaptive else None
+        self.anderson = Anderson(iteration.update) if extrapolation else None
         self.screening = screening
         self.nested = working_set or iteration.has_model
         self.thrifty = thrifty or self.nested
-        self.relaxed = relaxed or iteration.has_model
+        self.relaxed = iteration.has_model
 
     def run(self):
         cdef Verdict verdict
@@ -58,17 +69,16 @@ cdef class Loop:
         return verdict
 
     cdef Verdict _check(self) except? DIVERGED nogil:
-        cdef double before = self.measures.objective
-        cdef bint unsettled = self.epochs > 0 and (self.relaxed or self.agents.count > 1)
+        cdef bint unsettled = self.epochs > 0 and self.relaxed
         if unsettled and self.team.stopping():
             self.iteration.settle()
             unsettled = False
         self.iteration.measure(&self.measures)
-        if self.agents.count > 1 and self.measures.objective > before * (1 + 1e-9):
-            # Commits that overlap in time do not see each other.
-            self.agents.largest_share /= 2
+        if self.controller is not None:
+            self.controller.steer(&self.measures)
 
         cdef Verdict verdict = self._judge()
+        unsettled |= self.epochs == 0 and verdict == CONVERGED  # x0 may be just outside a set
         if unsettled and verdict != RUNNING and verdict != DIVERGED and self.iteration.settle():
             self.iteration.measure(&self.measures)
             verdict = self._judge()
@@ -82,8 +92,50 @@ cdef class Loop:
         return self.stopping.judge(&self.measures, self.epochs, self.team.stopping())
 
     cdef int _round(self) except -1 nogil:
+        """The epochs up to the next check."""
+        cdef int64_t goal = self.epochs + self.stopping.epochs_to_next_check(self.epochs)
+        cdef int64_t epochs
+        if self.nested:
+            goal = self.epochs + 1
+        elif self.anderson is not None and goal - self.epochs > EPOCHS_PER_EXTRAPOLATION:
+            goal -= (goal - self.epochs) % EPOCHS_PER_EXTRAPOLATION
+        while self.epochs < goal and not self.team.stopping():
+            epochs = goal - self.epochs
+            if self.anderson is not None:
+                epochs = min(epochs, EPOCHS_PER_EXTRAPOLATION)
+                self._extrapolate(epochs)
+            self.epochs += self._run(epochs)
+            if self.anderson is not None and self.anderson.after_run():
+                self.iteration.refresh()
+        self.relaxed |= self.agents.relaxation != 1 or self.agents.count > 1
+        return 0
+
+    cdef int _extrapolate(self, int64_t epochs) except -1 nogil:
+        """Runs that are combined must be the same map, so they repeat one order of updates.
+        An order that may leave blocks out is soon replaced.
+        """
+        if epochs < EPOCHS_PER_EXTRAPOLATION:
+            self.anderson.forget()
+        if self.anderson.before_run():
+            self.iteration.refresh()
+        if self.anderson.runs > MEMORY and not self.agents.schedule.kernel.sweeps:
+            self.anderson.forget()
+        self.agents.schedule.repeats = self.anderson.runs > 0
+        return 0
+
+    cdef int64_t _run(self, int64_t epochs) except -1 nogil:
+        """Returns the number of epochs that were begun."""
+        cdef int64_t done = 0
+        if not self.iteration.extra_stages:
+            return self._stage(epochs)
+        while done < epochs and not self.team.stopping():
+            for _ in range(1 + self.iteration.extra_stages):
+                self._stage(1)
+            done += 1
+        return done
+
+    cdef int64_t _stage(self, int64_t epochs) except -1 nogil:
         cdef Indices coordinates = indices_of(NULL, self.iteration.size)
-        cdef int64_t epochs = 1
         if self.screening:
             screen(self.iteration.survey)
         if self.selection is not None:
@@ -91,22 +143,25 @@ cdef class Loop:
         self.iteration.open_round(&coordinates)
         if self.team.stopping():
             return 0
-        if self.epochs == 0 or self.nested or self.selection is not None:
+        if (
+            self.epochs == 0 or self.nested or self.selection is not None
+            or self.iteration.extra_stages
+        ):
             self.agents.take_on(coordinates, self.team.size, self.thrifty)
         if self.nested:
             self._solve_subproblem()
         else:
-            epochs = self.stopping.epochs_to_next_check(self.epochs)
             self.driver.run(epochs)
             epochs = self.agents.schedule.epochs_drawn()
         self.iteration.close_round()
-        self.epochs += epochs
-        return 0
+        return epochs
 
     cdef int _solve_subproblem(self) except -1 nogil:
         """Sweeps until the movement has shrunk by a factor that tightens with the gap."""
-        cdef double gap = self.measures.gap
+        cdef double gap = error_of(&self.measures)
         cdef double shrink = min(0.3, max(sqrt(gap), 0.3 * self.stopping.tol / gap, 0.03))
+        if gap > 0.99:  # free coordinates hold it there until the end
+            shrink = min(shrink, max(self.measures.residual, 0.01))
         cdef double movement = self.driver.run(1), before = INFINITY
         cdef double target = max(shrink * shrink * movement, self.iteration.update.noise)
         cdef int sweeps

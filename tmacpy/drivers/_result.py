@@ -21,6 +21,16 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
 
 
+@dataclass(frozen=True)
+class Delays:
+    """How many blocks other agents committed between an agent's read and its commit."""
+
+    mean: float
+    max: int
+    histogram: tuple[int, ...]
+    """The number of block updates with a delay of 0, of 1, of 2 to 3, of 4 to 7, and so on."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Progress:
     """A point and its measures, as a callback gets them."""
@@ -29,7 +39,7 @@ class Progress:
     intercept: float
     objective: float
     gap: float
-    """The duality gap over the objective: a bound on the relative error of the objective."""
+    """The duality gap over the objective: a bound on its relative error. NaN without a dual."""
     residual: float
     """The scale-free length of x − T(x)."""
     nonzeros: int
@@ -37,9 +47,10 @@ class Progress:
     seconds: float
 
     def _summary(self) -> str:
+        error = f"residual={self.residual:.2g}" if np.isnan(self.gap) else f"gap={self.gap:.2g}"
         return (
-            f"objective={self.objective:.10g}, gap={self.gap:.2g}, "
-            f"nonzeros={self.nonzeros} of {len(self.x)}, "
+            f"objective={self.objective:.10g}, {error}, "
+            f"nonzeros={self.nonzeros} of {self.x.size}, "
             f"epochs={self.epochs}, seconds={self.seconds:.3g}"
         )
 
@@ -55,6 +66,9 @@ class Result(Progress):
     message: str
     """The status in a sentence."""
     threads: int
+    delays: Delays
+    relaxation: float
+    """η at the end, after the step rule and the controller."""
     history: np.recarray[Any, Any]
     """A row for each check: epochs, seconds, objective, gap, residual, nonzeros."""
 

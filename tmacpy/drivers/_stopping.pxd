@@ -11,12 +11,13 @@ cpdef enum Verdict:
     STOPPED
     DIVERGED
     UNBOUNDED
+    INFEASIBLE
 
 
 cdef class Stopping:
     cdef double tol
     cdef int64_t max_epochs  # negative for no limit
-    cdef double first_objective, marked_objective, marked_gap
+    cdef double first_merit, marked_merit, marked_error
     cdef int patience, idle_checks
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil

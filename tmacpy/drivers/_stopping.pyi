@@ -8,6 +8,7 @@ class Verdict(IntEnum):
     STOPPED = 4
     DIVERGED = 5
     UNBOUNDED = 6
+    INFEASIBLE = 7
 
 class Stopping:
     def __init__(self, tol: float, max_epochs: int | None, short_rounds: bool) -> None: ...

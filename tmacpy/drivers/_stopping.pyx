@@ -1,8 +1,10 @@
 """When to look at x, and when to stop."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-# Checks without progress after which a solve with no epoch limit gives up. A gap near rounding
+from tmacpy.schemes.interface cimport error_of
+
+# Checks without progress after which a solve with no epoch limit gives up. An error near rounding
 # level will not improve, so it gets fewer; rounds of a few plain sweeps get more.
 cdef int PATIENCE = 400
 
@@ -12,16 +14,18 @@ cdef class Stopping:
         self.patience = PATIENCE * (50 if short_rounds else 1)
         self.tol = tol
         self.max_epochs = -1 if max_epochs is None else max_epochs
-        self.marked_objective = self.marked_gap = INFINITY
+        self.marked_merit = self.marked_error = INFINITY
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil:
         if epochs == 0:
-            self.first_objective = measures.objective
+            self.first_merit = measures.merit
         if measures.blown_up:
             return DIVERGED
+        if measures.infeasible:
+            return INFEASIBLE
         if measures.unbounded:
             return UNBOUNDED
-        if measures.gap <= self.tol:
+        if error_of(measures) <= self.tol:
             return CONVERGED
         if stopped:
             return STOPPED
@@ -29,7 +33,9 @@ cdef class Stopping:
             return OUT_OF_EPOCHS if epochs >= self.max_epochs else RUNNING
         if self._stalled(measures):
             # A bounded loss does not blow up under too long a step: it swings.
-            return DIVERGED if measures.objective > 1.01 * self.first_objective else STALLED
+            if measures.merit > self.first_merit + 0.01 * fabs(self.first_merit):
+                return DIVERGED
+            return STALLED
         return RUNNING
 
     cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil:
@@ -39,8 +45,8 @@ cdef class Stopping:
 
     cdef bint _stalled(self, const Measures* measures) noexcept nogil:
         self.idle_checks += 1
-        if measures.gap < 0.9 * self.marked_gap:
-            self.marked_gap, self.idle_checks = measures.gap, 0
-        if measures.objective < 0.99 * self.marked_objective:
-            self.marked_objective, self.idle_checks = measures.objective, 0
-        return self.idle_checks > self.patience // (16 if self.marked_gap < 1e-13 else 1)
+        if error_of(measures) < 0.9 * self.marked_error:
+            self.marked_error, self.idle_checks = error_of(measures), 0
+        if measures.merit + 0.01 * fabs(measures.merit) < self.marked_merit:
+            self.marked_merit, self.idle_checks = measures.merit, 0
+        return self.idle_checks > self.patience // (16 if self.marked_error < 1e-13 else 1)

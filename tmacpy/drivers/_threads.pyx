@@ -4,6 +4,14 @@ from tmacpy._native.team cimport Task
 from tmacpy.drivers.interface cimport Driver
 
 
+cdef extern from "<pthread.h>" nogil:
+    ctypedef struct pthread_mutex_t:
+        pass
+    int pthread_mutex_init(pthread_mutex_t* mutex, void* attributes)
+    int pthread_mutex_destroy(pthread_mutex_t* mutex)
+    int pthread_mutex_lock(pthread_mutex_t* mutex)
+    int pthread_mutex_unlock(pthread_mutex_t* mutex)
+
 cdef extern from "<sched.h>" nogil:
     int sched_yield()
 
@@ -16,10 +24,36 @@ cdef class AsyncDriver(Driver):
 
     cdef void _agent(self, int rank) noexcept nogil:
         while not self.team.stopping() and self.agents.draw(rank):
+            self._guard(True)
+            self.agents.read(rank)
+            self._guard(False)
             self.agents.work(rank)
+            self._guard(True)
             self.agents.commit(rank)
+            self._guard(False)
             if self.team.crowded and self.agents.count > 1:
                 sched_yield()  # better to give way here than to be preempted with a stale copy
+
+    cdef void _guard(self, bint entering) noexcept nogil:
+        pass
+
+
+cdef class LockedDriver(AsyncDriver):
+    """Reads and commits take turns, so an agent sees only whole commits. Work still overlaps."""
+
+    cdef pthread_mutex_t mutex
+
+    def __cinit__(self):
+        pthread_mutex_init(&self.mutex, NULL)
+
+    def __dealloc__(self):
+        pthread_mutex_destroy(&self.mutex)
+
+    cdef void _guard(self, bint entering) noexcept nogil:
+        if entering:
+            pthread_mutex_lock(&self.mutex)
+        else:
+            pthread_mutex_unlock(&self.mutex)
 
 
 cdef class SyncDriver(Driver):
@@ -33,6 +67,10 @@ cdef class SyncDriver(Driver):
             for rank in range(self.agents.count):
                 busy |= self.agents.draw(rank)
             if busy:
-                self.team.run(<Task>self.agents.work, <void*>self.agents, self.agents.count)
+                self.team.run(<Task>self._agent, <void*>self, self.agents.count)
                 for rank in range(self.agents.count):
                     self.agents.commit(rank)
+
+    cdef void _agent(self, int rank) noexcept nogil:
+        self.agents.read(rank)
+        self.agents.work(rank)

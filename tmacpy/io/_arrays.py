@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from tmacpy.io._libsvm import parse_libsvm
 from tmacpy.io._matrix_market import is_matrix_market, parse_matrix_market
 
 _NPY, _NPZ = b"\x93NUMPY", b"PK\x03\x04"
+# Two numbers in a row, which LIBSVM text never has.
+_TABLE = re.compile(rb"\s*+(?:#[^\n]*+\s*+)*+[-+.\deE]++[ \t,]++[-+.\deE]++(?:[ \t,\r\n]|\Z)")
 _OUTPUT_SUFFIXES = (".npy", ".mtx", ".txt", ".csv")
 
 
@@ -24,15 +27,17 @@ def read_matrix(path: PathLike, *, threads: int | None = None) -> tuple[Any, Vec
     """Reads a matrix, and its labels where the file has them. The content tells the format.
 
     LIBSVM text has labels. So may a .npz file of `scipy.sparse.save_npz`, under the name `y`.
-    Matrix Market and .npy files have none.
+    Matrix Market, .npy and text tables of numbers have none.
     """
     with open_input(path) as stream:
         try:
+            if _TABLE.match(stream.peek(4096)):
+                return _parse_numbers(stream.read(), path), None
             return _parse_array(stream, path) or parse_libsvm(stream, path, threads=threads)
         except FormatError as error:
             if error.line != 1:
                 raise
-            hint = "the formats are LIBSVM, Matrix Market, .npy and .npz"
+            hint = "the formats are LIBSVM, Matrix Market, .npy, .npz and tables of numbers"
             raise FormatError(path, f"{error.cause}; {hint}", 1) from None
 
 

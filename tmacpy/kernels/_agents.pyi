@@ -1,8 +1,14 @@
+from typing import Any
+
+from tmacpy.kernels._delays import StepRule
 from tmacpy.kernels._schedule import Schedule
 from tmacpy.kernels._sharing import Sharing
-from tmacpy.schemes.interface import Update
 
 class Agents:
     def __init__(
-        self, update: Update, schedule: Schedule, sharing: Sharing, adaptive: bool
+        self, schedule: Schedule, sharing: Sharing, rule: StepRule, adaptive: bool
     ) -> None: ...
+    @property
+    def delays(self) -> dict[str, Any]: ...
+    @property
+    def relaxation(self) -> float: ...

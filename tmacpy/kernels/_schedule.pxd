@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint64_t
 from tmacpy._native.memory cimport Arena
 from tmacpy.kernels.interface cimport Kernel
 from tmacpy.linalg.interface cimport Indices
-from tmacpy.schemes.interface cimport Update
+from tmacpy.schemes.interface cimport Update, Workspace
 
 
 cdef struct Batch:  # the blocks that one agent holds
@@ -11,6 +11,8 @@ cdef struct Batch:  # the blocks that one agent holds
     Py_ssize_t count
     int queues_emptied  # the agent's own first, then the next ones
     uint64_t generator
+    Workspace* work
+    void* schedule
 
 
 cdef struct Queue:  # one agent's turns
@@ -21,6 +23,7 @@ cdef struct Queue:  # one agent's turns
 
 cdef class Schedule:
     cdef Kernel kernel
+    cdef Update update
     cdef Arena arena
     cdef uint64_t seed
     cdef Py_ssize_t block_size  # 0 for blocks of equal work
@@ -28,16 +31,19 @@ cdef class Schedule:
     cdef Py_ssize_t n_blocks
     cdef Py_ssize_t* starts  # block b is coordinates[starts[b]:starts[b + 1]]
     cdef Py_ssize_t* work_before  # of the blocks before b
+    cdef double* weight_before
     cdef int64_t* demand  # turns of block b that are drawn and not done
     cdef Queue* queues
     cdef int n_agents
     cdef Py_ssize_t batch_work
     cdef int64_t first_epoch, epochs
+    cdef bint repeats  # whether `issue` opens the same turns again
 
-    cdef int divide(self, Update update, Indices coordinates) except -1 nogil
+    cdef int divide(self, Indices coordinates) except -1 nogil
     cdef int assign(self, int n_agents, Py_ssize_t batch_work) except -1 nogil
     cdef void issue(self, int64_t epochs) noexcept nogil
     cdef int64_t epochs_drawn(self) noexcept nogil
     cdef void fill(self, Batch* batch, int rank) noexcept nogil
     cdef void release(self, Batch* batch) noexcept nogil
+    cdef int _weigh(self) except -1 nogil
     cdef Py_ssize_t _draw(self, Batch* batch, int rank) noexcept nogil

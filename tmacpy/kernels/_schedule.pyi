@@ -1,4 +1,5 @@
 from tmacpy.kernels.interface import Kernel
+from tmacpy.schemes.interface import Update
 
 class Schedule:
-    def __init__(self, kernel: Kernel, block_size: int, seed: int) -> None: ...
+    def __init__(self, update: Update, kernel: Kernel, block_size: int, seed: int) -> None: ...

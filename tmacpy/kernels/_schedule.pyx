@@ -13,17 +13,30 @@ from tmacpy.linalg.interface cimport index_at
 cdef Py_ssize_t DEFAULT_BLOCKS = 2048
 
 
+cdef double urgency(void* context, Py_ssize_t block) noexcept nogil:
+    cdef Batch* batch = <Batch*>context
+    cdef const Py_ssize_t* starts = (<Schedule>batch.schedule).starts
+    if fetch_add(&(<Schedule>batch.schedule).demand[block], 0) > 0:
+        return -1
+    return (<Schedule>batch.schedule).update.urgency(
+        batch.work, (<Schedule>batch.schedule).coordinates, starts[block], starts[block + 1]
+    )
+
+
 cdef class Schedule:
-    def __cinit__(self, Kernel kernel not None, Py_ssize_t block_size, uint64_t seed):
-        self.kernel, self.block_size, self.seed = kernel, block_size, seed
+    def __cinit__(
+        self, Update update not None, Kernel kernel not None, Py_ssize_t block_size, uint64_t seed
+    ):
+        self.update, self.kernel, self.block_size, self.seed = update, kernel, block_size, seed
         self.arena = Arena()
 
-    cdef int divide(self, Update update, Indices coordinates) except -1 nogil:
+    cdef int divide(self, Indices coordinates) except -1 nogil:
         cdef Py_ssize_t k, total = 0, done = 0, count = 0, most_blocks = coordinates.count
-        if self.block_size == 0 and coordinates.count > DEFAULT_BLOCKS:
+        cdef Py_ssize_t block_size = self.block_size or self.update.grain
+        if block_size == 0 and coordinates.count > DEFAULT_BLOCKS:
             most_blocks = DEFAULT_BLOCKS + 1
             for k in range(coordinates.count):
-                total += update.cost(index_at(coordinates, k))
+                total += self.update.cost(index_at(coordinates, k))
         cdef Py_ssize_t block_work = total // DEFAULT_BLOCKS + 1
 
         self.coordinates = coordinates
@@ -32,15 +45,31 @@ cdef class Schedule:
         self.work_before = self.arena.indices(most_blocks + 1)
         self.starts[0] = self.work_before[0] = 0
         for k in range(1, coordinates.count + 1):
-            done += update.cost(index_at(coordinates, k - 1))
+            done += self.update.cost(index_at(coordinates, k - 1))
             if k == coordinates.count or (
-                k % self.block_size == 0 if self.block_size
+                k % block_size == 0 if block_size
                 else done - self.work_before[count] >= block_work
             ):
                 count += 1
                 self.starts[count], self.work_before[count] = k, done
         self.n_blocks = count
         self.demand = <int64_t*>self.arena.take(count, sizeof(int64_t))
+        return self._weigh() if self.kernel.weighs else 0
+
+    cdef int _weigh(self) except -1 nogil:
+        cdef Py_ssize_t block, j, k, count = self.coordinates.count
+        cdef double* importance = self.arena.doubles(count)
+        cdef double mean = 1e-300, total = 0
+        for k in range(count):
+            importance[k] = self.update.importance(index_at(self.coordinates, k))
+            mean += importance[k] / count
+        self.weight_before = self.arena.doubles(self.n_blocks + 1)
+        self.weight_before[0] = 0
+        for block in range(self.n_blocks):
+            for k in range(self.starts[block], self.starts[block + 1]):
+                j = index_at(self.update.names, index_at(self.coordinates, k))
+                total += self.kernel.weight(j, importance[k] / mean)
+            self.weight_before[block + 1] = total
         return 0
 
     cdef int assign(self, int n_agents, Py_ssize_t batch_work) except -1 nogil:
@@ -61,7 +90,7 @@ cdef class Schedule:
     cdef void issue(self, int64_t epochs) noexcept nogil:
         """Opens the turns of the next `epochs` epochs."""
         cdef Py_ssize_t k
-        self.first_epoch += self.epochs
+        self.first_epoch += 0 if self.repeats else self.epochs
         self.epochs = epochs
         for k in range(self.n_agents):
             self.queues[k].taken = 0
@@ -104,6 +133,7 @@ cdef class Schedule:
     cdef Py_ssize_t _draw(self, Batch* batch, int rank) noexcept nogil:
         cdef Queue* queue
         cdef int64_t ticket
+        cdef Py_ssize_t block
         cdef Turn turn
         while batch.queues_emptied < self.n_agents:
             queue = &self.queues[(rank + batch.queues_emptied) % self.n_agents]
@@ -113,6 +143,9 @@ cdef class Schedule:
                 turn.position = queue.first + ticket % queue.count
                 turn.owned, turn.n_blocks = queue.count, self.n_blocks
                 turn.seed, turn.generator = self.seed, &batch.generator
-                return self.kernel.pick(&turn)
+                turn.weight_before, turn.urgency = self.weight_before, urgency
+                turn.context, batch.schedule = batch, <void*>self
+                block = self.kernel.pick(&turn)
+                return block if 0 <= block < self.n_blocks else turn.position
             batch.queues_emptied += 1
         return -1

@@ -51,7 +51,7 @@ cdef class WorkingSet(Selection):
         cdef Ranked* candidates = <Ranked*>self.arena.take(survey.count, sizeof(Ranked))
         for k in range(survey.count):
             coordinate = &survey.live[k]
-            if survey.x[coordinate.index] != 0 or coordinate.radius == 0:
+            if survey.x[coordinate.index] != 0 or coordinate.radius <= 0:
                 items[count] = coordinate.index
                 count += 1
             elif fabs(coordinate.gradient) > NEAR * coordinate.radius:
@@ -62,7 +62,7 @@ cdef class WorkingSet(Selection):
                 )
                 n_candidates += 1
 
-        cdef Py_ssize_t least = max(32, min(survey.count // 16, 500))
+        cdef Py_ssize_t least = max(32, survey.appetite, min(survey.count // 16, 500))
         cdef Py_ssize_t added = min(n_candidates, max(count, least))
         select_ranked(candidates, n_candidates, added)
         for k in range(added):

@@ -8,5 +8,5 @@ cdef class Sharing:
 
     cdef int open(self, double* home, Py_ssize_t size, int n_agents) except -1 nogil
     cdef void read(self, double* copy) noexcept nogil
-    cdef void add(self, int rank, double share, const double* change) noexcept nogil
+    cdef void add(self, int rank, const double* change) noexcept nogil
     cdef void close(self) noexcept nogil

@@ -26,12 +26,12 @@ cdef class Sharing:
         for i in range(self.size):
             copy[i] = atomic_load(&home[i])
 
-    cdef void add(self, int rank, double share, const double* change) noexcept nogil:
+    cdef void add(self, int rank, const double* change) noexcept nogil:
         cdef double* home = self.home
         cdef Py_ssize_t i
         for i in range(self.size):
             if change[i] != 0:
-                atomic_add(&home[i], share * change[i])
+                atomic_add(&home[i], change[i])
 
     cdef void close(self) noexcept nogil:
         pass
@@ -68,11 +68,11 @@ cdef class Lanes(Sharing):
             for i in range(self.size):
                 copy[i] += atomic_load(&lane[i])
 
-    cdef void add(self, int rank, double share, const double* change) noexcept nogil:
+    cdef void add(self, int rank, const double* change) noexcept nogil:
         cdef double* lane = self.lanes[rank]
         cdef Py_ssize_t i
         for i in range(self.size):
-            atomic_store(&lane[i], atomic_load(&lane[i]) + share * change[i])
+            atomic_store(&lane[i], atomic_load(&lane[i]) + change[i])
 
     cdef void close(self) noexcept nogil:
         self.read(self.home)

@@ -11,7 +11,17 @@ cdef struct Turn:
     Py_ssize_t n_blocks
     uint64_t seed  # the same for all agents
     uint64_t* generator  # the agent's own
+    # If the kernel weighs: the weight of the blocks before b, for b up to n_blocks.
+    const double* weight_before
+    # If the kernel looks: urgency(context, b) is the movement that block b would make now,
+    # or −1 while another agent holds it.
+    double (*urgency)(void* context, Py_ssize_t block) noexcept nogil
+    void* context
 
 
 cdef class Kernel:
+    cdef bint weighs, looks
+    cdef bint sweeps  # whether every epoch visits every block
+
     cdef Py_ssize_t pick(self, const Turn* turn) noexcept nogil
+    cdef double weight(self, Py_ssize_t j, double importance) noexcept nogil

@@ -10,3 +10,10 @@ cdef class Kernel:
     cdef Py_ssize_t pick(self, const Turn* turn) noexcept nogil:
         """The block to update in this turn."""
         return turn.position
+
+    cdef double weight(self, Py_ssize_t j, double importance) noexcept nogil:
+        """Of coordinate j, whose Lipschitz constant is `importance` times the mean."""
+        return 1
+
+    def _check(self, coordinates):
+        """Raises unless the kernel suits that many coordinates."""

@@ -32,3 +32,6 @@ cdef class BlockGram:
     cdef int _lay_out(self, const Py_ssize_t* group) except -1 nogil
     cdef void _fill_blocks(self, int part) noexcept nogil
     cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil
+
+
+cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogil

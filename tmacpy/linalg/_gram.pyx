@@ -1,11 +1,26 @@
 """Cholesky factors of diagonal blocks of a Gram matrix BᵀB: a preconditioner."""
 
-from libc.math cimport hypot, sqrt
+from libc.math cimport INFINITY, hypot, sqrt
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy._native.team cimport Task
-from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at
+from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, column_of, index_at
+
+# A larger factorization would delay Ctrl-C.
+cdef Py_ssize_t LARGEST_GRAM = 2000
+
+
+cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogil:
+    """Of factorizing one block of all these columns, in iterations of conjugate gradients."""
+    cdef double size = chosen.count, iteration = 1
+    cdef Py_ssize_t k
+    if chosen.count > LARGEST_GRAM:
+        return INFINITY
+    for k in range(chosen.count):
+        iteration += 2 * column_cost(matrix, index_at(chosen, k))
+    # LAPACK does about twenty multiply-adds in the time of one of ours.
+    return size / 4 + size * size * size / (6 * 20) / iteration
 
 
 cdef class BlockGram:

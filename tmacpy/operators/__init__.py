@@ -1,8 +1,32 @@
-"""Losses and penalties, and their forward and backward operators."""
+"""Functions and sets, their forward and backward operators, and the algebra over those."""
 
+from tmacpy.operators._algebra import Identity, Jacobi, Operator, VectorMap
+from tmacpy.operators._box import Box, NonNegative, Zero
+from tmacpy.operators._convex import ElasticNet, Hinge, Huber, LogBarrier, SquaredL2
+from tmacpy.operators._group import GroupL2
+from tmacpy.operators._huber_loss import HuberLoss
 from tmacpy.operators._l1 import L1
 from tmacpy.operators._logistic import LogisticLoss
+from tmacpy.operators._low_rank import (
+    AffineSet,
+    Halfspace,
+    Hyperplane,
+    L2Ball,
+    L2Norm,
+    TwoHalfspaces,
+)
+from tmacpy.operators._nonconvex import L0, MCP, SCAD
+from tmacpy.operators._quadratic import DualSVM, Quadratic
+from tmacpy.operators._scalar import ScalarLoss, ScalarPenalty
+from tmacpy.operators._simplex import L1Ball, Simplex
 from tmacpy.operators._square import SquareLoss
-from tmacpy.operators.interface import Loss, Penalty, Smooth
+from tmacpy.operators._squared_hinge import SquaredHingeLoss
+from tmacpy.operators.interface import Loss, LowRank, Penalty, Proximable, Smooth
 
-__all__ = ["L1", "LogisticLoss", "Loss", "Penalty", "Smooth", "SquareLoss"]
+__all__ = [
+    "L0", "L1", "MCP", "SCAD", "AffineSet", "Box", "DualSVM", "ElasticNet", "GroupL2", "Halfspace",
+    "Hinge", "Huber", "HuberLoss", "Hyperplane", "Identity", "Jacobi", "L1Ball", "L2Ball", "L2Norm",
+    "LogBarrier", "LogisticLoss", "Loss", "LowRank", "NonNegative", "Operator", "Penalty",
+    "Proximable", "Quadratic", "ScalarLoss", "ScalarPenalty", "Simplex", "Smooth", "SquareLoss",
+    "SquaredHingeLoss", "SquaredL2", "TwoHalfspaces", "VectorMap", "Zero",
+]  # fmt: skip

@@ -19,6 +19,7 @@ cdef class L1(Penalty):
 
     def __init__(self, lam=1.0, *, weights=None):
         self.lam = _checks.number("lam", lam)
+        self.has_dual = True
         if weights is not None:
             radii = _checks.weights("weights", weights)
             radii[np.isfinite(radii)] *= self.lam
@@ -37,19 +38,19 @@ cdef class L1(Penalty):
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         cdef double excess = fabs(v) - step * self.radius(j)
-        return copysign(excess, v) if excess > 0 else 0
+        return 0 if excess <= 0 else copysign(excess, v)
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         if self.radius(j) == 0:
-            return Piece(-INFINITY, INFINITY, 0)
+            return Piece(-INFINITY, INFINITY, 0, 0)
         if x > 0:
-            return Piece(0, INFINITY, self.radius(j))
+            return Piece(0, INFINITY, self.radius(j), 0)
         if x < 0:
-            return Piece(-INFINITY, 0, -self.radius(j))
-        return Piece(0, 0, 0)
+            return Piece(-INFINITY, 0, -self.radius(j), 0)
+        return Piece(0, 0, 0, 0)
 
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
         return self.radius(j)
 
-    cdef double dual_radius(self, Py_ssize_t j) noexcept nogil:
+    cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
         return self.radius(j)

@@ -40,6 +40,7 @@ cdef class LogisticLoss(Loss):
         self.labels = <const double*>address(labels)
         self.curvature = 0.25
         self.slope_bound = 1
+        self.has_dual = True
 
     cdef inline double margin(self, Py_ssize_t i, double z) noexcept nogil:
         return copysign(1.0, self.labels[i]) * z

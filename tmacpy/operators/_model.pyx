@@ -29,8 +29,9 @@ cdef class QuadraticModel(Smooth):
     cdef int expand(self, const Cache* center, Indices chosen, double damping) except -1 nogil:
         """Column k of the model is column chosen[k] of the loss.
 
-        h_i is at least damping · |slope_i|. Far on the wrong side a loss is nearly linear, and
-        its true curvature would invite an enormous step. A stop leaves the model incomplete.
+        h_i is at least damping · |slope_i| / reach_i. Far on the wrong side a loss is nearly
+        linear, and its true curvature would invite an enormous step. A stop leaves the model
+        incomplete.
         """
         cdef Py_ssize_t k
         self.center, self.chosen, self.damping = center, chosen, damping
@@ -58,10 +59,11 @@ cdef class QuadraticModel(Smooth):
 
     cdef void _take_roots(self, int part) noexcept nogil:
         cdef Py_ssize_t i, n_rows = self.columns.n_rows
-        cdef double h
+        cdef double h, least
         for i in range(cut(n_rows, part, self.parts), cut(n_rows, part + 1, self.parts)):
             h = weight_of(self.loss.weights, i) * self.loss.row_curvature(i, self.center.product[i])
-            self.roots[i] = sqrt(max(h, self.damping * fabs(self.center.slope[i])))
+            least = fabs(self.center.slope[i]) / self.loss.row_reach(i, self.center.product[i])
+            self.roots[i] = sqrt(max(h, self.damping * least))
 
     cdef void _copy_columns(self, int part) noexcept nogil:
         cdef const double* roots = self.roots

@@ -3,6 +3,8 @@
 from tmacpy.linalg.interface cimport index_at
 from tmacpy.operators.interface cimport Piece
 
+from tmacpy.operators._box import Zero
+
 
 cdef class PenaltyView(Penalty):
     """Coordinate k is `coordinates[k]` of `factor` times the penalty; from `penalized` on, free.
@@ -12,7 +14,7 @@ cdef class PenaltyView(Penalty):
 
     def __cinit__(self, Penalty inner not None, Py_ssize_t penalized):
         self.inner = inner
-        self.free = Penalty()
+        self.free = Zero()
         self.penalized = penalized
         self.factor = 1
 
@@ -33,15 +35,16 @@ cdef class PenaltyView(Penalty):
         cdef void* owner = self.owner(&k)
         cdef Piece piece = (<Penalty>owner).piece_at(k, x)
         piece.slope *= self.factor
+        piece.curvature *= self.factor
         return piece
 
     cdef double zero_radius(self, Py_ssize_t k) noexcept nogil:
         cdef void* owner = self.owner(&k)
         return self.factor * (<Penalty>owner).zero_radius(k)
 
-    cdef double dual_radius(self, Py_ssize_t k) noexcept nogil:
+    cdef double dual_radius(self, Py_ssize_t k, double side) noexcept nogil:
         cdef void* owner = self.owner(&k)
-        return self.factor * (<Penalty>owner).dual_radius(k)
+        return self.factor * (<Penalty>owner).dual_radius(k, side)
 
     cdef double conjugate_at(self, Py_ssize_t k, double v) noexcept nogil:
         cdef void* owner = self.owner(&k)

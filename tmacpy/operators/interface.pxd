@@ -9,18 +9,29 @@ cdef struct Cache:
     double* slope  # the loss's derivative in each row; it may be `product` itself
 
 
-cdef struct Piece:  # an interval on which a penalty is linear; a single point at a kink
-    double lower, upper, slope
+cdef struct Piece:  # where a penalty's derivative is slope + curvature · x; one point at a kink
+    double lower, upper, slope, curvature
 
 
 cdef class Smooth:
-    # A function of A x with a cheap partial derivative.
+    # A function whose partial derivatives are cheap, given the product origin + A x.
+    cdef readonly Matrix matrix
+    cdef readonly Py_ssize_t size
+    cdef readonly bint intercept
+    cdef readonly bint quadratic  # whether the gradient is affine
     cdef Columns columns
+    cdef const double* origin  # NULL for zero
     cdef const double* weights  # of the rows; NULL for all ones
     cdef double curvature  # the second derivative in row i is at most curvature · weights[i]
     cdef bint slope_is_product
+    cdef bint product_is_gradient  # so that rows are coordinates
 
+    cdef int adopt(self, matrix, str name) except -1
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil
     cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil
+    cdef void partials(
+        self, const Cache* cache, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil
     cdef Py_ssize_t skip_resting(
         self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
         Py_ssize_t begin, Py_ssize_t end, double* partial,
@@ -28,35 +39,52 @@ cdef class Smooth:
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil
     cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil
+    cdef double coupling(self, const double* change, const double* other) noexcept nogil
+    cdef object _evaluate(self, x, Cache* cache)
 
 
 cdef class Loss(Smooth):
     # Σ weights[i] · φ_i(z_i) with z = origin + A x. The row methods leave out the weight.
-    cdef readonly Matrix matrix
-    cdef readonly Py_ssize_t size
-    cdef readonly bint intercept
-    cdef const double* origin  # NULL for zero
+    cdef readonly bint has_dual  # whether φ >= 0 is convex and row_gap is there
     cdef double slope_bound  # of |φ'|
-    cdef bint quadratic
     cdef object weight_array, ones_array
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil
+    cdef double row_reach(self, Py_ssize_t i, double z) noexcept nogil
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil
     cdef bint recedes(self, Column line, double tolerance) noexcept nogil
-    cdef object _evaluate(self, x, Cache* cache)
 
 
-cdef class Penalty:
-    # Σ g_j(x_j), with each g_j convex and least at 0.
-    cdef readonly object size
+cdef class Proximable:
+    # A function with a proximal map, or a set with a projection.
+    cdef readonly object size  # None where any size fits
+    cdef readonly bint is_set
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil
+    cdef void prox_all(
+        self, const double* v, Py_ssize_t size, double step, double* out
+    ) noexcept nogil
+
+
+cdef class Penalty(Proximable):
+    # Σ g_j(x_j)
+    cdef readonly bint has_dual  # whether g_j >= 0 is convex and the last four methods are there
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil
-    cdef double dual_radius(self, Py_ssize_t j) noexcept nogil
+    cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil
     cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil
+
+
+cdef class LowRank(Proximable):
+    # prox(v) = c_0 v + Σ c_k d_k, where c depends only on the summary (‖v‖², d_1·v, d_2·v, ...).
+    cdef readonly object directions  # size x rank, C-ordered; None for rank 0
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil
 
 
 cdef inline double weight_of(const double* weights, Py_ssize_t i) noexcept nogil:

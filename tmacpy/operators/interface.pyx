@@ -1,22 +1,43 @@
-"""The base classes of losses and penalties."""
+"""The base classes of functions and sets."""
 
 from libc.math cimport INFINITY, NAN, fabs
 
-from tmacpy._native.memory cimport address
+from tmacpy._native.memory cimport address, fill
 from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at, row_of
 
 import numpy as np
 
 from tmacpy import _checks
-from tmacpy.operators._maps import Backward, Forward, spectral_bound
 
 
 cdef class Smooth:
     """A differentiable function whose partial derivatives come from a cached product."""
 
+    def __repr__(self):
+        return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
+
+    cdef int adopt(self, matrix, str name) except -1:
+        if self.matrix is not None:
+            raise TypeError("a function cannot be initialized twice")
+        self.matrix = matrix if isinstance(matrix, Matrix) else Matrix(matrix, name)
+        self.columns = self.matrix.columns
+        self.size = self.columns.n_stored
+        return 0
+
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
+        """f(x)"""
+        return NAN
+
     cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
         """∂f/∂x_j, at the cost of column j."""
         return column_dot(&self.columns, j, cache.slope)
+
+    cdef void partials(
+        self, const Cache* cache, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(begin, end):
+            out[k - begin] = self.partial(cache, index_at(coordinates, k))
 
     cdef Py_ssize_t skip_resting(
         self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
@@ -50,6 +71,91 @@ cdef class Smooth:
                 )
         return self.curvature * total
 
+    cdef double coupling(self, const double* change, const double* other) noexcept nogil:
+        """uᵀ H v at the largest curvature, given A u and A v. Not for `product_is_gradient`."""
+        cdef double total = 0
+        cdef Py_ssize_t i
+        if self.weights == NULL:
+            return self.curvature * self.columns.simd.dense_dot(self.columns.n_rows, change, other)
+        for i in range(self.columns.n_rows):
+            total += self.weights[i] * change[i] * other[i]
+        return self.curvature * total
+
+    cdef object _evaluate(self, x, Cache* cache):
+        """Points the cache at new arrays for x, and returns them."""
+        arrays = np.zeros((2, self.columns.n_rows))
+        arrays[0] = self.matrix.matvec(x[:self.columns.n_stored]) + x[self.columns.n_stored:].sum()
+        cache.product = <double*>address(arrays)
+        cache.slope = cache.product + (0 if self.slope_is_product else self.columns.n_rows)
+        if self.origin != NULL:
+            self.columns.simd.dense_axpy(self.columns.n_rows, 1, self.origin, cache.product)
+        self.derive(cache, row_range(self.columns.n_rows), 0)
+        return arrays
+
+    def value(self, x):
+        cdef Cache cache
+        x = _checks.vector("x", x, self.size)
+        _arrays = self._evaluate(x, &cache)
+        return self.total(&cache, <const double*>address(x))
+
+    def gradient(self, x):
+        cdef Cache cache
+        _arrays = self._evaluate(_checks.vector("x", x, self.size), &cache)
+        gradient = np.empty(self.size)
+        self.partials(&cache, Indices(NULL, self.size), 0, self.size, <double*>address(gradient))
+        return gradient
+
+    def forward(self, step):
+        """The operator x ↦ x − step · ∇f(x). `step` is a number, or one for each coordinate."""
+        from tmacpy.operators._algebra import Forward
+
+        return Forward(self, step)
+
+    def prox(self, step):
+        """The operator v ↦ argmin f(x) + ‖x − v‖² / (2 step), for a quadratic f."""
+        from tmacpy.operators._resolvent import Resolvent
+
+        return Resolvent(self, step)
+
+    @property
+    def coordinate_lipschitz(self):
+        """For each j, the Lipschitz constant of ∂f/∂x_j in x_j."""
+        constants = np.empty(self.size)
+        cdef double* out = <double*>address(constants)
+        cdef Py_ssize_t j
+        with nogil:
+            for j in range(self.size):
+                out[j] = self.lipschitz_at(j)
+        return constants
+
+    @property
+    def coordinate_steps(self):
+        """1 / coordinate_lipschitz, with a finite step for a coordinate that f is linear in."""
+        constants = self.coordinate_lipschitz
+        curved = constants > 1e-290
+        return 1 / np.where(curved, constants, constants[curved].min() if curved.any() else 1)
+
+    @property
+    def lipschitz(self):
+        """The Lipschitz constant of the gradient."""
+        from tmacpy.linalg._spectrum import largest_eigenvalue
+
+        return largest_eigenvalue(self._curve, self.size)
+
+    def _curve(self, x):
+        """H x, for the largest Hessian H."""
+        n = self.columns.n_stored
+        rows = self.matrix.matvec(x[:n]) + x[n:].sum()
+        if self.product_is_gradient:
+            return rows
+        if self.weights != NULL:
+            rows *= self._weights
+        return self.curvature * np.append(self.matrix.rmatvec(rows), rows.sum())[:self.size]
+
+    def _bound(self, team):
+        """The function for one job. One that calls Python reports its exceptions to the team."""
+        return self
+
 
 cdef class Loss(Smooth):
     """A sum of one loss for each row of A.
@@ -58,33 +164,43 @@ cdef class Loss(Smooth):
     """
 
     def __init__(self, A, *, intercept=False, sample_weight=None):
-        if self.matrix is not None:
-            raise TypeError("a loss cannot be initialized twice")
+        self.adopt(A, "A")
         self.intercept = _checks.flag("intercept", intercept)
-        self.matrix = A if isinstance(A, Matrix) else Matrix(A)
-        self.columns = self.matrix.columns
-        self.size = self.columns.n_stored + self.intercept
+        self.size += self.intercept
         self.slope_bound = INFINITY
         if self.intercept:
             self.ones_array = np.ones(self.columns.n_rows)
             self.columns.ones = <const double*>address(self.ones_array)
         if sample_weight is not None:
-            weights = _checks.vector("sample_weight", sample_weight, self.columns.n_rows)
-            _checks.entries("sample_weight", weights, weights >= 0, "at least 0")
-            if not weights.any():
-                raise ValueError("sample_weight is zero everywhere")
-            _checks.magnitude("sample_weight", weights.max())
-            self.weight_array = weights
-            self.weights = <const double*>address(weights)
+            self.weight_array = _checks.sample_weight(sample_weight, self.columns.n_rows)
+            self.weights = <const double*>address(self.weight_array)
 
-    def __repr__(self):
-        return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
+    @property
+    def _weights(self):
+        return self.weight_array
+
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.columns.n_rows):
+            total += weight_of(self.weights, i) * self.row_value(i, cache.product[i])
+        return total
+
+    # Most columns of text are short: in the next two, a call for each would cost as much again.
+
+    cdef void partials(
+        self, const Cache* cache, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil:
+        cdef Columns columns = self.columns
+        cdef const double* slope = cache.slope
+        cdef Py_ssize_t k
+        for k in range(begin, end):
+            out[k - begin] = column_dot(&columns, index_at(coordinates, k), slope)
 
     cdef Py_ssize_t skip_resting(
         self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
         Py_ssize_t begin, Py_ssize_t end, double* partial,
     ) noexcept nogil:
-        """Most columns of text are short and at rest: a call for each would cost as much again."""
         cdef Columns columns = self.columns
         cdef const double* slope = cache.slope
         cdef Py_ssize_t j, k
@@ -97,12 +213,27 @@ cdef class Loss(Smooth):
                 return k
         return end
 
+    cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
+        cdef Py_ssize_t i, k
+        if not self.slope_is_product:
+            for k in range(rows.count):
+                i = first + row_of(rows, k)
+                cache.slope[i] = weight_of(self.weights, i) * self.row_slope(i, cache.product[i])
+
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return NAN
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        """φ_i'(z)"""
         return NAN
 
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
         """φ_i''(z)"""
         return self.curvature
+
+    cdef double row_reach(self, Py_ssize_t i, double z) noexcept nogil:
+        """About how far from z the slope is still to be trusted."""
+        return 1
 
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
         """φ(z) + φ*(θ) − θ z at θ = shrink · φ'(z), for shrink in [0, 1]."""
@@ -115,76 +246,72 @@ cdef class Loss(Smooth):
         """
         return False
 
-    cdef object _evaluate(self, x, Cache* cache):
-        """Points the cache at new arrays for x, and returns them."""
-        x = _checks.vector("x", x, self.size)
-        arrays = np.zeros((2, self.columns.n_rows))
-        arrays[0] = self.matrix.matvec(x[:self.columns.n_stored]) + x[self.columns.n_stored:].sum()
-        cache.product = <double*>address(arrays)
-        cache.slope = cache.product + (0 if self.slope_is_product else self.columns.n_rows)
-        if self.origin != NULL:
-            self.columns.simd.dense_axpy(self.columns.n_rows, 1, self.origin, cache.product)
-        self.derive(cache, row_range(self.columns.n_rows), 0)
-        return arrays
+
+cdef class Proximable:
+    """A function with a proximal map, or a set with a projection."""
+
+    def __repr__(self):
+        return f"{type(self).__name__}()"
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
+        """g(x). It is not asked of a set."""
+        return NAN
+
+    cdef void prox_all(
+        self, const double* v, Py_ssize_t size, double step, double* out
+    ) noexcept nogil:
+        """Only for a function that is neither a Penalty nor LowRank."""
+        fill(out, size, NAN)
 
     def value(self, x):
-        cdef Cache cache
-        _arrays = self._evaluate(x, &cache)
+        """Of a set: 0 for a point in it, up to 1e-9 of the point's length; else infinity."""
+        x = _checks.vector("x", x, self.size)
+        if self.is_set:
+            inside = np.linalg.norm(self.prox()(x) - x) <= 1e-9 * np.linalg.norm(x)
+            return 0.0 if inside else INFINITY
+        return self.total(<const double*>address(x), len(x))
+
+    def prox(self, step=1.0):
+        """The operator v ↦ argmin g(x) + ‖x − v‖² / (2 step)."""
+        from tmacpy.operators._algebra import Backward
+
+        return Backward(self, step)
+
+    def _check_steps(self, steps):
+        """Raises unless the coordinates can take these different steps."""
+        raise ValueError(f"step must be one number for {self}, which couples the coordinates")
+
+    def _bound(self, team):
+        """The function for one job. One that calls Python reports its exceptions to the team."""
+        return self
+
+
+cdef class Penalty(Proximable):
+    """A sum of one function for each coordinate."""
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
         cdef double total = 0
-        cdef Py_ssize_t i
-        for i in range(self.columns.n_rows):
-            total += weight_of(self.weights, i) * self.row_value(i, cache.product[i])
+        cdef Py_ssize_t j
+        for j in range(size):
+            total += self.value_at(j, x[j])
         return total
 
-    def gradient(self, x):
-        cdef Cache cache
-        _arrays = self._evaluate(x, &cache)
-        gradient = np.empty(self.size)
-        cdef double* out = <double*>address(gradient)
-        cdef Py_ssize_t j
-        for j in range(self.size):
-            out[j] = self.partial(&cache, j)
-        return gradient
-
-    def forward(self, step):
-        """The operator x ↦ x − step · ∇f(x)."""
-        return Forward(self, step)
-
-    @property
-    def coordinate_lipschitz(self):
-        """For each j, the Lipschitz constant of ∂f/∂x_j in x_j."""
-        constants = np.empty(self.size)
-        cdef double* out = <double*>address(constants)
-        cdef Py_ssize_t j
-        for j in range(self.size):
-            out[j] = self.lipschitz_at(j)
-        return constants
-
-    @property
-    def lipschitz(self):
-        """The Lipschitz constant of the gradient."""
-        return self.curvature * spectral_bound(self.matrix, self.weight_array, self.intercept)
-
-
-cdef class Penalty:
-    """A sum of one convex function for each coordinate. `size` is None where any size fits."""
-
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
-        return 0
+        return NAN
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         """argmin g_j(x) + (x − v)² / (2 step)"""
-        return v
+        return NAN
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
-        return Piece(-INFINITY, INFINITY, 0)
+        return Piece(-INFINITY, INFINITY, 0, 0)
 
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
-        """x_j = 0 is optimal when |∂f/∂x_j| is at most this."""
+        """x_j = 0 is optimal when |∂f/∂x_j| is at most this. It is −1 unless g_j(0) = 0."""
         return 0
 
-    cdef double dual_radius(self, Py_ssize_t j) noexcept nogil:
-        """g_j* is finite on [−radius, radius]."""
+    cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
+        """g_j* is finite from 0 to this distance, on the side of that number's sign."""
         return 0
 
     cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil:
@@ -193,21 +320,14 @@ cdef class Penalty:
 
     def value(self, x):
         x = _checks.vector("x", x, self.size)
-        cdef const double* values = <const double*>address(x)
-        cdef double total = 0
-        cdef Py_ssize_t j
-        for j in range(len(x)):
-            total += self.value_at(j, values[j])
-        return total
+        return self.total(<const double*>address(x), len(x))
 
-    def prox(self, step):
-        """The operator v ↦ argmin g(x) + ‖x − v‖² / (2 step)."""
-        return Backward(self, step)
+    def _check_steps(self, steps):
+        pass
 
-    def _prox(self, v, steps):
-        cdef double* values = <double*>address(v)
-        cdef const double* step = <const double*>address(steps)
-        cdef Py_ssize_t j
-        for j in range(len(v)):
-            values[j] = self.prox_at(j, values[j], step[j])
-        return v
+
+cdef class LowRank(Proximable):
+    """A function whose prox needs only a norm and a few inner products, which a solve maintains."""
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        c[0] = NAN

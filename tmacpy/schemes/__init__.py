@@ -1,6 +1,27 @@
 """Schemes: one update of x, written in operators."""
 
-from tmacpy.schemes._descriptions import ForwardBackward, ProxNewton
-from tmacpy.schemes._scheme import Scheme
+from tmacpy.schemes._fixed_point import FixedPoint, FullUpdateWarning
+from tmacpy.schemes._gradient_schemes import ForwardBackward, GradientDescent, ProxNewton
+from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes._splittings import (
+    BackwardForward,
+    DavisYin,
+    DouglasRachford,
+    PeacemanRachford,
+    ProximalPoint,
+)
 
-__all__ = ["ForwardBackward", "ProxNewton", "Scheme"]
+__all__ = [
+    "BackwardForward",
+    "DavisYin",
+    "DouglasRachford",
+    "FixedPoint",
+    "ForwardBackward",
+    "FullUpdateWarning",
+    "GradientDescent",
+    "PeacemanRachford",
+    "ProxNewton",
+    "ProximalPoint",
+    "Scheme",
+    "Settings",
+]

@@ -9,7 +9,7 @@ finite. Shrinking is always allowed: a loss that is bounded below has 0 in the d
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport column_dot, indices_of
@@ -18,15 +18,22 @@ from tmacpy.schemes.interface cimport Coordinate, Survey, step_for
 
 
 cdef class Certificate:
-    def __cinit__(self, Objective objective not None):
+    def __init__(self, Objective objective not None, double tol):
         self.objective, self.loss, self.penalty = objective, objective.loss, objective.penalty
         self.arena, self.scratch = Arena(), Arena()
         self.notable = self.arena.indices(self.loss.size)
-        self.rounding = Rounding(objective)
+        self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
         self.shrink_positive = self.shrink_negative = 1
         self.dual = objective.cache.slope
         if self.loss.intercept:
             self.dual = self.arena.doubles(self.loss.columns.n_rows)
+
+    cdef int prepare(self) except -1 nogil:
+        return 0
+
+    cdef double scale_at_zero(self) noexcept nogil:
+        """A size for the objective that does not depend on the starting point."""
+        return self.objective.loss_at_zero
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         """Also brings the survey up to date."""
@@ -37,14 +44,20 @@ cdef class Certificate:
 
         self.objective.rebuild()
         self.rounding.known = False
-        measures.objective = self.objective.value()
+        measures.objective = measures.merit = self.objective.value()
         measures.nonzeros = self.objective.support_size
         if self.loss.intercept:
             measures.nonzeros -= survey.x[self.loss.size - 1] != 0
             self._balance()
         self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
         self._find_notable()
-        gap = self._choose_scale()
+        for k in range(self.n_notable):
+            coordinate = &survey.live[self.notable[k]]
+            j, step = coordinate.index, step_for(coordinate.norm * coordinate.norm)
+            x = survey.x[j]
+            x -= self.penalty.prox_at(j, x - step * coordinate.gradient, step)
+            movement += x * x / step
+        gap = self._choose_scale(movement)
 
         self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
         gap += self.objective.sum_of_parts()
@@ -52,13 +65,10 @@ cdef class Certificate:
             coordinate = &survey.live[self.notable[k]]
             j = coordinate.index
             x, dual = survey.x[j], self.scale * coordinate.gradient
-            limit = self.penalty.dual_radius(j)
+            limit = self.penalty.dual_radius(j, -dual)
             feasible = max(-limit, min(dual, limit))
             gap += self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -feasible)
             gap += feasible * x + fabs((dual - feasible) * x)
-            step = step_for(coordinate.norm * coordinate.norm)
-            x -= self.penalty.prox_at(j, x - step * coordinate.gradient, step)
-            movement += x * x / step
 
         # The dual is strongly concave, so the optimal θ lies within √(2 gap) of this one.
         survey.scale, survey.reach = self.scale, sqrt(2 * (fabs(gap) + 1e-12 * measures.objective))
@@ -112,40 +122,51 @@ cdef class Certificate:
                 count += 1
         self.n_notable = count
 
-    cdef double _choose_scale(self) except -1 nogil:
+    cdef double _choose_scale(self, double movement) except -1 nogil:
         """Sets the scale of θ, and returns what a further correction of θ adds to the gap.
 
-        A free coordinate needs G_j = 0, and a column that dwarfs lam nearly that. Rounding in
-        A x forbids it, and scaling would end at θ = 0. Such excesses are removed instead.
+        A free coordinate needs G_j = 0, and a column that dwarfs lam nearly that. Scaling would
+        end at θ = 0. Such excesses are removed instead, once x is good enough for that to pay.
         """
-        self.scale = self._feasible_scale(False)
-        cdef double lenient = self._feasible_scale(True)
+        cdef double objective = self.objective.value(), cost, budget = objective
+        self.scale = self._feasible_scale(SUM_ROUNDING)
+        cdef double lenient = self._feasible_scale(SLOPE_ROUNDING)
+        if lenient == 0 and movement <= self.tol * objective:
+            lenient, budget = self._feasible_scale(NO_ROOM), self.tol * objective / 2
         if lenient < 0.99 or self.scale >= lenient * (1 - 1e-11):
             return 0
-        cdef const Coordinate* coordinate
-        cdef double dual, limit, cost
-        cdef Py_ssize_t k, count = 0
-        self.scratch.rewind()
-        cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
-        cdef double* excess = self.scratch.doubles(self.objective.survey.count)
-        for k in range(self.objective.survey.count):
-            coordinate = &self.objective.survey.live[k]
-            dual, limit = lenient * coordinate.gradient, self.penalty.dual_radius(coordinate.index)
-            if fabs(dual) >= limit or self.objective.x[coordinate.index] != 0:
-                columns[count] = coordinate.index
-                excess[count] = dual - max(-limit, min(dual, limit))
-                count += 1
-        # Doubled, as it is a second-order estimate, and itself rounded.
-        cost = 2 * self.rounding.cost_of_removing(indices_of(columns, count), excess)
-        if not cost < (1 - self.scale) * self.objective.value():
+        cost = self._correct(lenient, budget)
+        if not cost < (1 - self.scale) * objective:
             return 0
         self.scale = lenient
         return cost
 
-    cdef double _feasible_scale(self, bint lenient) noexcept nogil:
-        """The largest factor up to 1 that brings every G_j within its dual radius, to within
-        the rounding of its sum; if `lenient`, also that of the slope.
-        """
+    cdef double _correct(self, double scale, double budget) except -1 nogil:
+        """Other columns stay feasible: a correction of cost c moves G_j by at most norm √(2 c)."""
+        cdef const Coordinate* coordinate
+        cdef double dual, limit, room, least_room = INFINITY
+        cdef Py_ssize_t j, k, count = 0
+        self.scratch.rewind()
+        cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
+        cdef double* excess = self.scratch.doubles(self.objective.survey.count)
+        cdef double* tolerance = self.scratch.doubles(self.objective.survey.count)
+        for k in range(self.objective.survey.count):
+            coordinate = &self.objective.survey.live[k]
+            j, dual = coordinate.index, scale * coordinate.gradient
+            limit = self.penalty.dual_radius(j, -dual)
+            room = min(limit - fabs(dual), self.penalty.dual_radius(j, dual) + fabs(dual))
+            if room <= 0 or self.objective.x[j] != 0:
+                columns[count], excess[count] = j, dual - max(-limit, min(dual, limit))
+                tolerance[count] = self.rounding.gradient_error(j, False)
+                count += 1
+            else:
+                least_room = min(least_room, room / coordinate.norm)
+        budget = min(budget, least_room * least_room / 2)
+        # Doubled, since the curvature may fall by half along the way.
+        return 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
+
+    cdef double _feasible_scale(self, Excuse excuse) noexcept nogil:
+        """The largest factor up to 1 that brings each G_j within its radius, or excuses it."""
         cdef const Coordinate* coordinate
         cdef double scale = 1, size, limit, bound = sqrt(2 * self.objective.loss_at_zero)
         cdef Py_ssize_t k
@@ -156,10 +177,13 @@ cdef class Certificate:
         bound *= 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
         for k in range(self.n_notable):
             coordinate = &self.objective.survey.live[self.notable[k]]
-            size, limit = fabs(coordinate.gradient), self.penalty.dual_radius(coordinate.index)
-            if scale * size > limit and (
+            size = fabs(coordinate.gradient)
+            limit = self.penalty.dual_radius(coordinate.index, -coordinate.gradient)
+            if scale * size > limit and (limit > 0 or excuse != NO_ROOM) and (
                 size - limit > coordinate.norm * bound
-                or size - limit > self.rounding.gradient_error(coordinate.index, lenient)
+                or size - limit > self.rounding.gradient_error(
+                    coordinate.index, excuse != SUM_ROUNDING
+                )
             ):
                 scale = limit / size
         return scale

@@ -10,11 +10,11 @@ cdef class ProxGradientUpdate(Update):
     cdef Penalty penalty
     cdef double* steps
     cdef double* radii  # Penalty.zero_radius; may be NULL if the smooth part never skips
-    cdef double relaxation
+    cdef bint at_once  # whether a block's coordinates all see the point before it
 
 
 cdef class CompositeIteration(Iteration):
-    cdef Objective objective
-    cdef Certificate certificate
+    cdef readonly Objective objective
+    cdef public Certificate certificate
     cdef Recession recession
     cdef double ceiling

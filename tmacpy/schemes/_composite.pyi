@@ -1,4 +1,16 @@
+from tmacpy._checks import Vector
+from tmacpy.operators.interface import Proximable, Smooth
+from tmacpy.schemes._certificate import Certificate
+from tmacpy.schemes._objective import Objective
+from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Iteration, Update
 
 class ProxGradientUpdate(Update): ...
-class CompositeIteration(Iteration): ...
+
+class CompositeIteration(Iteration):
+    certificate: Certificate
+    def __init__(
+        self, loss: Smooth, penalty: Proximable, x: Vector, settings: Settings
+    ) -> None: ...
+    @property
+    def objective(self) -> Objective: ...

@@ -1,8 +1,18 @@
 """What the schemes for f + g have in common: the coordinate loop, and how x is judged."""
 
+from libc.math cimport INFINITY, fabs
+
+from tmacpy._native.primitives cimport atomic_load
 from tmacpy.linalg.interface cimport Indices, column_cost, index_at
 from tmacpy.operators.interface cimport Cache, Loss, Piece, row_range
-from tmacpy.schemes.interface cimport Coordinate, Measures, Proposal, Workspace, step_for
+from tmacpy.schemes.interface cimport (
+    Coordinate,
+    Measures,
+    Workspace,
+    best_share,
+    propose_value,
+    step_for,
+)
 
 # An objective this many times its first value has diverged.
 cdef double BLOW_UP = 1e12
@@ -11,19 +21,35 @@ cdef double BLOW_UP = 1e12
 cdef class ProxGradientUpdate(Update):
     """x_j ← x_j + relaxation · (prox(x_j − step_j ∂f/∂x_j) − x_j)"""
 
-    def __cinit__(self, Smooth smooth not None, Penalty penalty not None, double relaxation):
-        self.smooth, self.penalty, self.relaxation = smooth, penalty, relaxation
-        self.cache_size = smooth.columns.n_rows
-        self.metric = smooth.weights
+    def __cinit__(self, Smooth smooth not None, Penalty penalty not None):
+        self.smooth, self.penalty = smooth, penalty
+        self.size, self.cache_size = smooth.size, smooth.columns.n_rows
 
     cdef Py_ssize_t cost(self, Py_ssize_t j) noexcept nogil:
         return column_cost(&self.smooth.columns, j)
 
+    cdef double importance(self, Py_ssize_t j) noexcept nogil:
+        return self.smooth.lipschitz_at(j)
+
+    cdef double urgency(
+        self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil:
+        cdef Py_ssize_t j, k
+        cdef double x, total = 0
+        for k in range(begin, end):
+            j = index_at(coordinates, k)
+            x = atomic_load(&self.x[j])
+            x -= self.penalty.prox_at(
+                j, x - self.steps[j] * self.smooth.partial(&work.cache, j), self.steps[j]
+            )
+            total += x * x / self.steps[j]
+        return total
+
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
-        cdef Py_ssize_t j, k = begin
-        cdef double old, new, gradient
+        cdef Py_ssize_t j, k = begin, first = work.count
+        cdef double old, new, relaxed, gradient
         while k < end:
             k = self.smooth.skip_resting(
                 &work.cache, self.x, self.radii, coordinates, k, end, &gradient
@@ -36,45 +62,46 @@ cdef class ProxGradientUpdate(Update):
             new = self.penalty.prox_at(j, old - self.steps[j] * gradient, self.steps[j])
             if new != old:
                 work.movement += (new - old) * (new - old) / self.steps[j]
-                if self.relaxation != 1:
-                    new = old + self.relaxation * (new - old)
-                self.smooth.move(&work.cache, j, new - old)
-                work.proposals[work.count] = Proposal(j, new)
-                work.count += 1
+                if work.relaxation != 1:
+                    relaxed = old + work.relaxation * (new - old)
+                    if work.relaxation < 1 or self.penalty.value_at(j, relaxed) < INFINITY:
+                        new = relaxed
+                if not self.at_once:
+                    self.smooth.move(&work.cache, j, new - old)
+                propose_value(work, j, new)
+        for k in range(first, work.count if self.at_once else first):
+            j = work.proposals[k].index
+            self.smooth.move(&work.cache, j, work.proposals[k].value - self.x[j])
 
     cdef void derive(self, Cache* cache) noexcept nogil:
         self.smooth.derive(cache, row_range(self.cache_size), 0)
 
-    cdef double share(self, double movement, double own, double overlap) noexcept nogil:
-        """Alone, the step would gain at least D. With the others' changes, a share t of it
-        changes a quadratic objective by at most t (c − D − q/2) + t² q/2, where q and c are
-        `own` and `overlap` times the curvature. So take all while half the gain is left, and
-        otherwise the best t.
-        """
-        cdef double gain = movement * self.relaxation * (1 - self.relaxation / 2)
-        cdef double q = self.smooth.curvature * own, c = self.smooth.curvature * overlap
-        if not c > gain / 2:
-            return 1
-        return max(0.0, min(0.5 + (gain - c) / q, 1.0))
+    cdef double share(
+        self, const Workspace* work, double* change, double* others
+    ) noexcept nogil:
+        return best_share(
+            work, self.smooth.coupling(change, change), self.smooth.coupling(change, others)
+        )
 
 
 cdef class CompositeIteration(Iteration):
-    def __init__(self, Loss loss, Penalty penalty, x, team):
-        self.objective = Objective(loss, penalty, x, team)
-        self.certificate = Certificate(self.objective)
+    def __init__(self, Loss loss, Penalty penalty, x, settings):
+        self.objective = Objective(loss, penalty, x, settings.team)
+        self.certificate = Certificate(self.objective, settings.tol)
         self.recession = Recession(self.objective)
-        self.size = loss.size
+        self.size, self.solution, self.descends = loss.size, x, True
         self.survey = &self.objective.survey
 
     cdef int prepare(self) except -1 nogil:
         self.objective.prepare()
         self.recession.prepare()
-        self.ceiling = BLOW_UP * (self.objective.value() + self.objective.loss_at_zero)
+        self.certificate.prepare()
+        self.ceiling = BLOW_UP * (fabs(self.objective.value()) + self.certificate.scale_at_zero())
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.certificate.measure(measures)
-        measures.blown_up = not measures.objective <= self.ceiling
+        measures.blown_up = not self.objective.value() <= self.ceiling
         measures.unbounded = not measures.blown_up and self.recession.found()
         return 0
 
@@ -88,7 +115,7 @@ cdef class CompositeIteration(Iteration):
         for k in range(self.survey.count):
             coordinate = &self.survey.live[k]
             j, old = coordinate.index, self.objective.x[coordinate.index]
-            if old == 0:
+            if old == 0 and coordinate.radius >= 0:
                 continue
             step = step_for(coordinate.norm * coordinate.norm)
             gradient = self.objective.loss.partial(&self.objective.cache, j)

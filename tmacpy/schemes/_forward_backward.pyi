@@ -1,15 +1,14 @@
 from tmacpy._checks import Vector
-from tmacpy._native.team import Team
-from tmacpy.operators import Loss, Penalty
+from tmacpy.operators.interface import Proximable, Smooth
 from tmacpy.schemes._composite import CompositeIteration
+from tmacpy.schemes._scheme import Settings
 
 class ForwardBackwardIteration(CompositeIteration):
     def __init__(
         self,
-        loss: Loss,
-        penalty: Penalty,
+        loss: Smooth,
+        penalty: Proximable,
         x: Vector,
-        team: Team,
-        relaxation: float,
-        step: float | Vector | None,
+        settings: Settings,
+        step: float | Vector | None = None,
     ) -> None: ...

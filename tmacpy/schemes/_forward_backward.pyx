@@ -1,5 +1,7 @@
 """Forward-backward steps on the loss itself."""
 
+from libc.math cimport INFINITY
+
 from tmacpy._native.memory cimport address
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._composite cimport CompositeIteration, ProxGradientUpdate
@@ -13,11 +15,13 @@ cdef class ForwardBackwardIteration(CompositeIteration):
     cdef ProxGradientUpdate inner
     cdef bint steps_given
 
-    def __init__(self, Loss loss, Penalty penalty, x, team, double relaxation, step):
-        super().__init__(loss, penalty, x, team)
+    def __init__(self, Loss loss, Penalty penalty, x, settings, step=None):
+        super().__init__(loss, penalty, x, settings)
         self.steps_given = step is not None
         self.step_array = np.full(loss.size, step) if self.steps_given else np.empty(loss.size)
-        self.update = self.inner = ProxGradientUpdate(loss, self.objective.penalty, relaxation)
+        self.update = self.inner = ProxGradientUpdate(loss, self.objective.penalty)
+        self.inner.at_once = self.steps_given and settings.block_size is not None
+        self.movable = True
         self.inner.x, self.inner.cache = self.objective.x, self.objective.cache
         self.inner.steps = <double*>address(self.step_array)
         self.inner.radii = self.objective.arena.doubles(loss.size)
@@ -26,10 +30,19 @@ cdef class ForwardBackwardIteration(CompositeIteration):
         cdef Py_ssize_t j
         CompositeIteration.prepare(self)
         for j in range(self.size):
-            self.inner.radii[j] = self.survey.live[j].radius
+            self.inner.radii[j] = self.objective.survey.live[j].radius
             if not self.steps_given:
-                self.inner.steps[j] = step_for(self.survey.live[j].norm * self.survey.live[j].norm)
+                self.inner.steps[j] = step_for(self.objective.survey.live[j].norm ** 2)
         return 0
+
+    cdef int refresh(self) except -1 nogil:
+        """An extrapolated point may have left the penalty's domain."""
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            if self.inner.penalty.value_at(j, self.inner.x[j]) == INFINITY:
+                self.inner.x[j] = self.inner.penalty.prox_at(j, self.inner.x[j], 1)
+        self.objective.current = False
+        return self.objective.rebuild()
 
     cdef int close_round(self) except -1 nogil:
         self.objective.current = False

@@ -1,7 +1,7 @@
 """Forward-backward steps on a second-order model of the loss, and a line search."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from tmacpy._native.memory cimport Arena, fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
@@ -10,7 +10,7 @@ from tmacpy.operators._penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._composite cimport CompositeIteration, ProxGradientUpdate
 from tmacpy.schemes._support cimport SupportFinish
-from tmacpy.schemes.interface cimport Measures, step_for
+from tmacpy.schemes.interface cimport Measures, part_way, step_for
 
 # Times the gap, the least curvature of a row for each unit of its slope. It fades with the gap,
 # so the last steps are pure Newton steps.
@@ -34,21 +34,22 @@ cdef class NewtonIteration(CompositeIteration):
     cdef double* center
     cdef double gap
 
-    def __init__(self, Loss loss, Penalty penalty, x, team, double relaxation):
-        super().__init__(loss, penalty, x, team)
+    def __init__(self, Loss loss, Penalty penalty, x, settings):
+        super().__init__(loss, penalty, x, settings)
         self.has_model = True
         self.arena = Arena()
-        self.model = QuadraticModel(loss, team)
+        self.model = QuadraticModel(loss, settings.team)
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
-        self.update = self.inner = ProxGradientUpdate(self.model, self.penalty, relaxation)
-        self.finish = SupportFinish(self.model, self.penalty, team)
+        self.update = self.inner = ProxGradientUpdate(self.model, self.penalty)
+        self.finish = SupportFinish(self.model, self.penalty, settings.team)
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         CompositeIteration.measure(self, measures)
         cdef bint cold = self.center == NULL and measures.nonzeros == 0
         if cold and 2 * self.survey.count > self.inner.cache_size:
             self.penalty.factor = LARGEST_FACTOR
-        self.gap = measures.gap
+        # With free coordinates the gap stays at 1 until the very end.
+        self.gap = measures.gap if measures.gap < 0.99 else min(1.0, 10 * measures.residual)
         return 0
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
@@ -60,7 +61,8 @@ cdef class NewtonIteration(CompositeIteration):
             &self.objective.cache, coordinates[0],
             0 if self.objective.loss.quadratic else DAMPING * self.gap,
         )
-        self.penalty.coordinates = coordinates[0]
+        self.penalty.coordinates = self.inner.names = coordinates[0]
+        self.inner.size = count
         self.arena.rewind()
         self.center = self.arena.doubles(count)
         self.inner.x = self.arena.doubles(count)
@@ -72,7 +74,7 @@ cdef class NewtonIteration(CompositeIteration):
             self.center[k] = self.inner.x[k] = self.objective.x[index_at(coordinates[0], k)]
             self.inner.steps[k] = step_for(self.model.squared_norms[k])
             energy += self.model.squared_norms[k] * self.center[k] * self.center[k]
-        self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.value())
+        self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + fabs(self.objective.value()))
         self.finish.iterations = 0
         coordinates[0] = indices_of(NULL, count)
         return 0
@@ -92,7 +94,7 @@ cdef class NewtonIteration(CompositeIteration):
         while length > 1e-12:
             self._go(length)
             if self._value() <= (
-                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(start)
+                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(fabs(start))
             ):
                 return 0
             if self.objective.team.stopping():
@@ -113,7 +115,7 @@ cdef class NewtonIteration(CompositeIteration):
         for k in range(self.model.columns.n_stored):
             value = self.inner.x[k] if length > 0 else self.center[k]
             if 0 < length < 1:
-                value = self.center[k] + length * (value - self.center[k])
+                value = part_way(self.center[k], value, length)
             self.objective.x[index_at(self.penalty.coordinates, k)] = value
         self.objective.current = False
         return self.objective.rebuild()

@@ -62,6 +62,8 @@ cdef class Objective:
         self.penalty_value = 0
         for k in range(self.survey.count):
             j = self.survey.live[k].index
+            if self.x[j] == 0 and self.survey.live[k].radius < 0:
+                self.penalty_value += self.penalty.value_at(j, 0)
             if self.x[j] != 0:
                 self.support[count], self.support_values[count] = j, self.x[j]
                 self.penalty_value += self.penalty.value_at(j, self.x[j])
@@ -104,7 +106,9 @@ cdef class Objective:
                 for k in range(column.count):
                     total += weight_of(weights, row_of(column, k)) * fabs(column.values[k])
                 coordinate.gradient = self.loss.slope_bound * total
-            if self.x[j] != 0 and self.penalty.value_at(j, self.x[j]) == INFINITY:
+            if (self.x[j] != 0 or coordinate.radius < 0) and (
+                self.penalty.value_at(j, self.x[j]) == INFINITY
+            ):
                 self.x[j] = self.penalty.prox_at(j, self.x[j], 1)
 
     cdef void _evaluate_rows(self, int part) noexcept nogil:

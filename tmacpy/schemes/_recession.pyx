@@ -26,7 +26,10 @@ cdef class Recession:
         self.free = self.arena.indices(self.objective.survey.count)
         for k in range(self.objective.survey.count):
             coordinate = &self.objective.survey.live[k]
-            if coordinate.radius == 0 and self.objective.penalty.dual_radius(coordinate.index) == 0:
+            if coordinate.radius == 0 and not (
+                self.objective.penalty.dual_radius(coordinate.index, 1)
+                or self.objective.penalty.dual_radius(coordinate.index, -1)
+            ):
                 self.free[self.n_free] = coordinate.index
                 self.n_free += 1
                 self.along_a_column |= self.objective.loss.recedes(

@@ -1,5 +1,4 @@
 from tmacpy._native.memory cimport Arena
-from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Loss
 from tmacpy.schemes._objective cimport Objective
 
@@ -7,12 +6,11 @@ from tmacpy.schemes._objective cimport Objective
 cdef class Rounding:
     cdef Objective objective
     cdef Loss loss
-    cdef Arena arena, scratch
+    cdef Arena arena
     cdef double* magnitudes  # |A| |x|
     cdef double* curvatures
     cdef bint known
 
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil
     cdef bint fits_exactly(self) noexcept nogil
-    cdef double cost_of_removing(self, Indices columns, double* excess) except -1 nogil
     cdef void _study_rows(self) noexcept nogil

@@ -1,10 +1,24 @@
 """What `solve` asks of a scheme."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.schemes.interface import Iteration
+
+
+class Settings(NamedTuple):
+    """What a scheme may need to know of the solve."""
+
+    team: Team
+    tol: float
+    block_size: int | None
 
 
 class Scheme(ABC):
@@ -13,20 +27,32 @@ class Scheme(ABC):
     A scheme holds no state of a solve, so it can be solved many times, and by many threads.
     """
 
-    size: int
-    """The length of the solution, without the intercept."""
+    size: int | None
+    """The length of the solution, without the intercept; None to take that of x0."""
 
     intercept: bool = False
-    """Whether the variable has an intercept as an extra, last entry."""
+    """Whether the solution has an intercept as an extra, last entry."""
 
     accelerated: bool = False
     """Whether screening and working sets are on by default."""
 
-    @property
-    @abstractmethod
-    def work(self) -> int:
-        """Multiply-adds in one pass over all coordinates."""
+    extrapolated: bool = False
+    """Whether extrapolation is on by default."""
+
+    endings: Mapping[str, str] = {}
+    """The scheme's own message for a status."""
 
     @abstractmethod
-    def start(self, x: Vector, team: Team, relaxation: float) -> Iteration:
+    def work(self, size: int) -> int:
+        """Multiply-adds that threads can share in one pass over a variable of this size."""
+
+    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
+        """A new vector for the iteration to start from."""
+        if x0 is None and self.size is None:
+            raise ValueError("no operator fixes the size of the variable, so x0 must be given")
+        start = np.zeros(self.size or 0) if x0 is None else _checks.vector("x0", x0, self.size)
+        return np.append(start, 0.0) if self.intercept else start
+
+    @abstractmethod
+    def start(self, x: Vector, settings: Settings) -> Iteration:
         """The native state of one solve, which updates x in place."""

@@ -29,7 +29,6 @@ cdef class SupportFinish:
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil
     cdef int _find_support(self, const double* x) except -1 nogil
-    cdef bint _affords_whole_gram(self) noexcept nogil
     cdef int _precondition(self, bint whole) except -1 nogil
     cdef void _search(self, double* x, double* product, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

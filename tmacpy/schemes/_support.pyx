@@ -1,6 +1,6 @@
 """The fast finish: conjugate gradients on the support of a quadratic model.
 
-Where no coordinate is at a kink, the penalty is linear and the subproblem is a linear system.
+Where no coordinate is at a kink, the penalty is quadratic and the subproblem is a linear system.
 Each step follows the path that stops coordinates at their kinks, so the objective only falls.
 Coordinate updates, not this part, bring coordinates back in.
 """
@@ -8,13 +8,16 @@ Coordinate updates, not this part, bring coordinates back in.
 from libc.math cimport INFINITY
 
 from tmacpy._native.ranking cimport sort_ranked
-from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, indices_of
+from tmacpy.linalg._gram cimport whole_gram_cost
+from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
 
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
-# A larger factorization would delay Ctrl-C.
-cdef Py_ssize_t LARGEST_GRAM = 2000
 cdef Py_ssize_t LEAST_ITERATIONS = 50
+
+
+cdef inline double slope_at(Piece piece, double x) noexcept nogil:
+    return piece.slope + piece.curvature * x
 
 
 cdef class SupportFinish:
@@ -30,12 +33,14 @@ cdef class SupportFinish:
     cdef int run(self, double* x, double* product, double target) except -1 nogil:
         """Improves x, and the product B (x − center) with it, until the movement is `target`."""
         self._find_support(x)
-        cdef Py_ssize_t k, count = self.support.count
+        cdef Py_ssize_t j, k, count = self.support.count
         cdef double* residual = self.arena.doubles(count)
         cdef double* previous = self.arena.doubles(count)
         cdef double* solved = self.arena.doubles(count)
         cdef double energy, last_energy = INFINITY, turn, beta, descent
-        cdef bint whole = self._affords_whole_gram()
+        cdef bint whole = (
+            whole_gram_cost(&self.model.columns, self.support) <= 10 + self.most_iterations
+        )
         self._precondition(whole)
         for k in range(count):
             previous[k] = self.direction[k] = 0
@@ -45,8 +50,9 @@ cdef class SupportFinish:
                 break
             self.products.multiply_transposed(&self.model.columns, self.support, product, residual)
             for k in range(count):
+                j = self.support.items[k]
                 residual[k] = -(
-                    residual[k] + self.model.gradient[self.support.items[k]] + self.pieces[k].slope
+                    residual[k] + self.model.gradient[j] + slope_at(self.pieces[k], x[j])
                 )
             self.preconditioner.solve(residual, solved)
             energy = turn = descent = 0
@@ -83,23 +89,12 @@ cdef class SupportFinish:
         self.image = self.arena.doubles(self.model.columns.n_rows)
         for j in range(size):
             self.pieces[count] = self.penalty.piece_at(j, x[j])
-            self.squared_norms[count] = self.model.squared_norms[j]
+            self.squared_norms[count] = self.model.squared_norms[j] + self.pieces[count].curvature
             if self.pieces[count].lower < self.pieces[count].upper:
                 support[count] = j
                 count += self.squared_norms[count] > 1e-290
         self.support = indices_of(support, count)
         return 0
-
-    cdef bint _affords_whole_gram(self) noexcept nogil:
-        """Whether an exact solve costs less than conjugate gradients have been taking."""
-        cdef double size = self.support.count, iteration = 1
-        cdef Py_ssize_t k
-        for k in range(self.support.count):
-            iteration += 2 * column_cost(&self.model.columns, self.support.items[k])
-        # LAPACK does about twenty multiply-adds in the time of one of ours.
-        return self.support.count <= LARGEST_GRAM and (
-            size / 4 + size * size * size / (6 * 20) / iteration <= 10 + self.most_iterations
-        )
 
     cdef int _precondition(self, bint whole) except -1 nogil:
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
@@ -139,17 +134,19 @@ cdef class SupportFinish:
             length, k = self.kinks[passed].key, self.kinks[passed].index
             j, speed = support[k], self.direction[k]
             along = column_dot(&self.model.columns, j, self.image)
+            x[j] = self.pieces[k].upper if speed > 0 else self.pieces[k].lower
             descent += speed * (
-                self.model.gradient[j] + self.pieces[k].slope
+                self.model.gradient[j] + slope_at(self.pieces[k], x[j])
                 + column_dot(&self.model.columns, j, product) + length * along
             )
             column_axpy(&self.model.columns, j, length * speed, product)
             column_axpy(&self.model.columns, j, -speed, self.image)
-            x[j] = self.pieces[k].upper if speed > 0 else self.pieces[k].lower
             self.direction[k] = 0
             self.preconditioner.drop(k)
             before = curvature
-            curvature += speed * (speed * self.squared_norms[k] - 2 * along)
+            curvature += speed * (
+                speed * (self.squared_norms[k] - 2 * self.pieces[k].curvature) - 2 * along
+            )
             if curvature < 1e-3 * (before + speed * speed * self.squared_norms[k]):  # cancellation
                 curvature = self._curvature()
 
@@ -166,7 +163,9 @@ cdef class SupportFinish:
         cdef double ridge = 0
         cdef Py_ssize_t k
         for k in range(self.support.count):
-            ridge += self.squared_norms[k] * self.direction[k] * self.direction[k]
-        return RIDGE * ridge + self.model.columns.simd.dense_dot(
+            ridge += (RIDGE * self.squared_norms[k] + self.pieces[k].curvature) * (
+                self.direction[k] * self.direction[k]
+            )
+        return ridge + self.model.columns.simd.dense_dot(
             self.model.columns.n_rows, self.image, self.image
         )

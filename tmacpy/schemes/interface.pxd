@@ -13,61 +13,105 @@ cdef struct Workspace:  # what one agent has done and not yet committed
     Cache cache  # holds the proposals already
     Proposal* proposals
     Py_ssize_t count
+    double relaxation
     double movement  # Σ (x − T x)_j² / step_j over the coordinates visited
+    double* scratch  # Update.scratch_size doubles of the agent's own
 
 
 cdef struct Measures:
-    double objective
-    double gap  # relative
+    double objective  # NaN where it is unknown
+    double gap  # relative; NaN where there is no dual, and then the residual decides
     double residual
+    double merit  # what the iteration should lower
     Py_ssize_t nonzeros
-    bint unbounded
-    bint blown_up
+    bint unbounded, infeasible, blown_up
 
 
 cdef struct Coordinate:
     Py_ssize_t index
-    double radius  # x_j = 0 is optimal when |gradient| is at most this
+    double radius  # a coordinate at rest stays so when |gradient| is at most this
     double norm  # √L_j
     double gradient
 
 
 cdef struct Survey:
-    # The coordinates that may still be nonzero at the optimum. There, each has
+    # The coordinates that may still be away from rest at the optimum. There, each has
     # |∂f/∂x_j| <= scale · |gradient| + reach · norm.
     Coordinate* live
     Py_ssize_t count
     double scale, reach
-    const double* x
+    Py_ssize_t appetite  # a working set may take in at least this many at once
+    const double* x  # 0 for a coordinate at rest
 
 
 cdef class Update:
     cdef double* x
+    cdef Py_ssize_t size  # of x
     cdef Cache cache
-    cdef Py_ssize_t cache_size
-    cdef const double* metric  # weights of the cache's entries; NULL for all ones
+    cdef Py_ssize_t cache_size, scratch_size
+    cdef Py_ssize_t grain  # the fewest coordinates that make a good block
+    cdef Indices names  # the user's number for each coordinate
     cdef double noise  # movement that rounding alone can cause
 
     cdef Py_ssize_t cost(self, Py_ssize_t j) noexcept nogil
+    cdef double importance(self, Py_ssize_t j) noexcept nogil
+    cdef double urgency(
+        self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil
     cdef void derive(self, Cache* cache) noexcept nogil
-    cdef double share(self, double movement, double own, double overlap) noexcept nogil
+    cdef double share(
+        self, const Workspace* work, double* change, double* others
+    ) noexcept nogil
+    cdef void shorten(self, Workspace* work, const double* start, double share) noexcept nogil
 
 
 cdef class Iteration:
     cdef readonly Update update
-    cdef Py_ssize_t size
+    cdef public object solution  # the vector that `measure` judged
+    cdef readonly Py_ssize_t size  # the number of coordinates
     cdef Survey* survey  # NULL where zeros cannot be foreseen
     cdef bint has_model  # whether rounds solve a subproblem
+    cdef bint descends  # whether the merit is an objective; else it is the length of x − T x
+    cdef bint movable  # whether the driver may change update.x, and then call `refresh`
+    cdef int extra_stages  # an epoch is that many rounds, and one
 
     cdef int prepare(self) except -1 nogil
     cdef int measure(self, Measures* measures) except -1 nogil
+    cdef int refresh(self) except -1 nogil
     cdef int open_round(self, Indices* coordinates) except -1 nogil
     cdef int polish(self, double target) except -1 nogil
     cdef int close_round(self) except -1 nogil
     cdef int settle(self) except -1 nogil
+
+
+cdef inline void propose_value(Workspace* work, Py_ssize_t j, double value) noexcept nogil:
+    work.proposals[work.count] = Proposal(j, value)
+    work.count += 1
+
+
+cdef inline double part_way(double old, double new, double share) noexcept nogil:
+    """For a share in [0, 1]. Rounding must not carry it past `new`, which may be a bound."""
+    cdef double value = old + share * (new - old)
+    return new if (value - new) * (new - old) > 0 else value
+
+
+cdef inline double best_share(const Workspace* work, double own, double overlap) noexcept nogil:
+    """Alone, an agent's step Δ would gain at least D. After the others' change E, a share t of
+    it changes a quadratic objective by at most t (c − D − q/2) + t² q/2, with q = ΔᵀHΔ (`own`)
+    and c = ΔᵀHE (`overlap`). So take all while half the gain is left, and otherwise the best t.
+    """
+    cdef double gain = work.movement * work.relaxation * (1 - work.relaxation / 2)
+    if not (overlap > gain / 2 and own > 0):
+        return 1
+    return max(0.0, min(0.5 + (gain - overlap) / own, 1.0))
+
+
+cdef inline double error_of(const Measures* measures) noexcept nogil:
+    """What the tolerance bounds."""
+    return measures.gap if measures.gap == measures.gap else measures.residual
 
 
 cdef inline double step_for(double lipschitz) noexcept nogil:

@@ -2,27 +2,47 @@
 
 
 cdef class Update:
-    """A coordinate update of x, with a cache that is affine in x."""
+    """A coordinate update of x, with a cache."""
 
     cdef Py_ssize_t cost(self, Py_ssize_t j) noexcept nogil:
         """The time of coordinate j, in multiply-adds."""
+        return 10
+
+    cdef double importance(self, Py_ssize_t j) noexcept nogil:
+        """The Lipschitz constant of coordinate j, for weighted draws."""
         return 1
+
+    cdef double urgency(
+        self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil:
+        """The movement that these coordinates would make, for greedy draws. It changes nothing.
+
+        Other agents may be writing to x, so read it with `atomic_load`.
+        """
+        return 0
 
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
-        """Updates coordinates[begin:end] in turn, in `work` alone. x is only read."""
+        """Updates coordinates[begin:end] in `work` alone. x is only read, and only there."""
 
     cdef void derive(self, Cache* cache) noexcept nogil:
         """Brings the rest of a cache in line with its product."""
 
-    cdef double share(self, double movement, double own, double overlap) noexcept nogil:
-        """How much of an agent's step, in [0, 1], is still worth taking.
-
-        With Δ its change to the cache and E what others changed meanwhile, own = ⟨Δ, Δ⟩ and
-        overlap = ⟨Δ, E⟩ in the metric.
+    cdef double share(
+        self, const Workspace* work, double* change, double* others
+    ) noexcept nogil:
+        """How much of an agent's step, in [0, 1], is still worth taking, given its change to the
+        cache's product and what others changed meanwhile.
         """
         return 1
+
+    cdef void shorten(self, Workspace* work, const double* start, double share) noexcept nogil:
+        """Makes the product that of a share of the proposals. This is right for an affine one."""
+        cdef double* product = work.cache.product
+        cdef Py_ssize_t i
+        for i in range(self.cache_size):
+            product[i] = start[i] + share * (product[i] - start[i])
 
 
 cdef class Iteration:
@@ -33,6 +53,10 @@ cdef class Iteration:
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         """Judges x, from caches rebuilt from x."""
+        return 0
+
+    cdef int refresh(self) except -1 nogil:
+        """Rebuilds the caches from x."""
         return 0
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:

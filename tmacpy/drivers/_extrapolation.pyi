@@ -1,0 +1,4 @@
+from tmacpy.schemes.interface import Update
+
+class Anderson:
+    def __init__(self, update: Update) -> None: ...

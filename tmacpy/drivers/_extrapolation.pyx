@@ -1,0 +1,96 @@
+"""Anderson extrapolation of G, the map that a few epochs make.
+
+From the last runs it takes the combination of their ends whose moves G(x) − x cancel best. A run
+from there that moves much more than the least so far is undone. That is no guard where moves are
+all alike, as they are far from a bounded set. So a jump must also go forward, as the fixed points
+of a nonexpansive G lie ahead, and at most `reach` times the last move; the reach grows only while
+jumps pay. After a long time without progress, plain runs get an equal turn.
+"""
+
+from libc.math cimport isfinite, sqrt
+from scipy.linalg.cython_lapack cimport dposv
+
+from tmacpy._native.memory cimport copy, fill
+from tmacpy.linalg._simd cimport chosen_simd
+from tmacpy.schemes.interface cimport Update
+
+cdef double RIDGE = 1e-12
+# Moves need not shrink at every jump, for G is not symmetric.
+cdef double TOLERATED_RISE = 4
+cdef int PATIENCE = 100
+cdef double LEAST_REACH = 4
+
+
+cdef class Anderson:
+    def __cinit__(self, Update update not None):
+        cdef int k
+        self.x, self.size, self.arena, self.simd = update.x, update.size, Arena(), chosen_simd()
+        self.start, self.end = self.arena.doubles(self.size), self.arena.doubles(self.size)
+        self.move, self.reach = self.arena.doubles(self.size), LEAST_REACH
+        for k in range(MEMORY):
+            self.end_changes[k] = self.arena.doubles(self.size)
+            self.move_changes[k] = self.arena.doubles(self.size)
+
+    cdef void forget(self) noexcept nogil:
+        """G may change before the next run."""
+        self.runs = 0
+
+    cdef bint before_run(self) noexcept nogil:
+        """Returns whether it moved x."""
+        self.on_trial = self.runs > 1 and self.idle < PATIENCE and self._jump()
+        copy(self.start, self.x, self.size)
+        return self.on_trial
+
+    cdef bint after_run(self) noexcept nogil:
+        """Returns whether it moved x."""
+        cdef int k, slot = (self.runs + MEMORY - 1) % MEMORY
+        cdef double* move = self.start
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            move[j] = self.x[j] - move[j]
+        cdef double squared = self.simd.dense_dot(self.size, move, move)
+        if self.on_trial and not squared <= TOLERATED_RISE * self.least:
+            copy(self.x, self.end, self.size)
+            self.reach = max(self.reach / 4, LEAST_REACH)
+            self.forget()
+            return True
+        if self.on_trial and self.capped and squared < (1 - 1e-6 * self.reach) * self.squared_move:
+            self.reach *= 2
+        self.idle = 0 if squared < 0.99 * self.least else (self.idle + 1) % (2 * PATIENCE)
+        if self.idle == 0 or not self.on_trial:
+            self.least = squared
+        if self.runs > 0:
+            for j in range(self.size):
+                self.end_changes[slot][j] = self.x[j] - self.end[j]
+                self.move_changes[slot][j] = move[j] - self.move[j]
+            for k in range(min(self.runs, MEMORY)):
+                self.gram[slot][k] = self.gram[k][slot] = self.simd.dense_dot(
+                    self.size, self.move_changes[slot], self.move_changes[k]
+                )
+        copy(self.end, self.x, self.size)
+        self.start, self.move, self.squared_move = self.move, move, squared
+        self.runs += 1
+        return False
+
+    cdef bint _jump(self) noexcept nogil:
+        cdef double matrix[MEMORY * MEMORY]
+        cdef double weights[MEMORY]
+        cdef double* jump = self.start
+        cdef int a, b, info, one = 1, n = min(self.runs - 1, MEMORY)
+        for a in range(n):
+            weights[a] = self.simd.dense_dot(self.size, self.move_changes[a], self.move)
+            for b in range(n):
+                matrix[a * n + b] = self.gram[a][b]
+            matrix[a * n + a] += RIDGE * (self.gram[a][a] + self.squared_move)
+        dposv("U", &n, &one, matrix, &n, weights, &n, &info)
+        fill(jump, self.size, 0)
+        for a in range(n):
+            self.simd.dense_axpy(self.size, -weights[a], self.end_changes[a], jump)
+        cdef double length = sqrt(self.simd.dense_dot(self.size, jump, jump) / self.squared_move)
+        if info != 0 or not isfinite(length):
+            return False
+        if 2 * self.simd.dense_dot(self.size, jump, self.move) < -self.squared_move:
+            return False
+        self.capped = length > self.reach
+        self.simd.dense_axpy(self.size, self.reach / length if self.capped else 1, jump, self.x)
+        return True

@@ -1,0 +1,95 @@
+"""g(x) = lam Σ_G w_G ‖x_G‖₂, over groups that do not overlap."""
+
+from libc.math cimport sqrt
+
+from tmacpy._native.memory cimport address
+from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+
+import numpy as np
+
+from tmacpy import _checks
+
+
+cdef class GroupL2(Proximable):
+    """lam Σ_G w_G ‖x_G‖₂
+
+    `groups` is a label for each coordinate, or a list of index lists that holds each coordinate
+    once. `weights` follow the sorted labels, or the lists; 0 leaves a group free.
+    """
+
+    def __init__(self, lam, groups, *, weights=None):
+        self.lam = _checks.number("lam", lam)
+        self.labels = labels_of(groups)
+        self.members = np.argsort(self.labels, kind="stable")
+        self.starts = np.append(0, np.cumsum(np.bincount(self.labels))).astype(np.intp)
+        self.size, self.count = len(self.labels), len(self.starts) - 1
+        radii = np.ones(self.count)
+        if weights is not None:
+            radii = _checks.weights("weights", weights, self.count)
+        radii[np.isfinite(radii)] *= self.lam
+        self.radius_array = radii
+        self.radii = <const double*>address(radii)
+        self.label_of = <const Py_ssize_t*>address(self.labels)
+        self.member_at = <const Py_ssize_t*>address(self.members)
+        self.start_of = <const Py_ssize_t*>address(self.starts)
+        for array in self.labels, self.members, self.starts:
+            array.flags.writeable = False
+
+    def __repr__(self):
+        return f"GroupL2({self.lam:g}, {self.count} groups)"
+
+    def _check_steps(self, steps):
+        leaders = self.members[self.starts[self.labels]]
+        steps = steps[:self.size]
+        _checks.entries("step", steps, steps == steps[leaders], "the same throughout its group")
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
+        cdef double norm, total = 0
+        cdef Py_ssize_t g
+        for g in range(self.count):
+            norm = self.norm(g, x, False)
+            total += self.radii[g] * norm if norm != 0 else 0
+        return total
+
+    cdef double norm(self, Py_ssize_t g, const double* v, bint gathered) noexcept nogil:
+        """v is the whole vector or, if `gathered`, the group's entries alone."""
+        cdef Indices places = places_of(self, g, gathered)
+        cdef double squares = 0
+        cdef Py_ssize_t k
+        for k in range(places.count):
+            squares += v[index_at(places, k)] * v[index_at(places, k)]
+        return sqrt(squares)
+
+    cdef void shrink(
+        self, Py_ssize_t g, const double* v, double step, double* out, bint gathered
+    ) noexcept nogil:
+        cdef Indices places = places_of(self, g, gathered)
+        cdef double norm = self.norm(g, v, gathered), radius = step * self.radii[g]
+        cdef Py_ssize_t j, k
+        for k in range(places.count):
+            j = index_at(places, k)
+            out[j] = 0 if norm <= radius else (1 - radius / norm) * v[j]
+
+
+cdef inline Indices places_of(GroupL2 penalty, Py_ssize_t g, bint gathered) noexcept nogil:
+    return indices_of(
+        <const Py_ssize_t*>NULL if gathered else penalty.member_at + penalty.start_of[g],
+        penalty.start_of[g + 1] - penalty.start_of[g],
+    )
+
+
+def labels_of(groups):
+    """For each coordinate, its group's number from 0."""
+    if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) == 0:
+        raise TypeError("groups must be a label for each coordinate, or a list of index lists")
+    if np.ndim(next(iter(groups))) == 0:
+        return np.unique(np.asarray(groups), return_inverse=True)[1].astype(np.intp)
+    lists = [np.asarray(group) for group in groups]
+    if any(group.ndim != 1 or group.dtype.kind not in "iu" or not len(group) for group in lists):
+        raise ValueError("groups must be lists of integers, none of them empty")
+    members = np.concatenate(lists).astype(np.intp)
+    if not np.array_equal(np.sort(members), np.arange(len(members))):
+        raise ValueError("groups must hold each coordinate exactly once, counted from 0")
+    labels = np.empty(len(members), np.intp)
+    labels[members] = np.repeat(np.arange(len(lists)), [len(group) for group in lists])
+    return labels

@@ -1,0 +1,153 @@
+"""Functions and sets whose prox follows from a norm or a few inner products."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+
+from tmacpy._native.memory cimport address
+from tmacpy.operators.interface cimport LowRank
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy.linalg import Matrix
+
+
+cdef class L2Norm(LowRank):
+    """lam ‖x‖₂"""
+
+    cdef readonly double lam
+
+    def __init__(self, lam=1.0):
+        self.lam = _checks.number("lam", lam)
+
+    def __repr__(self):
+        return f"L2Norm({self.lam:g})"
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
+        cdef double squares = 0
+        cdef Py_ssize_t j
+        for j in range(size):
+            squares += x[j] * x[j]
+        return self.lam * sqrt(squares)
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        cdef double norm = sqrt(summary[0])
+        c[0] = 1 - step * self.lam / norm if norm > step * self.lam else self.lam == 0
+
+
+cdef class L2Ball(LowRank):
+    """‖x‖₂ <= radius"""
+
+    cdef readonly double radius
+
+    def __init__(self, radius=1.0):
+        self.radius = _checks.number("radius", radius)
+        self.is_set = True
+
+    def __repr__(self):
+        return f"L2Ball({self.radius:g})"
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        """A few roundings inside, so that the norm of the result does not come out above."""
+        cdef double norm = sqrt(summary[0])
+        c[0] = self.radius / norm * (1 - 4 * DBL_EPSILON) if norm > self.radius else 1
+
+
+cdef class AffineSet(LowRank):
+    """C x = d. It keeps a dense orthonormal basis of C's rows, so it suits few of them."""
+
+    cdef object level_array
+    cdef const double* levels  # of the directions, on the set
+    cdef Py_ssize_t rank
+
+    def __init__(self, C, d):
+        rows = Matrix(C, "C")._array()
+        rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        d = _checks.vector("d", d, len(rows))
+        lengths = np.abs(rows).max(axis=1)
+        if np.any(d[lengths == 0]):
+            raise ValueError("C x = d has no solution: a row of C is zero, but not its d")
+        lengths[lengths == 0] = 1
+        d /= lengths
+        left, values, right = np.linalg.svd(rows / lengths[:, None], full_matrices=False)
+        kept = values > values[0] * max(rows.shape) * DBL_EPSILON
+        left = left[:, kept]
+        if np.linalg.norm(d - left @ (left.T @ d)) > 1e-9 * np.linalg.norm(d):
+            raise ValueError("C x = d has no solution: its equations contradict each other")
+        self.level_array = left.T @ d / values[kept]
+        self.levels = <const double*>address(self.level_array)
+        self.directions = np.ascontiguousarray(right[kept].T)
+        self.size, self.rank = self.directions.shape
+        self.is_set = True
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        cdef Py_ssize_t k
+        c[0] = 1
+        for k in range(self.rank):
+            c[1 + k] = self.levels[k] - summary[1 + k]
+
+
+cdef class Hyperplane(AffineSet):
+    """aᵀx = b"""
+
+    def __init__(self, a, b):
+        normal, level = unit_normal("a", a, "b", b, None)
+        super().__init__(normal[None], [level])
+
+
+cdef class Halfspace(LowRank):
+    """aᵀx <= b"""
+
+    cdef double level
+
+    def __init__(self, a, b):
+        normal, self.level = unit_normal("a", a, "b", b, None)
+        self.directions, self.size, self.is_set = normal[:, None], len(normal), True
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        c[0], c[1] = 1, min(0.0, self.level - summary[1])
+
+
+cdef class TwoHalfspaces(LowRank):
+    """a1ᵀx <= b1 and a2ᵀx <= b2. With `equality`, the first is a1ᵀx = b1."""
+
+    # In the orthonormal directions, the normals are (1, 0) and (cosine, sine).
+    cdef double first, second, cosine, sine
+    cdef bint equality
+
+    def __init__(self, a1, b1, a2, b2, *, equality=False):
+        self.equality = _checks.flag("equality", equality)
+        along, self.first = unit_normal("a1", a1, "b1", b1, None)
+        normal, self.second = unit_normal("a2", a2, "b2", b2, len(along))
+        self.cosine = along @ normal
+        across = normal - self.cosine * along
+        across -= (along @ across) * along
+        self.sine = np.linalg.norm(across)
+        if self.sine < 16 * DBL_EPSILON:
+            self.sine, self.cosine = 0, np.sign(self.cosine)
+            excess = self.cosine * self.first - self.second
+            if (self.cosine < 0 or equality) and excess > 16 * DBL_EPSILON * abs(self.first):
+                raise ValueError("a1 and a2 are parallel, and no point meets both conditions")
+        self.directions = np.column_stack([along, across / self.sine if self.sine else 0 * across])
+        self.size, self.is_set = len(along), True
+
+    cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
+        """Tries the first condition alone, then the second alone; else both bind."""
+        cdef double p = summary[1], q = summary[2]
+        cdef double excess = self.cosine * p + self.sine * q - self.second
+        c[0], c[1], c[2] = 1, self.first - p if self.equality or p > self.first else 0, 0
+        if excess + self.cosine * c[1] <= 0:
+            return
+        if not self.equality and excess > 0 and p - excess * self.cosine <= self.first:
+            c[1], c[2] = -excess * self.cosine, -excess * self.sine
+        else:
+            c[1] = self.first - p
+            c[2] = (self.second - self.cosine * self.first) / self.sine - q if self.sine else 0
+
+
+def unit_normal(name, normal, level_name, level, size):
+    normal = _checks.data_vector(name, normal, size)
+    if not normal.any():
+        raise ValueError(f"{name} must not be zero")
+    length = np.linalg.norm(normal)
+    return normal / length, _checks.real(level_name, level) / length

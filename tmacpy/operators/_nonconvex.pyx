@@ -1,0 +1,85 @@
+"""Nonconvex penalties. Each prox is a global minimizer for any step; a solve finds a local one."""
+
+from libc.math cimport copysign, fabs, sqrt
+
+from tmacpy.operators.interface cimport Penalty
+
+from tmacpy import _checks
+
+
+cdef class L0(Penalty):
+    """lam times the number of nonzeros."""
+
+    cdef readonly double lam
+
+    def __init__(self, lam=1.0):
+        self.lam = _checks.number("lam", lam)
+
+    def __repr__(self):
+        return f"L0({self.lam:g})"
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return self.lam if x != 0 else 0
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return 0 if v * v <= 2 * step * self.lam else v
+
+
+cdef class MCP(Penalty):
+    """The minimax concave penalty: lam |x| − x² / (2 gamma) up to |x| = gamma lam, then flat."""
+
+    cdef readonly double lam, gamma
+
+    def __init__(self, lam=1.0, gamma=3.0):
+        self.lam = _checks.number("lam", lam)
+        self.gamma = _checks.number("gamma", gamma, positive=True)
+
+    def __repr__(self):
+        return f"MCP({self.lam:g}, {self.gamma:g})"
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        x = min(fabs(x), self.gamma * self.lam)
+        return x * (self.lam - x / (2 * self.gamma))
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        if step >= self.gamma:  # concave up to gamma · lam, so a hard threshold
+            return 0 if fabs(v) <= sqrt(step * self.gamma) * self.lam else v
+        if fabs(v) <= step * self.lam:
+            return 0
+        if fabs(v) < self.gamma * self.lam:
+            return copysign(fabs(v) - step * self.lam, v) / (1 - step / self.gamma)
+        return v
+
+
+cdef class SCAD(Penalty):
+    """The slope is lam up to |x| = lam, then falls evenly to 0 at |x| = gamma lam."""
+
+    cdef readonly double lam, gamma
+
+    def __init__(self, lam=1.0, gamma=3.7):
+        self.lam, self.gamma = _checks.number("lam", lam), _checks.number("gamma", gamma)
+        if self.gamma <= 1:
+            raise ValueError(f"gamma must be above 1, not {gamma}")
+
+    def __repr__(self):
+        return f"SCAD({self.lam:g}, {self.gamma:g})"
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        x = min(fabs(x), self.gamma * self.lam)
+        return self.lam * x - max(x - self.lam, 0.0) ** 2 / (2 * (self.gamma - 1))
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        cdef double size = fabs(v), knee = self.gamma * self.lam
+        cdef double near = min(max(size - step * self.lam, 0.0), self.lam), far = max(size, knee)
+        cdef double best = far
+        if step >= self.gamma - 1:  # the middle piece is concave, so an outer piece wins
+            if (
+                self.value_at(j, near) + (near - size) ** 2 / (2 * step)
+                <= self.value_at(j, far) + (far - size) ** 2 / (2 * step)
+            ):
+                best = near
+        elif size <= (1 + step) * self.lam:
+            best = near
+        elif size < knee:
+            best = ((self.gamma - 1) * size - step * knee) / (self.gamma - 1 - step)
+        return copysign(best, v) if best != 0 else 0

@@ -1,0 +1,168 @@
+"""Works out an expression's caches, and the smallest part of z that can be updated cheaply.
+
+A register is local if its entry j depends on z_j alone, or on z_j's group. A forward step or a
+low-rank prox keeps a cache of its input, and a change of z_j is cheap if that input is local.
+One more case is cheap: an affine gradient is linear in the few vectors of a low-rank prox.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tmacpy._native.team import Team
+from tmacpy.operators import _nodes
+from tmacpy.operators._graph import Graph
+from tmacpy.operators._group import GroupL2
+from tmacpy.operators._program import Program
+from tmacpy.operators.interface import LowRank, Penalty, Smooth
+
+# Each direction costs a gradient at the start, and a vector of memory.
+_LARGEST_RANK = 32
+
+
+class Plan:
+    """`solution` is evaluated only on whole vectors, so it can be any expression."""
+
+    def __init__(self, operator: Any, solution: Any = None) -> None:
+        self.graph = Graph()
+        self.output = self.graph.record(operator)
+        self.solution = 0 if solution is None else self.graph.record(solution)
+        self.active = sorted(self.graph.needed_by([self.output]) - {0})
+        self.leaves = [leaf for leaf, _ in map(self._instruction, self.active) if leaf]
+        every_leaf = [leaf for leaf, _ in self.graph.instructions if leaf]
+        self.intercept = any(getattr(leaf.function, "intercept", 0) for leaf in _known(every_leaf))
+        self.size = self._common_size(every_leaf)
+        """With the intercept; None where any size fits."""
+        self.groups: GroupL2 | None = None
+        self.reason = ""
+        self._shaped: set[int] = set()
+        self.updates = self._classify()
+
+    @property
+    def outermost(self) -> Any:
+        """The leaf that gives the result, if one does."""
+        return self._instruction(self.output).leaf if self.output else None
+
+    @property
+    def calls_python(self) -> bool:
+        return any(getattr(leaf.function, "_calls_python", False) for leaf in _known(self.leaves))
+
+    def build(self, size: int, team: Team, *, with_objective: bool = False) -> Program:
+        if size == 0:
+            raise ValueError("the vector must not be empty")
+        nodes: dict[int, Any] = {}
+        for register in sorted(self.graph.needed_by([self.output, self.solution]) - {0}):
+            nodes[register] = self._node(register, nodes, size, team)
+        updating = [nodes[r] for r in self.active]
+        cached = [node for node in updating if node.length] if self.updates != "full" else []
+        feeding = sorted(self.graph.needed_by(node.source for node in cached) - {0})
+        later = [node for register, node in nodes.items() if register not in self.active]
+        terms = self._objective_terms(nodes, later, size, team) if with_objective else None
+        return Program(
+            size, team, updating, later, [nodes[r] for r in feeding], cached, terms,
+            registers=len(self.graph.instructions) + 1, output=self.output, solution=self.solution,
+            groups=self.groups, by_parts=self.updates != "full",
+        )  # fmt: skip
+
+    def _instruction(self, register: int) -> Any:
+        return self.graph.instructions[register - 1]
+
+    def _common_size(self, leaves: list[Any]) -> int | None:
+        sizes = [
+            (leaf.function.size + (self.intercept and leaf.kind == "backward"), leaf)
+            for leaf in _known(leaves)
+            if leaf.function.size is not None
+        ]
+        sizes += [(len(leaf.step), leaf) for leaf in leaves if np.ndim(leaf.step)]
+        for size, leaf in sizes[1:]:
+            if size != sizes[0][0]:
+                raise ValueError(
+                    f"{sizes[0][1]} acts on {sizes[0][0]} coordinates, but {leaf} on {size}"
+                    + (", with the intercept" if self.intercept else "")
+                )
+        return sizes[0][0] if sizes else None
+
+    def _classify(self) -> str:
+        local = {0}
+        for register in self.active:
+            instruction = self._instruction(register)
+            leaf, is_local = instruction.leaf, local.issuperset(instruction.sources)
+            if leaf and leaf.kind == "backward" and isinstance(leaf.function, GroupL2):
+                self.groups = self.groups or leaf.function
+                if not np.array_equal(self.groups.labels, leaf.function.labels):
+                    return self._full(f"{leaf} and {self.groups} have different groups")
+                self.reason = f"{self.groups} updates each group at once"
+            elif leaf is None or (leaf.kind == "backward" and isinstance(leaf.function, Penalty)):
+                pass
+            elif leaf.kind != "forward" and not _is_low_rank(leaf):
+                return self._full(f"{leaf} needs the whole vector")
+            elif is_local:
+                continue
+            elif self._has_linear_shape(leaf, instruction.sources[0]):
+                self._shaped.add(register)
+                continue
+            else:
+                return self._full(f"one coordinate can change the whole input of {leaf}")
+            if is_local:
+                local.add(register)
+        return "block" if self.groups else "coordinate"
+
+    def _full(self, reason: str) -> str:
+        self.reason, self.groups = reason, None
+        self._shaped.clear()
+        return "full"
+
+    def _has_linear_shape(self, leaf: Any, source: int) -> bool:
+        inner = self._instruction(source).leaf
+        if self.intercept or leaf.kind != "forward" or not (inner and _is_low_rank(inner)):
+            return False
+        directions = inner.function.directions
+        few = directions is None or directions.shape[1] <= _LARGEST_RANK
+        return bool(leaf.function.quadratic and few)
+
+    def _node(self, register: int, nodes: dict[int, Any], size: int, team: Team) -> Any:
+        leaf, terms = self._instruction(register)
+        if leaf is None:
+            return _nodes.SumNode(register, terms)
+        source = terms[0][0]
+        if leaf.kind in ("map", "resolvent"):
+            return _nodes.PythonNode(register, source, leaf._map, leaf.kind == "resolvent", team)
+        function = leaf.function._bound(team)
+        if register in self._shaped:
+            return _nodes.ShapedNode(register, nodes[source], function, leaf.step, team)
+        if leaf.kind == "forward":
+            return _nodes.ForwardNode(register, source, function, leaf.step, team)
+        kinds = {
+            Penalty: _nodes.PenaltyNode,
+            LowRank: _nodes.LowRankNode,
+            GroupL2: _nodes.GroupNode,
+        }
+        kind = next((kinds[k] for k in kinds if isinstance(function, k)), _nodes.ProxNode)
+        return kind(register, source, function, leaf.step, size - self.intercept)
+
+    def _objective_terms(
+        self, nodes: dict[int, Any], later: list[Any], size: int, team: Team
+    ) -> list[Any] | None:
+        """A node for each function, that can give its value at the solution."""
+        if any(leaf.kind == "map" for leaf in self.leaves):
+            return None
+        terms: dict[int, Any] = {}
+        for register in self.active:
+            leaf, node = self._instruction(register).leaf, nodes[register]
+            at_solution = type(node) is _nodes.ForwardNode and node.source == self.solution
+            if at_solution or (leaf and leaf.kind == "backward" and not leaf.function.is_set):
+                terms[id(leaf.function)] = node
+        for function in (leaf.function for leaf in self.leaves):
+            if isinstance(function, Smooth) and id(function) not in terms:
+                later.append(_nodes.SmoothNode(0, self.solution, function._bound(team), team))
+                terms[id(function)] = later[-1]
+        return list(terms.values())
+
+
+def _known(leaves: list[Any]) -> list[Any]:
+    """The leaves whose function is one of ours."""
+    return [leaf for leaf in leaves if leaf.kind != "map"]
+
+
+def _is_low_rank(leaf: Any) -> bool:
+    return leaf.kind == "backward" and isinstance(leaf.function, LowRank)

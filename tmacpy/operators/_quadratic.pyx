@@ -1,0 +1,102 @@
+"""Functions with an affine gradient that are no sum over samples."""
+
+from libc.math cimport sqrt
+
+from tmacpy._native.memory cimport address
+from tmacpy.linalg.interface cimport column_dot
+from tmacpy.operators.interface cimport Cache, Smooth
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy.linalg import Matrix
+from tmacpy.linalg._square import by_rows, symmetric_part
+from tmacpy.operators._labels import signs_of
+
+
+cdef class _Affine(Smooth):
+    """The cache is origin + M x for a square M, so a read is free and a move costs a column."""
+
+    cdef object origin_array, diagonal_array
+    cdef const double* diagonal
+
+    cdef int _take(self, matrix, str name) except -1:
+        self.adopt(matrix, name)
+        _checks.square(name, self.matrix.shape)
+        self.diagonal_array = np.array(self.matrix._array().diagonal())
+        self.diagonal = <const double*>address(self.diagonal_array)
+        self.quadratic = self.slope_is_product = self.product_is_gradient = True
+        return 0
+
+
+cdef class Quadratic(_Affine):
+    """½ xᵀQx + cᵀx. Only the symmetric part of Q counts."""
+
+    def __init__(self, Q, c=None):
+        self._take(symmetric_part(Q, "Q"), "Q")
+        self.origin_array = np.zeros(self.size)
+        if c is not None:
+            self.origin_array = _checks.data_vector("c", c, self.size)
+        self.origin = <const double*>address(self.origin_array)
+
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
+        return (
+            self.columns.simd.dense_dot(self.size, x, cache.product)
+            + self.columns.simd.dense_dot(self.size, x, self.origin)
+        ) / 2
+
+    cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
+        return cache.product[j]
+
+    cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil:
+        return max(self.diagonal[j], -self.diagonal[j])
+
+
+cdef class LinearEquations(_Affine):
+    """What the Jacobi map steps along: D⁻¹(A x − b) stands for a gradient, ‖A x − b‖ for a value."""
+
+    def __init__(self, A, b):
+        self._take(A, "A")
+        if not self.diagonal_array.all():
+            j = np.argmin(self.diagonal_array != 0)
+            raise ValueError(f"A[{j}, {j}] is 0, but the Jacobi map divides by the diagonal")
+        self.origin_array = -_checks.data_vector("b", b, self.size)
+        self.origin = <const double*>address(self.origin_array)
+
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
+        return sqrt(self.columns.simd.dense_dot(self.size, cache.product, cache.product))
+
+    cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
+        return cache.product[j] / self.diagonal[j]
+
+    cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil:
+        return 1
+
+    def _curve(self, x):
+        return self.matrix.matvec(x) / self.diagonal_array
+
+
+cdef class DualSVM(Smooth):
+    """½ ‖Σ x_i b_i a_i‖² − Σ x_i, with a coordinate for each sample. Over Box(0, lam), this is
+    the dual of the support vector machine, and `primal` gives the weight vector.
+    """
+
+    def __init__(self, A, b):
+        samples = by_rows(A)
+        signs = signs_of(b, samples.shape[1])
+        self.adopt(Matrix(samples._array() * signs), "A")
+        self.curvature = 1
+        self.quadratic = self.slope_is_product = True
+
+    def primal(self, x):
+        return self.matrix.matvec(x)
+
+    cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
+        cdef Py_ssize_t j, n_rows = self.columns.n_rows
+        cdef double total = self.columns.simd.dense_dot(n_rows, cache.product, cache.product) / 2
+        for j in range(self.size):
+            total -= x[j]
+        return total
+
+    cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
+        return column_dot(&self.columns, j, cache.product) - 1

@@ -1,0 +1,39 @@
+"""f(x) = (lam/2) Σ w_i max(0, 1 − b_i a_iᵀx)²"""
+
+from tmacpy._native.memory cimport address
+from tmacpy.operators.interface cimport Loss
+
+from tmacpy import _checks
+from tmacpy.operators._labels import signs_of
+
+
+cdef class SquaredHingeLoss(Loss):
+    """(lam/2) Σ w_i max(0, 1 − b_i a_iᵀx)². The greater of b's two labels counts as +1."""
+
+    cdef object label_array
+    cdef const double* labels
+
+    def __init__(self, A, b, lam=1.0, *, intercept=False, sample_weight=None):
+        super().__init__(A, intercept=intercept, sample_weight=sample_weight)
+        self.label_array = signs_of(b, self.columns.n_rows)
+        self.labels = <const double*>address(self.label_array)
+        self.curvature = _checks.number("lam", lam)
+        self.has_dual = True
+
+    cdef inline double shortfall(self, Py_ssize_t i, double z) noexcept nogil:
+        return max(0.0, 1 - self.labels[i] * z)
+
+    cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return self.curvature / 2 * self.shortfall(i, z) * self.shortfall(i, z)
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return -self.curvature * self.labels[i] * self.shortfall(i, z)
+
+    cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
+        return self.curvature if self.shortfall(i, z) > 0 else 0
+
+    cdef double row_reach(self, Py_ssize_t i, double z) noexcept nogil:
+        return max(1.0, self.shortfall(i, z))
+
+    cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
+        return (1 - shrink) * (1 - shrink) * self.row_value(i, z)

@@ -1,0 +1,30 @@
+"""Nonnegative matrix factorization."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tmacpy._checks import Vector
+from tmacpy.drivers import Result, solve
+from tmacpy.problems._method import is_auto
+from tmacpy.schemes._alternating import AlternatingFactors
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Factorization(Result):
+    """A result whose x is W stacked on Hᵀ."""
+
+    W: Vector
+    H: Vector
+
+
+def nmf(A: Any, rank: int, *, method: str = "auto", **options: Any) -> Factorization:
+    """Finds a local minimizer of ‖A − W H‖² over W, H >= 0, where W has `rank` columns.
+
+    `x0` is a pair (W, H), or an earlier result's x; by default it is random, from the seed.
+    """
+    scheme = AlternatingFactors(A, rank, is_auto(method))
+    if callable(callback := options.get("callback")):
+        options["callback"] = lambda at: callback(replace(at, x=at.x.reshape(-1, scheme.rank)))
+    result = solve(scheme, **options)
+    x, rows = result.x.reshape(-1, scheme.rank), scheme.shape[0]
+    return Factorization(**vars(result) | {"x": x}, W=x[:rows], H=x[rows:].T)

@@ -1,0 +1,80 @@
+"""The portfolio of least risk."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.drivers import Result, solve
+from tmacpy.linalg._square import convex_curvature
+from tmacpy.operators import Halfspace, Hyperplane, Identity, NonNegative, Quadratic, TwoHalfspaces
+from tmacpy.problems._allocations import Allocations
+from tmacpy.problems._method import is_auto
+from tmacpy.schemes._fixed_point import Certified, FixedPoint
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+def portfolio(
+    Q: Any,
+    returns: ArrayLike,
+    lam: float = 1.0,
+    *,
+    fully_invested: bool = False,
+    method: str = "auto",
+    **options: Any,
+) -> Result:
+    """Minimizes ½ xᵀQx over x >= 0, Σ x <= 1 and returnsᵀx >= lam, by Davis-Yin splitting.
+
+    With `fully_invested`, Σ x = 1. Q must be positive semidefinite. If no portfolio reaches lam,
+    the status is "infeasible" and x is one of the highest return. "auto" adds extrapolation.
+    """
+    f = Quadratic(Q)
+    allowed = Allocations(
+        _checks.data_vector("returns", returns, f.size),
+        _checks.real("lam", lam),
+        _checks.flag("fully_invested", fully_invested),
+    )
+    return solve(_Portfolio(f, allowed, is_auto(method)), **options)
+
+
+class _Portfolio(FixedPoint):
+    """The budget and the return are two inner products, so that projection goes first."""
+
+    def __init__(self, f: Quadratic, allowed: Allocations, extrapolated: bool) -> None:
+        self.extrapolated, self._matrix, self._allowed = extrapolated, f.matrix, allowed
+        self._curvature = convex_curvature(f.matrix, "Q")
+        ones = np.ones(f.size)
+        budget = Hyperplane(ones, 1.0) if allowed.full else Halfspace(ones, 1.0)
+        linear = budget
+        if allowed.binds:
+            linear = TwoHalfspaces(
+                ones, 1.0, -allowed.returns, -allowed.least, equality=allowed.full
+            )
+        P = linear.prox()
+        # What the orthant's projection is given keeps its zeros at a distance.
+        trial = f.forward(1 / (self._curvature or 1)) @ P + P - Identity()
+        super().__init__(Identity() - P + NonNegative().prox() @ trial, trial)
+        self.endings = {
+            "infeasible": f"no portfolio reaches the return {allowed.asked:g}; "
+            f"the highest is {allowed.highest:g}"
+        }
+
+    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
+        """Where cash alone will do, it is optimal."""
+        return super().variable(x0, seed) * (self._allowed.full or self._allowed.least > 0)
+
+    def _certify(self, x: Vector, team: Team) -> Certified:
+        """By convexity, f(x) − min f <= max ∇f(x)ᵀ(x − y) over the allowed y."""
+        x = self._allowed.nearest(x)
+        gradient = self._matrix._multiply(x, team)
+        objective = float(x @ gradient / 2)
+        if self._allowed.asked > self._allowed.highest:
+            return Certified(x, objective, infeasible=True)
+        if objective <= 4 * _EPSILON * self._curvature * (x @ x):  # no risk, to within rounding
+            return Certified(x, objective, 0.0)
+        gap = 2 * objective - self._allowed.least_cost(gradient)
+        return Certified(x, objective, min(abs(gap) / objective, 1))

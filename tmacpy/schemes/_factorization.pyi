@@ -1,0 +1,16 @@
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.linalg._matrix import Matrix
+from tmacpy.schemes.interface import Iteration
+
+class FactorizationIteration(Iteration):
+    def __init__(
+        self,
+        by_columns: Matrix,
+        by_rows: Matrix | None,
+        z: Vector,
+        rank: int,
+        flipped: bool,
+        team: Team,
+        accelerated: bool,
+    ) -> None: ...

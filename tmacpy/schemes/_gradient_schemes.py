@@ -1,0 +1,91 @@
+"""Schemes for a smooth function plus one more."""
+
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy.operators import Loss, Penalty, Proximable, Smooth, Zero
+from tmacpy.schemes._fixed_point import FixedPoint
+from tmacpy.schemes._forward_backward import ForwardBackwardIteration
+from tmacpy.schemes._newton import NewtonIteration
+from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes._steps import check_kinds, default_step
+from tmacpy.schemes.interface import Iteration
+
+
+class ForwardBackward(Scheme):
+    """Minimizes f + g by T = prox_g ∘ (I − step ∇f).
+
+    `step` is one number, or one for each coordinate. Where g is separable it is 1 / L_j by
+    default, for the Lipschitz constant L_j of coordinate j, and steps below 2 / L_j converge.
+    A loss with a convex penalty is certified by its duality gap, and can use working sets.
+    """
+
+    def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
+        check_kinds(f=(f, Smooth), g=(g, Proximable))
+        self.f, self.g = f, g
+        self.step = None if step is None else _checks.steps(step, f.size)
+        _check_sizes(f, g)
+        self.size, self.intercept = f.size - f.intercept, f.intercept
+        self.updates, self.reason, self._expression = "coordinate", "", None
+        if not _has_dual(f, g):
+            step = default_step(f, g) if step is None else step
+            self._expression = FixedPoint(g.prox(step) @ f.forward(step))
+            self.updates, self.reason = self._expression.updates, self._expression.reason
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.f}, {self.g})"
+
+    def work(self, size: int) -> int:
+        return self._expression.work(size) if self._expression else self.f.matrix.nnz
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        if self._expression:
+            return self._expression.start(x, settings)
+        return ForwardBackwardIteration(self.f, self.g, x, settings, self.step)
+
+
+class GradientDescent(ForwardBackward):
+    """Minimizes f by T = I − step ∇f."""
+
+    def __init__(self, f: Smooth, step: ArrayLike | None = None) -> None:
+        super().__init__(f, Zero(), step)
+
+    def __repr__(self) -> str:
+        return f"GradientDescent({self.f})"
+
+
+class ProxNewton(Scheme):
+    """Minimizes a loss f plus a convex penalty g by forward-backward steps in f's Hessian metric.
+
+    Each round expands f to second order, lets the agents minimize that model plus g, finishes
+    with conjugate gradients on the support, and searches along the step.
+    """
+
+    accelerated = True
+
+    def __init__(self, f: Loss, g: Penalty) -> None:
+        check_kinds(f=(f, Loss), g=(g, Penalty))
+        if not _has_dual(f, g):
+            raise ValueError(f"ProxNewton needs the dual of {f} + {g}; use ForwardBackward")
+        _check_sizes(f, g)
+        self.f, self.g = f, g
+        self.size, self.intercept = f.size - f.intercept, f.intercept
+
+    def __repr__(self) -> str:
+        return f"ProxNewton({self.f}, {self.g})"
+
+    def work(self, size: int) -> int:
+        return self.f.matrix.nnz
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        return NewtonIteration(self.f, self.g, x, settings)
+
+
+def _has_dual(f: Smooth, g: Proximable) -> bool:
+    return isinstance(f, Loss) and isinstance(g, Penalty) and f.has_dual and g.has_dual
+
+
+def _check_sizes(f: Smooth, g: Proximable) -> None:
+    if g.size not in (None, f.size - f.intercept):
+        raise ValueError(f"g has {g.size} entries, but f has {f.size - f.intercept} columns")

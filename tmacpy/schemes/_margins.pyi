@@ -1,0 +1,12 @@
+from tmacpy._checks import Vector
+from tmacpy.operators.interface import Penalty
+from tmacpy.schemes._certificate import Certificate
+from tmacpy.schemes._objective import Objective
+
+class HingeConjugate(Penalty):
+    def __init__(self, caps: Vector) -> None: ...
+
+class MarginCertificate(Certificate):
+    def __init__(
+        self, objective: Objective, ridges: Vector, scales: Vector, weights: Vector
+    ) -> None: ...

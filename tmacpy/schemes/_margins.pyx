@@ -1,0 +1,158 @@
+"""The support vector machine, as ½ ‖origin + B β‖² + Σ g_i(β_i) with β_i = b_i α_i.
+
+B has a column for each sample. A row j of B may be a feature times t_j < 1, or the intercept,
+whose coefficient u_j is then penalized by ρ_j u_j² / 2 with ρ_j = t_j², or 0. Such a row gets a
+proximal term (1 − ρ_j) (u_j − u_j')² / 2 around its last value u_j', which is the method of
+multipliers. In the dual, that is origin_j = (1 − ρ_j) u_j'; the product is u.
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+
+from tmacpy._native.memory cimport address
+from tmacpy._native.team cimport Task, cut
+from tmacpy.linalg.interface cimport column_dot, indices_of
+from tmacpy.operators.interface cimport Penalty, Piece
+from tmacpy.schemes._certificate cimport Certificate
+from tmacpy.schemes._objective cimport Objective
+from tmacpy.schemes.interface cimport Coordinate, Measures, step_for
+
+
+cdef class HingeConjugate(Penalty):
+    """g_i(β) = −|β| for β between 0 and caps[i] = b_i C_i."""
+
+    cdef object cap_array
+    cdef const double* caps
+
+    def __init__(self, caps):
+        self.cap_array, self.size = caps, len(caps)
+        self.caps = <const double*>address(caps)
+
+    cdef inline double sign(self, Py_ssize_t i) noexcept nogil:
+        return 1 if self.caps[i] > 0 else -1
+
+    cdef double value_at(self, Py_ssize_t i, double x) noexcept nogil:
+        return -fabs(x) if 0 <= self.sign(i) * x <= fabs(self.caps[i]) else INFINITY
+
+    cdef double prox_at(self, Py_ssize_t i, double v, double step) noexcept nogil:
+        return self.sign(i) * max(0.0, min(self.sign(i) * v + step, fabs(self.caps[i])))
+
+    cdef Piece piece_at(self, Py_ssize_t i, double x) noexcept nogil:
+        if x == 0 or x == self.caps[i]:
+            return Piece(x, x, 0, 0)
+        return Piece(min(self.caps[i], 0.0), max(self.caps[i], 0.0), -self.sign(i), 0)
+
+    cdef double zero_radius(self, Py_ssize_t i) noexcept nogil:
+        return -1
+
+
+cdef class MarginCertificate(Certificate):
+    """The gap between the hinge objective at u and the dual at β. It writes t ∘ u to `weights`.
+
+    It owns the loss, whose origin it moves. In the survey, a sample at a bound is at rest.
+    """
+
+    cdef HingeConjugate box
+    cdef object arrays
+    cdef const double* ridges  # ρ
+    cdef const double* scales  # t
+    cdef double* weights
+    cdef double* slack  # the distance of β_i from its bounds
+    cdef double* balanced
+    cdef double* image
+    cdef double shifted  # what moves of the origin have added to the loss
+    cdef bint moves_origin, has_intercept
+
+    def __init__(self, Objective objective not None, ridges, scales, weights):
+        super().__init__(objective, 0)
+        self.box, self.arrays = objective.penalty, (ridges, scales, weights)
+        self.ridges, self.scales = <const double*>address(ridges), <const double*>address(scales)
+        self.weights = <double*>address(weights)
+        self.moves_origin, self.has_intercept = ridges.min() < 1, ridges.min() == 0
+        self.slack = self.arena.doubles(self.loss.size)
+        self.balanced = self.arena.doubles(self.loss.size)
+        self.image = self.arena.doubles(self.loss.columns.n_rows)
+
+    cdef double scale_at_zero(self) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.loss.size):
+            total += fabs(self.box.caps[i])
+        return total
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        cdef const double* beta = self.objective.x
+        cdef const double* u = self.objective.cache.product
+        cdef Coordinate* sample
+        cdef double shortfall, step, change, primal = 0, movement = 0
+        cdef Py_ssize_t i, j, n_rows = self.loss.columns.n_rows
+        self.objective.rebuild()
+        if self.moves_origin:
+            self._move_origin()
+        self.objective.team.run(<Task>self._take_margins, <void*>self, self.objective.column_parts)
+
+        measures.nonzeros = 0
+        for j in range(n_rows):
+            self.weights[j] = self.scales[j] * u[j]
+            primal += self.ridges[j] * u[j] * u[j] / 2
+            measures.nonzeros += u[j] != 0 and self.ridges[j] > 0
+        for i in range(self.loss.size):
+            sample = &self.objective.survey.live[i]
+            shortfall = 1 - self.box.sign(i) * sample.gradient
+            primal += fabs(self.box.caps[i]) * max(shortfall, 0.0)
+            step = step_for(sample.norm * sample.norm)
+            change = self.box.prox_at(i, beta[i] - step * sample.gradient, step) - beta[i]
+            movement += change * change / step
+            self.slack[i] = min(fabs(beta[i]), fabs(self.box.caps[i] - beta[i]))
+            sample.radius = 1 if self.box.caps[i] != 0 else INFINITY
+            sample.gradient = max(0.0, 1 + (shortfall if beta[i] == 0 else -shortfall))
+        self.objective.survey.x, self.objective.survey.reach = self.slack, NAN
+        self.objective.survey.appetite = self.loss.size
+
+        measures.objective, measures.merit = primal, self.objective.value() - self.shifted
+        measures.gap = min(fabs(primal - self._dual()) / primal, 1.0) if primal > 0 else 0
+        measures.residual = sqrt(movement / (2 * primal)) if primal > 0 else 0
+        return 0
+
+    cdef void _move_origin(self) noexcept nogil:
+        cdef double* origin = <double*>self.loss.origin
+        cdef double* u = self.objective.cache.product
+        cdef double shift, added = 0
+        cdef Py_ssize_t j
+        for j in range(self.loss.columns.n_rows):
+            shift = (1 - self.ridges[j]) * u[j] - origin[j]
+            added += shift * (u[j] + shift / 2)
+            origin[j] += shift
+            u[j] += shift
+        self.objective.loss_value += added
+        self.shifted += added
+
+    cdef void _take_margins(self, int part) noexcept nogil:
+        cdef int parts = self.objective.column_parts
+        cdef Py_ssize_t i
+        for i in range(cut(self.loss.size, part, parts), cut(self.loss.size, part + 1, parts)):
+            self.objective.survey.live[i].gradient = column_dot(
+                &self.loss.columns, i, self.objective.cache.product
+            )
+
+    cdef double _dual(self) except? -1 nogil:
+        """Σ α − Σ (B β)_j² / (2 ρ_j). An intercept needs Σ β = 0, so the heavier class shrinks."""
+        cdef const double* beta = self.objective.x
+        cdef double positive = 0, negative = 0, dual = 0
+        cdef Py_ssize_t i, j
+        if not self.moves_origin:
+            return -self.objective.value()
+        for i in range(self.loss.size):
+            positive += max(beta[i], 0.0)
+            negative += max(-beta[i], 0.0)
+        for i in range(self.loss.size):
+            self.balanced[i] = beta[i]
+            if self.has_intercept and beta[i] != 0:
+                self.balanced[i] *= min(positive, negative) / (positive if beta[i] > 0 else negative)
+            dual += fabs(self.balanced[i])
+        self.objective.products.multiply(
+            &self.loss.columns, indices_of(NULL, self.loss.size), self.balanced, self.image
+        )
+        for j in range(self.loss.columns.n_rows):
+            if self.ridges[j] > 0:
+                dual -= self.image[j] * self.image[j] / (2 * self.ridges[j])
+        return dual

@@ -1,0 +1,19 @@
+from tmacpy.operators._program cimport Program
+
+
+cdef class Residual:
+    cdef Program program
+    cdef object weight_arrays
+    cdef const double* force_weights  # NULL for all ones
+    cdef const double* point_weights
+    cdef double tol, first_force, first_point
+    cdef bint probes
+    cdef double length  # of z − T z, at the last measure
+
+    cdef int calibrate(self, const double* z) except -1 nogil
+    cdef double measure(self) noexcept nogil
+    cdef double _force(self) noexcept nogil
+    cdef double _norm(self, int number, int less, const double* weights) noexcept nogil
+    cdef double _against(
+        self, double scale, double reference, double part, const double* weights
+    ) noexcept nogil

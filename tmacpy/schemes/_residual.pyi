@@ -1,0 +1,12 @@
+from tmacpy._checks import Vector
+from tmacpy.operators._program import Program
+
+class Residual:
+    def __init__(
+        self,
+        program: Program,
+        force_weights: Vector | None,
+        point_weights: Vector | None,
+        tol: float,
+        probes: bool,
+    ) -> None: ...

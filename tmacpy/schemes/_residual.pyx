@@ -1,0 +1,100 @@
+"""A residual of z = T z that depends neither on units nor on the step.
+
+‖z − T z‖ must be small against two scales. One is the largest force: how far a forward step or a
+prox moves its argument, which is a step times a subgradient. So a tiny step, which makes all of
+z − T z tiny, does not pass. The other is the size of the points that the proxes return. So a huge
+step, which makes the forces huge, does not pass either. Each norm weighs a coordinate by its
+Lipschitz constant, so that large columns do not hide small ones.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport isfinite, sqrtl
+
+from tmacpy._native.memory cimport address, fill
+from tmacpy.operators._nodes cimport Node, values_of
+from tmacpy.operators.interface cimport weight_of
+
+# At a solution the forces or the point may vanish. Then these parts of a reference stand in.
+cdef double LEAST_FORCE = 1e-3
+cdef double LEAST_POINT = 1e-6
+
+
+cdef class Residual:
+    """With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate."""
+
+    def __init__(self, Program program not None, force_weights, point_weights, tol, bint probes):
+        self.program, self.tol, self.probes = program, max(tol, 1e-300), probes
+        self.weight_arrays = force_weights, point_weights
+        self.force_weights = <const double*>address(force_weights)
+        self.point_weights = <const double*>address(point_weights)
+
+    cdef int calibrate(self, const double* z) except -1 nogil:
+        """The reference force is that at 0, or else at T(0). If T(0) = 0, it is that at z."""
+        cdef double* image = values_of(&self.program.whole, self.program.output)
+        if self.probes:
+            fill(self.program.whole.values, self.program.size, 0)
+            self.program.run_whole(self.program.updating, NULL)
+            if 0 < self._norm(self.program.output, 0, NULL):
+                if self._force() == 0:
+                    self.program.run_whole(self.program.updating, image)
+                self.first_force = self._force()
+                if isfinite(self.first_force):
+                    return 0
+        self.program.run_whole(self.program.updating, z)
+        self.first_force, self.first_point = self._force(), self._norm(0, -1, self.point_weights)
+        return 0
+
+    cdef double measure(self) noexcept nogil:
+        """Of the program's whole registers."""
+        cdef double force = self._force(), point = -1, size = self._norm(0, -1, self.point_weights)
+        cdef int k
+        for k in range(self.program.updating.count):
+            if (<Node>self.program.updating.items[k]).is_prox:
+                point = max(point, self._norm(
+                    (<Node>self.program.updating.items[k]).target, -1, self.point_weights
+                ))
+        cdef double residual = self._against(
+            size if point < 0 else point, max(size, self.first_point), LEAST_POINT,
+            self.point_weights,
+        )
+        if force > 0 or self.first_force > 0:
+            residual = max(
+                residual, self._against(force, self.first_force, LEAST_FORCE, self.force_weights)
+            )
+        return residual
+
+    cdef double _against(
+        self, double scale, double reference, double part, const double* weights
+    ) noexcept nogil:
+        """Rounding counts as residual, for it can swallow a step. To keep the tolerance within
+        reach, up to all of the reference stands in for a vanishing scale.
+        """
+        cdef double rounding = DBL_EPSILON / 2 * self._norm(0, -1, weights)
+        self.length = self._norm(self.program.output, 0, weights)
+        if self.length + rounding == 0:
+            return 0
+        scale = max(scale, part * reference, min(reference, 200 * rounding / self.tol))
+        return min((self.length + rounding) / scale, 1.0)
+
+    cdef double _force(self) noexcept nogil:
+        cdef double largest = 0
+        cdef void* node
+        cdef int k
+        for k in range(self.program.updating.count):
+            node = self.program.updating.items[k]
+            if (<Node>node).pushes:
+                largest = max(largest, self._norm(
+                    (<Node>node).target, (<Node>node).point(), self.force_weights
+                ))
+        return largest
+
+    cdef double _norm(self, int number, int less, const double* weights) noexcept nogil:
+        """Of a register, less another unless that is −1. Long doubles keep squares in range."""
+        cdef const double* values = values_of(&self.program.whole, number)
+        cdef const double* others = values_of(&self.program.whole, max(less, 0))
+        cdef long double entry, total = 0
+        cdef Py_ssize_t j
+        for j in range(self.program.size):
+            entry = weight_of(weights, j) * (values[j] - others[j] if less >= 0 else values[j])
+            total += entry * entry
+        return <double>sqrtl(total)

@@ -1,0 +1,41 @@
+"""Default steps, and checks of a scheme's parts."""
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.linalg._spectrum import ritz_range
+from tmacpy.operators import GroupL2, Loss, Penalty, Proximable, Smooth
+
+_KINDS: dict[object, str] = {
+    Smooth: "a smooth function, such as LogisticLoss",
+    Loss: "a loss, such as LogisticLoss",
+    Penalty: "a penalty, such as L1",
+    Proximable: "a penalty or a set, such as L1",
+    Proximable | Smooth: "a function or a set, such as L1",
+}
+
+
+def check_kinds(**parts: tuple[object, object]) -> None:
+    for name, (part, kind) in parts.items():
+        if not isinstance(part, kind):  # type: ignore[arg-type]
+            raise TypeError(f"{name} must be {_KINDS[kind]}, not {type(part).__name__}")
+
+
+def default_step(f: Smooth, *proxes: Proximable | Smooth) -> float | Vector:
+    """The longest safe steps that the proxes allow: by coordinate, by group, or one for all."""
+    coupled = [g for g in proxes if not isinstance(g, Penalty)]
+    if not coupled:
+        return f.coordinate_steps
+    if len(coupled) == 1 and isinstance(groups := coupled[0], GroupL2):
+        # The trace of a group's Hessian bounds its largest eigenvalue.
+        steps, labels = f.coordinate_steps, groups.labels
+        if len(labels) == f.size - f.intercept:
+            steps[: len(labels)] = 1 / np.bincount(labels, 1 / steps[: len(labels)])[labels]
+            return steps
+    return inverse_curvature(f)
+
+
+def inverse_curvature(f: Smooth) -> float:
+    """About 1 / L."""
+    largest = max(np.abs(ritz_range(f._curve, f.size)))
+    return 1 / largest if largest > 0 else 1.0

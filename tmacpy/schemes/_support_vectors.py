@@ -1,0 +1,91 @@
+"""The support vector machine with the hinge loss, solved through its dual."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy.linalg import Matrix
+from tmacpy.linalg._square import by_rows
+from tmacpy.operators import SquareLoss
+from tmacpy.operators._labels import signs_of
+from tmacpy.schemes._forward_backward import ForwardBackwardIteration
+from tmacpy.schemes._margins import HingeConjugate, MarginCertificate
+from tmacpy.schemes._newton import NewtonIteration
+from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes.interface import Iteration
+
+# A feature this many times longer than all smaller ones together makes the samples parallel.
+_GIANT = 10
+
+
+class SupportVectors(Scheme):
+    """Minimizes ½‖x‖² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). The coordinates are the samples."""
+
+    size: int
+
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike,
+        lam: float,
+        intercept: bool,
+        sample_weight: ArrayLike | None,
+        accelerated: bool,
+    ) -> None:
+        self.accelerated, self.intercept = accelerated, _checks.flag("intercept", intercept)
+        self._samples = by_rows(A)
+        self.size, count = self._samples.shape
+        self._caps = signs_of(b, count) * _checks.number("lam", lam)
+        if sample_weight is not None:
+            self._caps *= _checks.sample_weight(sample_weight, count)
+        self._condition()
+
+    def _condition(self) -> None:
+        """Brings giant features, and the intercept, to the length of the rest of a sample."""
+        array = self._samples._array()
+        if sp.issparse(array):
+            squares = np.bincount(array.indices, array.data**2, self.size)
+        else:
+            squares = np.einsum("ji,ji->j", array, array)
+        squares /= array.shape[1]
+        ordered = np.sort(squares)
+        below = np.cumsum(ordered) - ordered
+        jumps = np.flatnonzero((ordered[1:] > _GIANT**2 * below[1:]) & (below[1:] > 0)) + 1
+        rest = ordered[: jumps[0]].sum() if len(jumps) else squares.sum()
+        # A round moves such a coefficient by at most length² Σ C_i, which must be well above 1.
+        squared_length = max(rest, 100 / (np.abs(self._caps).sum() or 1))
+        self._scales = np.sqrt(squared_length / np.maximum(squares, squared_length))
+        self._ridges = self._scales**2
+        if self._ridges.min() < 1:
+            array = array * self._scales[:, None]
+        if self.intercept:
+            self._scales = np.append(self._scales, np.sqrt(squared_length))
+            self._ridges = np.append(self._ridges, 0.0)
+            row = np.full((1, array.shape[1]), self._scales[-1])
+            array = sp.vstack([array, row]) if sp.issparse(array) else np.vstack([array, row])
+        if self._ridges.min() < 1:
+            self._samples = Matrix(array)
+
+    def work(self, size: int) -> int:
+        return self._samples.nnz
+
+    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
+        """From a weight vector, the samples that it leaves inside the margin start at their cap."""
+        if x0 is None:
+            return np.zeros(len(self._caps))
+        margins = self._samples.rmatvec(super().variable(x0, seed) / self._scales)
+        return np.where(np.sign(self._caps) * margins < 1 - 1e-3, self._caps, 0.0)
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        loss = SquareLoss(self._samples, np.zeros(len(self._scales)))
+        kind = NewtonIteration if self.accelerated else ForwardBackwardIteration
+        iteration = kind(loss, HingeConjugate(self._caps), x, settings)
+        iteration.solution = np.zeros(len(self._scales))
+        iteration.certificate = MarginCertificate(
+            iteration.objective, self._ridges, self._scales, iteration.solution
+        )
+        return iteration
