@@ -26,6 +26,11 @@ TARGET static double NAMED(dense_dot)(int64_t count, const double *values, const
 
 TARGET static void NAMED(dense_axpy)(int64_t count, double alpha, const double *values, double *v) {
     int64_t k = 0;
+    for (; k + 2 * WIDTH <= count; k += 2 * WIDTH) {
+        /* The hardware's prefetcher stops at each page. */
+        for (int line = 0; line < 2 * WIDTH; line += 8) __builtin_prefetch(values + k + line + 256);
+        for (int s = 0; s < 2; s++) AT(v + k + s * WIDTH) += alpha * AT(values + k + s * WIDTH);
+    }
     for (; k + WIDTH <= count; k += WIDTH) AT(v + k) += alpha * AT(values + k);
     for (; k < count; k++) v[k] += alpha * values[k];
 }

@@ -1,4 +1,4 @@
-/* The clock and the allocator. */
+/* The clock, the allocator and prefetching. */
 #ifndef TM_SYSTEM_H
 #define TM_SYSTEM_H
 #include <stdlib.h>
@@ -23,6 +23,11 @@ static inline void *tm_allocate(size_t bytes) {
     if (alignment == huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
 #endif
     return memory;
+}
+
+/* Asks for the first of these doubles ahead of their use. They need not exist. */
+static inline void tm_prefetch(const double *values, long count) {
+    for (long k = 0; k < count && k < 256; k += 8) __builtin_prefetch(values + k);
 }
 
 #endif

@@ -16,3 +16,4 @@ cdef extern from "tm_random.h" nogil:
 cdef extern from "tm_system.h" nogil:
     double clock_seconds "tm_seconds" ()
     void* allocate "tm_allocate" (size_t size)
+    void prefetch "tm_prefetch" (const double* values, long count)

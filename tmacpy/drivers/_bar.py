@@ -7,7 +7,7 @@ from tmacpy.drivers._history import History
 
 
 class GapBar:
-    """Fills as the gap or the residual falls from 1 to `tol`, on a log scale, or as the epochs run out."""
+    """Fills as the error falls from 1 to `tol`, on a log scale, or as the epochs run out."""
 
     def __init__(self, tol: float, max_epochs: int | None) -> None:
         from tqdm import tqdm

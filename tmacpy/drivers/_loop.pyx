@@ -1,6 +1,6 @@
 """The outer loop of every solve: check, choose coordinates, run a round. It holds no GIL."""
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int64_t
 
 from tmacpy._native.team cimport Team
@@ -52,6 +52,7 @@ cdef class Loop:
         self.controller = Controller(iteration, self.agents) if self.agents.adaptive else None
         self.anderson = Anderson(iteration.update) if extrapolation else None
         self.screening = screening
+        self.measures.objective = self.measures.gap = self.measures.residual = NAN
         self.nested = working_set or iteration.has_model
         self.thrifty = thrifty or self.nested
         self.relaxed = iteration.has_model
@@ -97,8 +98,10 @@ cdef class Loop:
         cdef int64_t epochs
         if self.nested:
             goal = self.epochs + 1
-        elif self.anderson is not None and goal - self.epochs > EPOCHS_PER_EXTRAPOLATION:
-            goal -= (goal - self.epochs) % EPOCHS_PER_EXTRAPOLATION
+        elif self.anderson is not None and self.epochs >= EPOCHS_PER_EXTRAPOLATION:
+            goal += EPOCHS_PER_EXTRAPOLATION - 1 - (goal - 1) % EPOCHS_PER_EXTRAPOLATION
+            if self.stopping.max_epochs >= 0:
+                goal = min(goal, self.stopping.max_epochs)
         while self.epochs < goal and not self.team.stopping():
             epochs = goal - self.epochs
             if self.anderson is not None:

@@ -162,8 +162,9 @@ def solve(
     if status == Status.DIVERGED and len(checks) > 1:
         start = solve(scheme, x0=x0, threads=1, max_epochs=0, seed=seed, progress=False)
         point = {name: getattr(start, name) for name in point} | {"epochs": point["epochs"]}
+    point["seconds"] = history.seconds
     return Result(
-        **point | {"seconds": history.seconds},
+        **point,
         status=status,
         message=scheme.endings.get(status, message.format(error=error)),
         threads=threads,

@@ -1,6 +1,6 @@
 """When to look at x, and when to stop."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, log
 
 from tmacpy.schemes.interface cimport error_of
 
@@ -19,6 +19,8 @@ cdef class Stopping:
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil:
         if epochs == 0:
             self.first_merit = measures.merit
+        if epochs > self.last_epochs or epochs == 0:
+            self._forecast(error_of(measures), epochs)
         if measures.blown_up:
             return DIVERGED
         if measures.infeasible:
@@ -39,9 +41,22 @@ cdef class Stopping:
         return RUNNING
 
     cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil:
-        """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 64, 96, ..."""
+        """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 64, 96, ...
+
+        One comes sooner where the tolerance should be met by then.
+        """
         cdef int64_t count = max(1, min(epochs, max(32, epochs // 8), 200))
+        if 1.2 * self.epochs_needed + 2 < count:
+            count = max(count // 4, <int64_t>(1.2 * self.epochs_needed + 2))
         return count if self.max_epochs < 0 else min(count, self.max_epochs - epochs)
+
+    cdef void _forecast(self, double error, int64_t epochs) noexcept nogil:
+        self.epochs_needed = INFINITY
+        if self.tol < error < self.last_error:
+            self.epochs_needed = (
+                (epochs - self.last_epochs) * log(error / self.tol) / log(self.last_error / error)
+            )
+        self.last_error, self.last_epochs = error, epochs
 
     cdef bint _stalled(self, const Measures* measures) noexcept nogil:
         self.idle_checks += 1

@@ -42,9 +42,9 @@ cdef class Agents:
             <Py_ssize_t>most, self.schedule.n_blocks,
             total // (8 * size + 20_000) if thrifty else most,
         ))
-        cdef bint batches = self.count > 1 and not (self.rule.by_delay or self.schedule.kernel.looks)
+        cdef bint singly = self.count == 1 or self.rule.by_delay or self.schedule.kernel.looks
         self.schedule.assign(
-            self.count, min(BATCH_LENGTHS * size + 2000, total // (2 * self.count)) if batches else 0
+            self.count, 0 if singly else min(BATCH_LENGTHS * size + 2000, total // (2 * self.count))
         )
 
         self.arena.rewind()

@@ -3,11 +3,16 @@
 from libc.math cimport INFINITY, copysign, fabs
 
 from tmacpy._native.memory cimport address
-from tmacpy.operators.interface cimport Penalty, Piece
+from tmacpy.linalg.interface cimport Indices, index_at
+from tmacpy.operators.interface cimport Penalty, Piece, Steps
 
 import numpy as np
 
 from tmacpy import _checks
+
+
+cdef inline double shrunk(double v, double radius) noexcept nogil:
+    return 0 if fabs(v) <= radius else v - copysign(radius, v)
 
 
 cdef class L1(Penalty):
@@ -37,8 +42,16 @@ cdef class L1(Penalty):
         return self.radius(j) * fabs(x) if x != 0 else 0
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
-        cdef double excess = fabs(v) - step * self.radius(j)
-        return 0 if excess <= 0 else copysign(excess, v)
+        return shrunk(v, step * self.radius(j))
+
+    cdef void prox_each(
+        self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
+        double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t j, k
+        for k in range(end - begin):
+            j = index_at(coordinates, begin + k)
+            out[k] = shrunk(v[k], steps.values[j * steps.stride] * self.radius(j))
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         if self.radius(j) == 0:

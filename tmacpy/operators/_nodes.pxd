@@ -1,6 +1,6 @@
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg.interface cimport Indices, index_at
-from tmacpy.operators.interface cimport Cache, Smooth
+from tmacpy.operators.interface cimport Cache, Proximable, Smooth
 
 
 cdef struct Frame:  # all registers, on coordinates[begin:begin + count]
@@ -29,6 +29,11 @@ cdef class Node:
     cdef void derive(self, Cache* cache) noexcept nogil
     cdef double total(self, const Frame* whole, const double* x) noexcept nogil
     cdef int point(self) noexcept nogil
+
+
+cdef class ProxNode(Node):
+    cdef Proximable function
+    cdef Py_ssize_t size  # without the intercept
 
 
 cdef class SmoothNode(Node):

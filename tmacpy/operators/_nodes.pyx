@@ -3,10 +3,11 @@
 from libc.math cimport NAN
 
 from tmacpy._native.memory cimport address, copy, fill
+from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport column_cost, indices_of
 from tmacpy.operators._group cimport GroupL2
-from tmacpy.operators.interface cimport LowRank, Penalty, Proximable, row_range
+from tmacpy.operators.interface cimport LowRank, Penalty, Steps, row_range
 
 import numpy as np
 
@@ -60,14 +61,14 @@ cdef class SumNode(Node):
 
     cdef void apply(self, const Frame* frame) noexcept nogil:
         cdef double* out = values_of(frame, self.target)
-        cdef double total
+        cdef const double* v
+        cdef double weight
         cdef Py_ssize_t k
         cdef int term
-        for k in range(frame.count):
-            total = 0
-            for term in range(self.count):
-                total += self.weights[term] * values_of(frame, self.sources[term])[k]
-            out[k] = total
+        for term in range(self.count):
+            v, weight = values_of(frame, self.sources[term]), self.weights[term]
+            for k in range(frame.count):
+                out[k] = (out[k] if term else 0) + weight * v[k]
 
 
 cdef class PythonNode(Node):
@@ -98,9 +99,6 @@ cdef class PythonNode(Node):
 cdef class ProxNode(Node):
     """A prox of the whole vector. Like all proxes, it passes an intercept through."""
 
-    cdef Proximable function
-    cdef Py_ssize_t size  # without the intercept
-
     def __init__(self, int target, int source, Proximable function, step, Py_ssize_t size):
         super().__init__(target, source, step)
         self.function, self.size = function, size
@@ -124,12 +122,14 @@ cdef class PenaltyNode(ProxNode):
     cdef void apply(self, const Frame* frame) noexcept nogil:
         cdef const double* v = values_of(frame, self.source)
         cdef double* out = values_of(frame, self.target)
-        cdef Py_ssize_t j, k
-        for k in range(frame.count):
-            j = coordinate(frame, k)
-            out[k] = v[k] if j == self.size else (<Penalty>self.function).prox_at(
-                j, v[k], self.steps[j * self.step_stride]
-            )
+        cdef Py_ssize_t count = frame.count
+        if count and coordinate(frame, count - 1) == self.size:
+            count -= 1
+            out[count] = v[count]
+        (<Penalty>self.function).prox_each(
+            frame.coordinates, frame.begin, frame.begin + count, v,
+            Steps(self.steps, self.step_stride), out,
+        )
 
 
 cdef class GroupNode(ProxNode):
@@ -274,6 +274,8 @@ cdef class ForwardNode(SmoothNode):
         cdef const double* v = values_of(frame, self.point())
         cdef double* out = values_of(frame, self.target)
         cdef Py_ssize_t k
+        if self.step_stride and frame.coordinates.items == NULL:
+            prefetch(self.steps + frame.begin, frame.count)
         self._differentiate(frame, out)
         for k in range(frame.count):
             out[k] = v[k] - self.steps[coordinate(frame, k) * self.step_stride] * out[k]

@@ -14,7 +14,7 @@ from tmacpy.operators import _nodes
 from tmacpy.operators._graph import Graph
 from tmacpy.operators._group import GroupL2
 from tmacpy.operators._program import Program
-from tmacpy.operators.interface import LowRank, Penalty, Smooth
+from tmacpy.operators.interface import Loss, LowRank, Penalty, Smooth
 
 # Each direction costs a gradient at the start, and a vector of memory.
 _LARGEST_RANK = 32
@@ -42,6 +42,18 @@ class Plan:
     def outermost(self) -> Any:
         """The leaf that gives the result, if one does."""
         return self._instruction(self.output).leaf if self.output else None
+
+    @property
+    def is_forward_backward(self) -> bool:
+        """Whether the operator is a loss's forward step, then a convex penalty's prox."""
+        if [leaf.kind for leaf in self.leaves] != ["forward", "backward"] or len(self.active) != 2:
+            return False
+        forward, backward = self.leaves
+        return bool(
+            isinstance(forward.function, Loss)
+            and getattr(backward.function, "has_dual", False)
+            and np.all(forward.step == backward.step)
+        )
 
     @property
     def calls_python(self) -> bool:

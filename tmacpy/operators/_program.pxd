@@ -37,7 +37,9 @@ cdef class Program:
     cdef int run_whole(self, Nodes nodes, const double* z) except -1 nogil
     cdef int rebuild(self, const double* z) except -1 nogil
     cdef double objective(self) noexcept nogil
-    cdef void load(self, Frame* frame, const double* z, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void load(
+        self, Frame* frame, const double* z, Py_ssize_t first, Py_ssize_t last
+    ) noexcept nogil
     cdef void run(self, Nodes nodes, const Frame* frame) noexcept nogil
     cdef bint follow(self, const Frame* before, const Frame* after, Py_ssize_t k) noexcept nogil
     cdef void shift(self, const Frame* before, const Frame* after) noexcept nogil

@@ -1,9 +1,9 @@
 """Runs an expression's nodes: on the whole vector with a team, or on a few cells with a cache."""
 
 from tmacpy._native.memory cimport address, copy
-from tmacpy._native.primitives cimport atomic_load
+from tmacpy._native.primitives cimport atomic_load, prefetch
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport indices_of
+from tmacpy.linalg.interface cimport index_at, indices_of
 from tmacpy.operators._nodes cimport Node, SmoothNode, coordinate, values_of
 
 import numpy as np
@@ -109,11 +109,14 @@ cdef class Program:
         self, Frame* frame, const double* z, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil:
         """Puts the cells from `first` up to `last` in the frame."""
-        cdef Py_ssize_t k
-        frame.coordinates, frame.begin = self.order, self.start_of(first)
-        frame.count = self.start_of(last) - frame.begin
-        for k in range(frame.count):
-            frame.values[k] = atomic_load(&z[coordinate(frame, k)])
+        cdef Py_ssize_t k, begin = self.start_of(first), count = self.start_of(last) - begin
+        cdef Indices order = self.order
+        cdef double* values = frame.values
+        frame.coordinates, frame.begin, frame.count = order, begin, count
+        for k in range(count):
+            values[k] = atomic_load(&z[index_at(order, begin + k)])
+        if order.items == NULL:
+            prefetch(z + begin + count, count)
 
     cdef void run(self, Nodes nodes, const Frame* frame) noexcept nogil:
         cdef int k

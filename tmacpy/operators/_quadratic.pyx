@@ -53,7 +53,7 @@ cdef class Quadratic(_Affine):
 
 
 cdef class LinearEquations(_Affine):
-    """What the Jacobi map steps along: D⁻¹(A x − b) stands for a gradient, ‖A x − b‖ for a value."""
+    """For the Jacobi map: D⁻¹(A x − b) stands for a gradient, ‖A x − b‖ for a value."""
 
     def __init__(self, A, b):
         self._take(A, "A")

@@ -13,6 +13,11 @@ cdef struct Piece:  # where a penalty's derivative is slope + curvature · x; on
     double lower, upper, slope, curvature
 
 
+cdef struct Steps:
+    const double* values
+    Py_ssize_t stride  # 0 where all coordinates share a step
+
+
 cdef class Smooth:
     # A function whose partial derivatives are cheap, given the product origin + A x.
     cdef readonly Matrix matrix
@@ -74,6 +79,10 @@ cdef class Penalty(Proximable):
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil
+    cdef void prox_each(
+        self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
+        double* out,
+    ) noexcept nogil
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil

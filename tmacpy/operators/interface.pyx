@@ -303,6 +303,16 @@ cdef class Penalty(Proximable):
         """argmin g_j(x) + (x − v)² / (2 step)"""
         return NAN
 
+    cdef void prox_each(
+        self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
+        double* out,
+    ) noexcept nogil:
+        """Entry k − begin of v belongs to coordinates[k]. Overriding this only saves calls."""
+        cdef Py_ssize_t j, k
+        for k in range(end - begin):
+            j = index_at(coordinates, begin + k)
+            out[k] = self.prox_at(j, v[k], steps.values[j * steps.stride])
+
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         return Piece(-INFINITY, INFINITY, 0, 0)
 

@@ -52,7 +52,7 @@ class Allocations:
         return below + lack / (lack + spare) * (above - below)
 
     def least_cost(self, cost: Vector) -> float:
-        """min costᵀy. A best y mixes an asset with a surplus and one without; exchanges find them."""
+        """min costᵀy. A best y mixes one asset with a surplus and one without, found in turn."""
         cost = cost if self.full else np.append(cost, 0.0)
         rich = self._surplus >= 0
         poor = ~rich & (cost < cost[rich].min())

@@ -67,4 +67,5 @@ def ball_and_box(
     scheme.extrapolated = is_auto(method)
     if options.get("x0") is None:
         options["x0"] = np.full(size, 10.0)
-    return solve(scheme, **{"relaxation": 0.9} | options)
+    options.setdefault("relaxation", 0.9)
+    return solve(scheme, **options)

@@ -15,7 +15,6 @@ from tmacpy.operators import (
     L1,
     HuberLoss,
     LogisticLoss,
-    Loss,
     Penalty,
     SquaredHingeLoss,
     SquaredL2,
@@ -160,7 +159,7 @@ def huber(
 
 def _minimize(
     A: Any,
-    loss: partial[Loss],
+    loss: partial[Any],
     penalty: Callable[..., Penalty],
     penalty_weight: ArrayLike | None,
     method: str,

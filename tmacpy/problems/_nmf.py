@@ -27,4 +27,4 @@ def nmf(A: Any, rank: int, *, method: str = "auto", **options: Any) -> Factoriza
         options["callback"] = lambda at: callback(replace(at, x=at.x.reshape(-1, scheme.rank)))
     result = solve(scheme, **options)
     x, rows = result.x.reshape(-1, scheme.rank), scheme.shape[0]
-    return Factorization(**vars(result) | {"x": x}, W=x[:rows], H=x[rows:].T)
+    return Factorization(**vars(replace(result, x=x)), W=x[:rows], H=x[rows:].T)

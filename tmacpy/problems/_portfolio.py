@@ -10,7 +10,15 @@ from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.drivers import Result, solve
 from tmacpy.linalg._square import convex_curvature
-from tmacpy.operators import Halfspace, Hyperplane, Identity, NonNegative, Quadratic, TwoHalfspaces
+from tmacpy.operators import (
+    Halfspace,
+    Hyperplane,
+    Identity,
+    LowRank,
+    NonNegative,
+    Quadratic,
+    TwoHalfspaces,
+)
 from tmacpy.problems._allocations import Allocations
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes._fixed_point import Certified, FixedPoint
@@ -48,8 +56,7 @@ class _Portfolio(FixedPoint):
         self.extrapolated, self._matrix, self._allowed = extrapolated, f.matrix, allowed
         self._curvature = convex_curvature(f.matrix, "Q")
         ones = np.ones(f.size)
-        budget = Hyperplane(ones, 1.0) if allowed.full else Halfspace(ones, 1.0)
-        linear = budget
+        linear: LowRank = Hyperplane(ones, 1.0) if allowed.full else Halfspace(ones, 1.0)
         if allowed.binds:
             linear = TwoHalfspaces(
                 ones, 1.0, -allowed.returns, -allowed.least, equality=allowed.full

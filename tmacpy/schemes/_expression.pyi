@@ -17,4 +17,5 @@ class ExpressionIteration(Iteration):
         block_size: int,
         intercept: bool,
         settles: bool,
+        fuses: bool,
     ) -> None: ...

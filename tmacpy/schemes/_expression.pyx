@@ -4,8 +4,11 @@ from libc.math cimport NAN, isfinite
 
 from tmacpy._native.memory cimport Arena, address, copy
 from tmacpy.linalg.interface cimport indices_of
-from tmacpy.operators._nodes cimport values_of
+from tmacpy.operators._nodes cimport ProxNode, SmoothNode, values_of
+from tmacpy.operators._penalty_view cimport PenaltyView
 from tmacpy.operators._program cimport Program
+from tmacpy.operators.interface cimport Penalty
+from tmacpy.schemes._composite cimport ProxGradientUpdate
 from tmacpy.schemes._expression_update cimport ExpressionUpdate, FullUpdate
 from tmacpy.schemes._residual cimport Residual
 from tmacpy.schemes.interface cimport Iteration, Measures, Proposal, Workspace
@@ -19,13 +22,14 @@ cdef double BLOW_UP = 1e12
 cdef class ExpressionIteration(Iteration):
     """`certify`, if any, turns the solution into a Certified; it is called with the GIL.
 
-    With `settles`, the solution is z itself and T ends in a prox.
+    With `settles`, the solution is z itself and T ends in a prox. With `fuses`, T is a forward
+    step and a convex separable prox, and their built-in loop runs it.
     """
 
     cdef Program program
     cdef Residual residual
     cdef FullUpdate full  # None for updates by parts
-    cdef Arena arena
+    cdef Arena arena, scratch
     cdef object z_array, certify
     cdef double* x
     cdef Py_ssize_t counted
@@ -34,18 +38,34 @@ cdef class ExpressionIteration(Iteration):
 
     def __init__(
         self, Program program not None, Residual residual not None, z, certify,
-        *, Py_ssize_t block_size, bint intercept, bint settles,
+        *, Py_ssize_t block_size, bint intercept, bint settles, bint fuses,
     ):
         self.program, self.residual, self.z_array, self.certify = program, residual, z, certify
         self.settles, self.counted, self.movable = settles, program.size - intercept, True
+        self.solution, self.arena, self.scratch = np.empty(program.size), Arena(), Arena()
         if program.by_parts:
-            self.update, self.size = ExpressionUpdate(program, block_size), program.n_cells
+            self.update = self._fuse(block_size) if fuses else ExpressionUpdate(program, block_size)
+            self.size = program.n_cells
         else:
             self.update = self.full = FullUpdate(program)
             self.size = 1
         self.update.x = <double*>address(z)
-        self.solution, self.arena = np.empty(program.size), Arena()
         self.x = <double*>address(self.solution)
+
+    cdef ProxGradientUpdate _fuse(self, Py_ssize_t block_size):
+        cdef SmoothNode forward = <SmoothNode>self.program.updating.items[0]
+        cdef Penalty penalty = (<ProxNode>self.program.updating.items[1]).function
+        if self.counted < self.program.size:
+            penalty = PenaltyView(penalty, self.counted)
+        cdef ProxGradientUpdate update = ProxGradientUpdate(forward.smooth, penalty)
+        cdef Py_ssize_t j
+        update.cache, update.at_once = forward.part_of(&self.program.cache), block_size > 0
+        update.steps = self.arena.doubles(update.size)
+        update.radii = self.arena.doubles(update.size)
+        for j in range(update.size):
+            update.steps[j] = forward.steps[j * forward.step_stride]
+            update.radii[j] = penalty.zero_radius(j)
+        return update
 
     cdef int prepare(self) except -1 nogil:
         return self.residual.calibrate(self.update.x)
@@ -93,9 +113,9 @@ cdef class ExpressionIteration(Iteration):
         if not self.settles:
             return False
         self.refresh()
-        self.arena.rewind()
-        work.proposals = <Proposal*>self.arena.take(self.program.size, sizeof(Proposal))
-        work.scratch = self.arena.doubles(self.update.scratch_size)
+        self.scratch.rewind()
+        work.proposals = <Proposal*>self.scratch.take(self.program.size, sizeof(Proposal))
+        work.scratch = self.scratch.doubles(self.update.scratch_size)
         work.cache, work.count, work.relaxation, work.movement = self.update.cache, 0, 1, 0
         self.update.propose(&work, indices_of(NULL, self.size), 0, self.size)
         for k in range(work.count):

@@ -28,6 +28,7 @@ cdef class FactorUpdate(Update):
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
         cdef double* row = work.scratch + TILE * self.rank
+        cdef double* pull
         cdef double first, moved
         cdef Py_ssize_t i, last, place
         cdef int r
@@ -39,9 +40,9 @@ cdef class FactorUpdate(Update):
                 place = self.side.rows - self.x + i * self.rank
                 for r in range(self.rank):
                     row[r] = atomic_load(&self.x[place + r])
-                first = 0
+                first, pull = 0, work.scratch + (i - begin) * self.rank
                 for _ in range(self.sweeps):
-                    moved = self._descend(row, work.scratch + (i - begin) * self.rank, work.relaxation)
+                    moved = self._descend(row, pull, work.relaxation)
                     first = max(first, moved)
                     if moved <= 0.01 * first:
                         break

@@ -97,12 +97,13 @@ cdef class FactorizationIteration(Iteration):
     cdef void _face(self, int k) noexcept nogil:
         """Turns the update to that factor, and computes the Gram matrix of the other."""
         cdef Py_ssize_t squared = <Py_ssize_t>self.rank * self.rank
+        cdef double* gram = self.sides[k].gram
         cdef int part
         self.inner.side = self.sides[k]
         self._run(<Task>self._add_gram, self.inner.side.other_count * squared / 8.0)
-        copy(self.inner.side.gram, self._scratch(0), squared)
+        copy(gram, self._scratch(0), squared)
         for part in range(1, self.parts):
-            self.inner.side.data.simd.dense_axpy(squared, 1, self._scratch(part), self.inner.side.gram)
+            self.inner.side.data.simd.dense_axpy(squared, 1, self._scratch(part), gram)
 
     cdef void _run(self, Task task, double work) noexcept nogil:
         self.parts = self.team.parts_for(work)

@@ -102,6 +102,7 @@ class FixedPoint(Scheme):
             block_size=settings.block_size or 0,
             intercept=self.intercept,
             settles=self._settles,
+            fuses=self._plan.is_forward_backward,
         )
 
     def _certify(self, x: Vector, team: Team) -> Certified:

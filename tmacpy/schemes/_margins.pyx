@@ -144,10 +144,11 @@ cdef class MarginCertificate(Certificate):
         for i in range(self.loss.size):
             positive += max(beta[i], 0.0)
             negative += max(-beta[i], 0.0)
+        cdef double lighter = min(positive, negative)
         for i in range(self.loss.size):
             self.balanced[i] = beta[i]
             if self.has_intercept and beta[i] != 0:
-                self.balanced[i] *= min(positive, negative) / (positive if beta[i] > 0 else negative)
+                self.balanced[i] *= lighter / (positive if beta[i] > 0 else negative)
             dual += fabs(self.balanced[i])
         self.objective.products.multiply(
             &self.loss.columns, indices_of(NULL, self.loss.size), self.balanced, self.image

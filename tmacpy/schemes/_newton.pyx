@@ -94,7 +94,7 @@ cdef class NewtonIteration(CompositeIteration):
         while length > 1e-12:
             self._go(length)
             if self._value() <= (
-                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(fabs(start))
+                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(start)
             ):
                 return 0
             if self.objective.team.stopping():
@@ -107,6 +107,7 @@ cdef class NewtonIteration(CompositeIteration):
 
     cdef double _tolerance(self, double start) noexcept nogil:
         """The product is off by about √noise, and the slope has about the length √(2 loss)."""
+        start = fabs(start)
         return TOLERATED_RISE * start + 8 * sqrt(self.inner.noise) * sqrt(start)
 
     cdef int _go(self, double length) except -1 nogil:

@@ -9,11 +9,20 @@ cdef class Residual:
     cdef double tol, first_force, first_point
     cdef bint probes
     cdef double length  # of z − T z, at the last measure
+    # The norm in progress.
+    cdef const double* values
+    cdef const double* others
+    cdef const double* weights
+    cdef double* sums
+    cdef double scale
+    cdef int parts
 
     cdef int calibrate(self, const double* z) except -1 nogil
     cdef double measure(self) noexcept nogil
     cdef double _force(self) noexcept nogil
     cdef double _norm(self, int number, int less, const double* weights) noexcept nogil
+    cdef double _squares(self, double scale) noexcept nogil
+    cdef void _add_squares(self, int part) noexcept nogil
     cdef double _against(
         self, double scale, double reference, double part, const double* weights
     ) noexcept nogil

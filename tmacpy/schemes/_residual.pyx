@@ -8,9 +8,10 @@ Lipschitz constant, so that large columns do not hide small ones.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport isfinite, sqrtl
+from libc.math cimport INFINITY, isfinite, sqrt
 
 from tmacpy._native.memory cimport address, fill
+from tmacpy._native.team cimport Task, cut
 from tmacpy.operators._nodes cimport Node, values_of
 from tmacpy.operators.interface cimport weight_of
 
@@ -24,6 +25,8 @@ cdef class Residual:
 
     def __init__(self, Program program not None, force_weights, point_weights, tol, bint probes):
         self.program, self.tol, self.probes = program, max(tol, 1e-300), probes
+        self.parts = program.team.parts_for(program.size)
+        self.sums = program.arena.doubles(self.parts)
         self.weight_arrays = force_weights, point_weights
         self.force_weights = <const double*>address(force_weights)
         self.point_weights = <const double*>address(point_weights)
@@ -89,12 +92,28 @@ cdef class Residual:
         return largest
 
     cdef double _norm(self, int number, int less, const double* weights) noexcept nogil:
-        """Of a register, less another unless that is −1. Long doubles keep squares in range."""
-        cdef const double* values = values_of(&self.program.whole, number)
-        cdef const double* others = values_of(&self.program.whole, max(less, 0))
-        cdef long double entry, total = 0
-        cdef Py_ssize_t j
-        for j in range(self.program.size):
-            entry = weight_of(weights, j) * (values[j] - others[j] if less >= 0 else values[j])
+        """Of a register, less another unless that is −1."""
+        self.values, self.weights = values_of(&self.program.whole, number), weights
+        self.others = values_of(&self.program.whole, less) if less >= 0 else NULL
+        cdef double total = self._squares(1)
+        if total < 1e-290:
+            return sqrt(self._squares(1e150)) / 1e150
+        return sqrt(self._squares(1e-150)) * 1e150 if total == INFINITY else sqrt(total)
+
+    cdef double _squares(self, double scale) noexcept nogil:
+        cdef double total = 0
+        cdef int part
+        self.scale = scale
+        self.program.team.run(<Task>self._add_squares, <void*>self, self.parts)
+        for part in range(self.parts):
+            total += self.sums[part]
+        return total
+
+    cdef void _add_squares(self, int part) noexcept nogil:
+        cdef Py_ssize_t j, size = self.program.size
+        cdef double entry, total = 0
+        for j in range(cut(size, part, self.parts), cut(size, part + 1, self.parts)):
+            entry = self.values[j] - self.others[j] if self.others != NULL else self.values[j]
+            entry *= self.scale * weight_of(self.weights, j)
             total += entry * entry
-        return <double>sqrtl(total)
+        self.sums[part] = total

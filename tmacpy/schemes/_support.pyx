@@ -99,9 +99,10 @@ cdef class SupportFinish:
     cdef int _precondition(self, bint whole) except -1 nogil:
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
         cdef Py_ssize_t k
-        if whole:
+        # Far more columns than rows can only be a penalty with curvature, which needs no twins.
+        if whole or self.support.count > 4 * self.model.columns.n_rows:
             for k in range(self.support.count):
-                group[k] = 0
+                group[k] = 0 if whole else k
         else:
             self.twins.find(&self.model.columns, self.support, group)
         return self.preconditioner.factorize(

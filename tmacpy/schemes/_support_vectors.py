@@ -51,7 +51,7 @@ class SupportVectors(Scheme):
             squares = np.bincount(array.indices, array.data**2, self.size)
         else:
             squares = np.einsum("ji,ji->j", array, array)
-        squares /= array.shape[1]
+        squares = squares / array.shape[1]
         ordered = np.sort(squares)
         below = np.cumsum(ordered) - ordered
         jumps = np.flatnonzero((ordered[1:] > _GIANT**2 * below[1:]) & (below[1:] > 0)) + 1

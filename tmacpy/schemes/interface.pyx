@@ -24,7 +24,10 @@ cdef class Update:
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
-        """Updates coordinates[begin:end] in `work` alone. x is only read, and only there."""
+        """Updates coordinates[begin:end] in `work` alone, each entry of x at most once.
+
+        x is only read; entries that other agents may hold, with `atomic_load`.
+        """
 
     cdef void derive(self, Cache* cache) noexcept nogil:
         """Brings the rest of a cache in line with its product."""
