@@ -52,13 +52,15 @@ def random_sparse() -> tuple[Any, Vector]:
     return A.tocsc(), A @ truth + 0.1 * rng.standard_normal(200_000)
 
 
-def expression(f: SquareLoss, step: Any, target: float, **options: Any) -> Trace:
+def expression(f: SquareLoss, step: Any, target: float) -> Trace:
     I, F = Identity(), f.forward(step)  # noqa: E741
     P, Q = Box(-BOUND, BOUND).prox(step), L1(LAM).prox(step)
     result = tm.solve(
         FixedPoint(I - P + Q @ (F @ P + P - I), solution=P),
         callback=lambda at: at.objective <= target,
-        **{"time_limit": PATIENCE, "tol": 0, "progress": False} | options,
+        time_limit=PATIENCE,
+        tol=0,
+        progress=False,
     )
     return zip(result.history.seconds, result.history.objective, strict=True)
 

@@ -49,7 +49,12 @@ def duality_gap(loss, A, b, lam, x):
 
 def minimum(problem):
     """The optimal value of a CVXPY problem."""
-    problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    from cvxpy import SolverError
+
+    try:
+        problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    except SolverError:
+        problem.solve(solver="SCS", eps=1e-9)
     assert problem.status.startswith("optimal")
     return problem.value
 

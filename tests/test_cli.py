@@ -14,7 +14,7 @@ from reference import objective, optimum
 
 import tmacpy as tm
 from datasets.generate import SAMPLES
-from tmacpy.apps._main import main
+from tmacpy.apps._main import SOLVERS, main
 
 REVIEWS = SAMPLES / "reviews.svm"
 COMMANDS = Path(sys.executable).parent
@@ -159,3 +159,64 @@ def test_help_lists_the_solvers_without_loading_numpy(run):
     script = "import sys, tmacpy.apps._main as m; m.main(['-h']); assert 'numpy' not in sys.modules"
     assert b"fbs-lasso" in subprocess.check_output([sys.executable, "-c", script])
     assert run("fbs-ridge")[0] == run()[0] == 2
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_solves_its_generated_problem(run, solver, tmp_path):
+    status, out, err = run(solver, "-problem_size", 40, "--json", "--out", tmp_path / "x.mtx")
+    assert (status, json.loads(out)["status"], err) == (0, "converged", "")
+    assert scipy.io.mmread(tmp_path / "x.mtx").shape == ((80, 10) if solver == "nmf" else (40, 1))
+
+
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf"}))
+def test_the_tmac_program_names(solver, tmp_path):
+    """A square matrix fits the labels either way round, so only the convention decides."""
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((6, 6)), np.array([1.0, -1, 1, 1, -1, 1])
+    square_system = solver in ("jacobi", "bfs-l2-ball-qp", "3s-portfolio")
+    if square_system:
+        A = A @ A.T + 9 * np.eye(6)
+    scipy.io.mmwrite(tmp_path / "A.mtx", A.T)
+    scipy.io.mmwrite(tmp_path / "b.mtx", b[:, None])
+    flags = (
+        ["-problem_size", "6"] if solver == "prs-demo" else ["-data", "A.mtx", "-label", "b.mtx"]
+    )
+    command = [COMMANDS / f"tmac_{solver.replace('-', '_')}", *flags, "-nthread", "1"]
+    lines = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    assert [line.partition(": ")[0] for line in lines] == [
+        "Objective value is",
+        "Computing time is",
+    ]
+    problems = tm.problems
+    problem, *arguments = {
+        "fbs-l1-log": (problems.l1_logistic, A, b),
+        "fbs-lasso": (problems.lasso, A, b),
+        "fbs-l2-svm": (problems.l2_svm, A, b),
+        "fbs-dual-svm": (problems.svm, A, b),
+        "gd-ls": (problems.least_squares, A, b),
+        "gd-huber": (problems.huber, A, b),
+        "jacobi": (problems.jacobi, A, b),
+        "bfs-l2-ball-qp": (problems.l2_ball_qp, A, b),
+        "prs-demo": (problems.ball_and_box, 6),
+        "3s-portfolio": (problems.portfolio, A, b, 0.02),
+    }[solver]
+    expected = problem(*arguments, max_epochs=10).objective
+    assert float(lines[0].partition(": ")[2]) == pytest.approx(expected, rel=1e-6, abs=1e-12)
+
+
+def test_failures_of_the_square_systems(run, tmp_path):
+    (tmp_path / "A.txt").write_text("1 3\n3 1\n")
+    (tmp_path / "Q.txt").write_text("2 1\n1 2\n")
+    (tmp_path / "b.txt").write_text("-1\n-2\n")
+    label = "-label", tmp_path / "b.txt"
+    status, _, err = run("jacobi", "-data", tmp_path / "A.txt", *label)
+    assert status == 3 and "diverged" in err
+    portfolio = "3s-portfolio", "-data", tmp_path / "Q.txt", *label, "--fully-invested", "--json"
+    status, out, err = run(*portfolio, "-lambda", "-5e-1")
+    assert (status, json.loads(out)["status"]) == (3, "infeasible") and "highest is -1" in err
+    assert json.loads(run(*portfolio, "-lambda", -1.5)[1])["objective"] == pytest.approx(0.75)
+
+
+def test_nmf_reads_a_text_table(run, data):
+    status, out, _ = run("nmf", "-data", data / "nmf/ALL_AML_data.txt", "--rank", 3, "--json")
+    assert status == 0 and json.loads(out)["gap"] is None

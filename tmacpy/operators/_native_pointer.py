@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from scipy import LowLevelCallable
 
+_CTYPES_FUNCTION = ctypes.CFUNCTYPE(None).__mro__[1]
+
 
 class NativePointer(NamedTuple):
     address: int
@@ -22,9 +24,9 @@ def native_pointer(name: str, function: Any, arity: int) -> NativePointer | None
     if numba and numba.extending.is_jitted(function):
         function = _compile(numba, name, function, arity)
     owner = function
-    if numba and isinstance(function, numba.core.ccallback.CFunc):
+    if isinstance(getattr(function, "ctypes", None), _CTYPES_FUNCTION):  # a numba.cfunc
         function = function.ctypes
-    if isinstance(function, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+    if isinstance(function, _CTYPES_FUNCTION):
         function = LowLevelCallable(function)
     if not isinstance(function, LowLevelCallable):
         if not callable(function):
