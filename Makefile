@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 NATIVE := $(shell find tmacpy csrc -name '*.pyx' -o -name '*.pxd' -o -name 'tm_*')
 
-.PHONY: help build demo test lint bench clean
+.PHONY: help build demo test lint bench ct clean
 .NOTPARALLEL:
 
 help:
@@ -12,6 +12,7 @@ help:
 	@echo "make test    run the tests"
 	@echo "make lint    ruff, cython-lint, mypy and the layer check"
 	@echo "make bench   measure against the peers; BENCH=\"arock reader\" picks some"
+	@echo "make ct      reconstruct a CT phantom by full and by coordinate updates"
 	@echo "make build   only build, into $(VENV)"
 	@echo "make clean   remove the build and $(VENV)"
 
@@ -50,6 +51,10 @@ lint: build $(VENV)/.extra-dev
 
 bench: build $(VENV)/.extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
+
+ct: build $(VENV)/.extra-plot
+	$(BIN)/python -m benchmarks ct
+	@echo "The images and curves are in results/ct.png"
 
 clean:
 	rm -rf $(VENV) build dist tmacpy.egg-info

@@ -15,6 +15,8 @@ NATIVE_SOURCES = {
 }
 CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
 HEADERS = sorted(str(path) for path in Path("csrc").iterdir() if path.suffix in {".h", ".inc"})
+# Without errno, square roots are vectorized; no result changes.
+FLAGS = ["-O3", "-g0", "-pthread", "-fno-math-errno"]
 JOBS = min(os.cpu_count() or 1, 8)
 
 
@@ -28,7 +30,7 @@ def extension(source: Path) -> Extension:
         depends=HEADERS,
         language="c++" if cpp else "c",
         libraries=["m"],
-        extra_compile_args=["-O3", "-g0", "-pthread", "-std=c++17" if cpp else "-std=gnu11"],
+        extra_compile_args=[*FLAGS, "-std=c++17" if cpp else "-std=gnu11"],
         extra_link_args=["-pthread"],
     )
 

@@ -53,7 +53,8 @@ class App:
         parser = Parser(self.name, self.summary)
         for add_flags in (*self.flags, add_solve_flags):
             add_flags(parser)
-        parser.set_defaults(**{"data": None, "label": None, "as_tmac": False, **self.defaults})
+        absent = dict.fromkeys(["data", "label", "certificate", "as_tmac", "writes_image"])
+        parser.set_defaults(**{**absent, **self.defaults})
         return parser
 
     def _run(self, flags: argparse.Namespace) -> int:

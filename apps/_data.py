@@ -16,7 +16,7 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
 
     matrix, own_labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
     labels = _labels(flags, own_labels)
-    by_features = flags.transpose or (flags.as_tmac and own_labels is None)
+    by_features = bool(flags.transpose or (flags.as_tmac and own_labels is None))
     if matrix.ndim == 2:
         fits = [size == len(labels) for size in matrix.shape]
         if not (flags.transpose or fits[by_features]) and fits[not by_features]:

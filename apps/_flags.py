@@ -112,7 +112,9 @@ def add_solve_flags(parser: Parser) -> None:
     )
     parser.flag("--seed", type=at_least(0, int), default=0, help="default 0")
     parser.flag("--time-limit", type=at_least(0), metavar="SECONDS", help="of solving")
-    parser.flag("--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv")
+    parser.flag(
+        "--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv (tv: .png too)"
+    )
     parser.flag("--plot", metavar="FILE", help="plot the convergence: .png, .pdf or .svg")
     parser.flag("--json", action="store_true", help="print one JSON object")
     parser.flag("--quiet", action="store_true", help="no progress and no report")

@@ -21,6 +21,8 @@ SOLVERS = (
     "prs-demo",
     "3s-portfolio",
     "nmf",
+    "qp",
+    "tv",
 )
 
 

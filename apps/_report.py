@@ -10,15 +10,19 @@ import numpy as np
 from tmacpy import Result, plots
 from tmacpy.io._arrays import check_output_suffix, write_array
 from tmacpy.io._files import check_writable
+from tmacpy.io._images import write_image
 
 
 def check_outputs(flags: argparse.Namespace) -> None:
-    if flags.out is not None:
-        check_output_suffix(flags.out)
-        check_writable(flags.out)
+    for flag, path in ("--out", flags.out), ("--certificate", flags.certificate):
+        if path is None:
+            continue
+        if not (flags.writes_image and path.lower().endswith(".png")):
+            check_output_suffix(path)
+        check_writable(path)
         for source in filter(None, (flags.data, flags.label)):
-            if os.path.exists(flags.out) and os.path.samefile(source, flags.out):
-                raise ValueError(f"--out would overwrite the input {source}")
+            if os.path.exists(path) and os.path.samefile(source, path):
+                raise ValueError(f"{flag} would overwrite the input {source}")
     if flags.plot is not None:
         plots._check_target(flags.plot)
 
@@ -27,7 +31,10 @@ def write_outputs(flags: argparse.Namespace, result: Result) -> None:
     """A failed solve has no solution, so it leaves an earlier one alone."""
     if flags.out is not None and result.status not in {"diverged", "infeasible", "unbounded"}:
         fitted = getattr(flags, "intercept", False)
-        write_array(flags.out, np.append(result.x, result.intercept) if fitted else result.x)
+        write = write_image if flags.writes_image else write_array
+        write(flags.out, np.append(result.x, result.intercept) if fitted else result.x)
+    if flags.certificate is not None and result.certificate is not None:
+        write_array(flags.certificate, result.certificate)
     if flags.plot is not None:
         plots.convergence(result, flags.plot)
 

@@ -7,7 +7,19 @@ from pathlib import Path
 from benchmarks.harness import describe_machine
 from tmacpy.io import atomic_write
 
-NAMES = ["peers", "arock", "expressions", "dense", "reader", "memory", "interrupt", "simd"]
+NAMES = [
+    "peers",
+    "arock",
+    "expressions",
+    "dense",
+    "programs",
+    "tv",
+    "ct",
+    "reader",
+    "memory",
+    "interrupt",
+    "simd",
+]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

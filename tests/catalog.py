@@ -64,6 +64,20 @@ def convex(name, rng):
         "group_l2": lambda: (
             op.GroupL2(lam, GROUPS, weights=w[:4]),
             lambda x: lam * sum(w[g] * cp.norm(x[g == GROUPS]) for g in range(4))),
+        "squared_distance": lambda: (
+            op.SquaredDistance(a, l1=lam), lambda x: cp.sum_squares(x - a) / 2 + lam * cp.norm1(x)),
+        "adjacent_groups": lambda: (
+            op.GroupL2(lam, np.sort(GROUPS)),
+            lambda x: lam * (cp.norm(x[:2]) + cp.abs(x[2]) + cp.norm(x[3:6]) + cp.abs(x[6]))),
+        "l21": lambda: (op.L21(lam, SIZE), lambda x: lam * cp.norm(x)),
+        "cones": lambda: (
+            op.SecondOrderCones([3, 1, 3], apex=a),
+            lambda x: [cp.norm((x - a)[k + 1 : k + 3]) <= x[k] - a[k] for k in (0, 4)]
+            + [x[3] >= a[3]]),
+        "direct_sum": lambda: (
+            op.DirectSum((op.L21(lam, 2), 4), (op.L1(lam), 1), (op.L2Norm(lam), 2)),
+            lambda x: lam * (cp.norm(x[:2]) + cp.norm(x[2:4]) + cp.abs(x[4]) + cp.norm(x[5:]))),
+        "conjugate": lambda: (op.Box(-w, w).conjugate(), lambda x: w @ cp.abs(x)),
         "zero": lambda: (op.Zero(), lambda x: 0 * cp.sum(x)),
         "nonnegative": lambda: (op.NonNegative(), lambda x: [x >= 0]),
         "box": lambda: (op.Box(lower, upper), lambda x: [x >= np.maximum(lower, -1e3), x <= upper]),
@@ -114,7 +128,8 @@ SMOOTH = ["square", "logistic", "huber", "squared_hinge", "quadratic", "dual_svm
 CONVEX = [
     "l1", "squared_l2", "l2_norm", "elastic_net", "huber", "log_barrier", "hinge", "group_l2",
     "zero", "nonnegative", "box", "l1_ball", "l2_ball", "hyperplane", "halfspace", "two_halfspaces",
-    "plane_and_halfspace", "slab", "affine_set", "simplex",
+    "plane_and_halfspace", "slab", "affine_set", "simplex", "squared_distance", "adjacent_groups",
+    "l21", "cones", "direct_sum", "conjugate",
 ]  # fmt: skip
 NONCONVEX = ["l0", "mcp", "scad"]
 KINDS = [

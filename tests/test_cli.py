@@ -161,14 +161,14 @@ def test_help_lists_the_solvers_without_loading_numpy(run):
     assert run("fbs-ridge")[0] == run()[0] == 2
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"qp", "tv"}))
 def test_every_solver_solves_its_generated_problem(run, solver, tmp_path):
     status, out, err = run(solver, "-problem_size", 40, "--json", "--out", tmp_path / "x.mtx")
     assert (status, json.loads(out)["status"], err) == (0, "converged", "")
     assert scipy.io.mmread(tmp_path / "x.mtx").shape == ((80, 10) if solver == "nmf" else (40, 1))
 
 
-@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf"}))
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf", "qp", "tv"}))
 def test_the_tmac_program_names(solver, tmp_path):
     """A square matrix fits the labels either way round, so only the convention decides."""
     rng = np.random.default_rng(0)

@@ -40,6 +40,10 @@ cdef class Team:
         if self.failure is not None:
             raise self.failure
 
+    @property
+    def stopped(self):
+        return self.stopping()
+
     def fail(self, error):
         """Stops the work, from code that cannot raise. The end of the `with` block raises."""
         if self.failure is None:

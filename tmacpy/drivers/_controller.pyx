@@ -6,6 +6,7 @@ from tmacpy._native.memory cimport copy
 
 # Coordinate updates need not lower the residual at each check, so only this rise counts.
 cdef double RISE = 3
+cdef double LEAST_SKEWED = 0.05
 cdef int IDLE_CHECKS = 3
 cdef int GOOD_CHECKS = 6
 
@@ -27,8 +28,11 @@ cdef class Controller:
                 self.agents.largest_share /= 2
             return 0
 
+        if measures.restarted and not measures.blown_up:
+            self.least = self.previous = INFINITY
+            return 0
         if measures.blown_up or merit > RISE * self.least:
-            if self.best != NULL and self._slow_down():
+            if self.best != NULL and self.least < INFINITY and self._slow_down():
                 copy(self.iteration.update.x, self.best, self.iteration.update.size)
                 self.previous, self.improving = self.least, 0
                 return self.iteration.measure(measures)
@@ -39,6 +43,8 @@ cdef class Controller:
 
         # A nonexpansive T can go round in circles, but its average with I cannot.
         self.idle = self.idle + 1 if merit > (1 - 1e-6) * previous else 0
+        if self.iteration.averaged:
+            self.idle = 0
         if self.idle >= IDLE_CHECKS and self.agents.relaxation > 0.5:
             self.agents.damping *= 0.5 / self.agents.relaxation
             self.idle = 0
@@ -51,6 +57,10 @@ cdef class Controller:
 
     cdef bint _slow_down(self) noexcept nogil:
         """Whether delays may be to blame. Below 1 / (1 + 2 τ / √m), for a delay τ, they are not."""
+        if self.iteration.skewed and self.agents.relaxation > LEAST_SKEWED:
+            self.agents.largest_share /= 2
+            self.agents.damping /= 2
+            return True
         if self.agents.delays.largest == 0:
             return False
         cdef double delay = self.agents.delays.total / self.agents.delays.count

@@ -19,6 +19,7 @@ cdef class Anderson:
     cdef double gram[MEMORY][MEMORY]  # of the move changes
     cdef Py_ssize_t runs  # remembered, of one G
     cdef bint on_trial, capped  # whether the run in progress began with a jump; a shortened one
+    cdef bint drifting
     cdef double squared_move, least, reach
     cdef int idle  # runs since the least move fell
 

@@ -18,7 +18,9 @@ cdef double RIDGE = 1e-12
 # Moves need not shrink at every jump, for G is not symmetric.
 cdef double TOLERATED_RISE = 4
 cdef int PATIENCE = 100
-cdef double LEAST_REACH = 4
+cdef double LEAST_REACH = 4, LARGEST_REACH = 1e9
+# Moves this much alike are a drift, in which no combination cancels: it is followed instead.
+cdef double DRIFT = 1e-10
 
 
 cdef class Anderson:
@@ -33,7 +35,7 @@ cdef class Anderson:
 
     cdef void forget(self) noexcept nogil:
         """G may change before the next run."""
-        self.runs = 0
+        self.runs, self.drifting = 0, False
 
     cdef bint before_run(self) noexcept nogil:
         """Returns whether it moved x."""
@@ -49,13 +51,18 @@ cdef class Anderson:
         for j in range(self.size):
             move[j] = self.x[j] - move[j]
         cdef double squared = self.simd.dense_dot(self.size, move, move)
-        if self.on_trial and not squared <= TOLERATED_RISE * self.least:
+        cdef double along = self.simd.dense_dot(self.size, move, self.move) if self.runs else 0
+        cdef bint overshot = self.drifting and along < self.squared_move / 2
+        self.drifting = self.runs > 0 and squared - 2 * along + self.squared_move < DRIFT * squared
+        if self.on_trial and (overshot or not squared <= TOLERATED_RISE * self.least):
             copy(self.x, self.end, self.size)
             self.reach = max(self.reach / 4, LEAST_REACH)
             self.forget()
             return True
-        if self.on_trial and self.capped and squared < (1 - 1e-6 * self.reach) * self.squared_move:
-            self.reach *= 2
+        if self.on_trial and self.capped and (
+            self.drifting or squared < (1 - 1e-6 * self.reach) * self.squared_move
+        ):
+            self.reach = min(2 * self.reach, LARGEST_REACH)
         self.idle = 0 if squared < 0.99 * self.least else (self.idle + 1) % (2 * PATIENCE)
         if self.idle == 0 or not self.on_trial:
             self.least = squared
@@ -77,6 +84,10 @@ cdef class Anderson:
         cdef double weights[MEMORY]
         cdef double* jump = self.start
         cdef int a, b, info, one = 1, n = min(self.runs - 1, MEMORY)
+        if self.drifting:
+            self.simd.dense_axpy(self.size, self.reach, self.move, self.x)
+            self.capped = True
+            return True
         for a in range(n):
             weights[a] = self.simd.dense_dot(self.size, self.move_changes[a], self.move)
             for b in range(n):

@@ -18,7 +18,7 @@ class Loop:
         *,
         screening: bool,
         working_set: bool,
-        extrapolation: bool,
+        extrapolate_from: int,
         thrifty: bool,
     ) -> None: ...
     def run(self) -> Verdict: ...

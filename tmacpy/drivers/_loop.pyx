@@ -35,22 +35,25 @@ cdef class Loop:
     cdef object on_check
     cdef bint screening, nested, thrifty, relaxed
     cdef Measures measures
-    cdef int64_t epochs
+    cdef int64_t epochs, extrapolate_from  # the latter negative for never
 
     def __cinit__(
         self, Iteration iteration not None, Driver driver not None, Stopping stopping not None,
         History history not None, Selection selection, on_check,
-        *, bint screening, bint working_set, bint extrapolation, bint thrifty,
+        *, bint screening, bint working_set, int64_t extrapolate_from, bint thrifty,
     ):
         if selection is not None and iteration.survey == NULL:
             raise ValueError("screening and working_set need a loss and a convex separable penalty")
-        if extrapolation and (selection is not None or not iteration.movable):
-            raise ValueError("extrapolation needs a scheme that plainly sweeps all coordinates")
+        if extrapolate_from >= 0 and (selection is not None or not iteration.movable):
+            raise ValueError(
+                "extrapolation needs plain sweeps of all coordinates, as in method='arock'; "
+                "NMF has none"
+            )
         self.iteration, self.driver, self.stopping = iteration, driver, stopping
         self.agents, self.team = driver.agents, driver.team
         self.history, self.selection, self.on_check = history, selection, on_check
         self.controller = Controller(iteration, self.agents) if self.agents.adaptive else None
-        self.anderson = Anderson(iteration.update) if extrapolation else None
+        self.extrapolate_from = extrapolate_from
         self.screening = screening
         self.measures.objective = self.measures.gap = self.measures.residual = NAN
         self.nested = working_set or iteration.has_model
@@ -94,8 +97,15 @@ cdef class Loop:
 
     cdef int _round(self) except -1 nogil:
         """The epochs up to the next check."""
-        cdef int64_t goal = self.epochs + self.stopping.epochs_to_next_check(self.epochs)
+        cdef int64_t goal = self.epochs + self.stopping.epochs_to_next_check(
+            self.epochs, self.iteration.least_round
+        )
         cdef int64_t epochs
+        if self.anderson is None and 0 <= self.extrapolate_from <= self.epochs:
+            with gil:
+                self.anderson = Anderson(self.iteration.update)
+        if self.measures.restarted and self.anderson is not None:
+            self.anderson.forget()
         if self.nested:
             goal = self.epochs + 1
         elif self.anderson is not None and self.epochs >= EPOCHS_PER_EXTRAPOLATION:

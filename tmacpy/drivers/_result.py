@@ -65,6 +65,10 @@ class Result(Progress):
     status: Status
     message: str
     """The status in a sentence."""
+    dual: Vector | None
+    """The multipliers y ∈ ∂h(K x) of a primal-dual or ADMM scheme."""
+    certificate: Vector | None
+    """The ray that proves an LP, QP or SOCP infeasible or unbounded."""
     threads: int
     delays: Delays
     relaxation: float

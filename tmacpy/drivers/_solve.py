@@ -28,6 +28,7 @@ from tmacpy.kernels._selection import Selection, WorkingSet
 from tmacpy.schemes import Scheme, Settings
 
 _WORK_PER_THREAD = 150_000
+_LONG_SOLVE = 1000  # epochs
 
 _ENDINGS = {
     Verdict.CONVERGED: (Status.CONVERGED, "the {error} is within the tolerance"),
@@ -54,7 +55,8 @@ _STOPS = {
 def solve(
     scheme: Scheme,
     *,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Progress | None = None,
+    dual0: ArrayLike | None = None,
     threads: int | None = None,
     mode: str = "async",
     kernel: str | Kernel = "shuffled",
@@ -75,7 +77,8 @@ def solve(
     """Runs a scheme to its fixed point on native threads.
 
     Args:
-        x0: The starting point; zeros by default. An intercept starts at its best value.
+        x0: The starting point, or an earlier result; zeros by default.
+        dual0: The starting dual point, for the primal-dual and ADMM schemes.
         threads: By default, as many as the cores allow and the problem can keep busy.
         mode: "async"; "sync", which repeats bit for bit at a given thread count; or "locked",
             in which agents see only whole commits.
@@ -93,7 +96,8 @@ def solve(
         progress: Whether to draw a bar on stderr. By default, only on a terminal.
         screening: Drop coordinates that are provably zero. The scheme has the default.
         working_set: Update only promising coordinates. The scheme has the default.
-        extrapolation: Anderson acceleration over the epochs. The scheme has the default.
+        extrapolation: Anderson acceleration over the epochs. By default an expression gets it
+            from epoch 1,000 on, unless `max_epochs` is given.
         controller: Adapt the relaxation to the residual, the delays and what other agents did
             meanwhile. Without it, agents commit 1 / threads of each step, or as the rule says.
         sharing: How agents share the cache, "lanes" or "atomic". By default, by their number.
@@ -104,7 +108,11 @@ def solve(
     if not isinstance(scheme, Scheme):
         raise TypeError(f"scheme must be a scheme, such as ForwardBackward, not {scheme!r}")
     seed = _checks.integer("seed", seed, 0, 2**64 - 1)
+    if isinstance(x0, Progress):
+        x0, dual0 = x0.x, getattr(x0, "dual", None) if dual0 is None else dual0
     variable = scheme.variable(x0, seed)
+    if dual0 is not None:
+        scheme.set_dual(variable, dual0)
     thrifty = threads is None
     if threads is None:
         threads = max(1, min(usable_cores(), scheme.work(len(variable)) // _WORK_PER_THREAD))
@@ -124,7 +132,9 @@ def solve(
     progress = _flag("progress", progress, sys.stderr is not None and sys.stderr.isatty())
     screening = _flag("screening", screening, scheme.accelerated)
     working_set = _flag("working_set", working_set, scheme.accelerated)
-    extrapolation = _flag("extrapolation", extrapolation, scheme.extrapolated)
+    extrapolate_from = 0 if _flag("extrapolation", extrapolation, bool(scheme.extrapolated)) else -1
+    if extrapolation is scheme.extrapolated is max_epochs is None:
+        extrapolate_from = _LONG_SOLVE
     controller = _checks.flag("controller", controller)
     discipline = sharing_for(sharing, threads)
 
@@ -150,7 +160,7 @@ def solve(
             monitor.on_check if callback else None,
             screening=screening,
             working_set=working_set,
-            extrapolation=extrapolation,
+            extrapolate_from=extrapolate_from,
             thrifty=thrifty,
         )
         verdict = monitor.watch(loop.run)
@@ -170,6 +180,8 @@ def solve(
         threads=threads,
         delays=_delays(**agents.delays),
         relaxation=agents.relaxation,
+        dual=iteration.dual,
+        certificate=iteration.certificate,
         history=checks,
     )
 

@@ -17,12 +17,12 @@ cpdef enum Verdict:
 cdef class Stopping:
     cdef double tol
     cdef int64_t max_epochs  # negative for no limit
-    cdef double first_merit, marked_merit, marked_error
+    cdef double first_merit, marked_objective, marked_merit, marked_error
     cdef double last_error, epochs_needed  # the latter if the error keeps its rate
     cdef int64_t last_epochs
     cdef int patience, idle_checks
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil
-    cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil
+    cdef int64_t epochs_to_next_check(self, int64_t epochs, int least) noexcept nogil
     cdef void _forecast(self, double error, int64_t epochs) noexcept nogil
     cdef bint _stalled(self, const Measures* measures) noexcept nogil

@@ -9,12 +9,16 @@ from tmacpy.schemes.interface cimport error_of
 cdef int PATIENCE = 400
 
 
+cdef inline bint falls(double new, double old) noexcept nogil:
+    return new + 0.01 * fabs(new) < old
+
+
 cdef class Stopping:
     def __cinit__(self, double tol, max_epochs, bint short_rounds):
         self.patience = PATIENCE * (50 if short_rounds else 1)
         self.tol = tol
         self.max_epochs = -1 if max_epochs is None else max_epochs
-        self.marked_merit = self.marked_error = INFINITY
+        self.marked_objective = self.marked_merit = self.marked_error = INFINITY
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil:
         if epochs == 0:
@@ -35,17 +39,17 @@ cdef class Stopping:
             return OUT_OF_EPOCHS if epochs >= self.max_epochs else RUNNING
         if self._stalled(measures):
             # A bounded loss does not blow up under too long a step: it swings.
-            if measures.merit > self.first_merit + 0.01 * fabs(self.first_merit):
-                return DIVERGED
-            return STALLED
+            if measures.merit == measures.objective:
+                return DIVERGED if falls(self.first_merit, measures.merit) else STALLED
+            return DIVERGED if measures.merit > 100 * self.first_merit > 0 else STALLED
         return RUNNING
 
-    cdef int64_t epochs_to_next_check(self, int64_t epochs) noexcept nogil:
+    cdef int64_t epochs_to_next_check(self, int64_t epochs, int least) noexcept nogil:
         """A check costs about an epoch, so they thin out: 1, 2, 4, ... 32, 64, 96, ...
 
         One comes sooner where the tolerance should be met by then.
         """
-        cdef int64_t count = max(1, min(epochs, max(32, epochs // 8), 200))
+        cdef int64_t count = max(1, least, min(epochs, max(32, epochs // 8), 200))
         if 1.2 * self.epochs_needed + 2 < count:
             count = max(count // 4, <int64_t>(1.2 * self.epochs_needed + 2))
         return count if self.max_epochs < 0 else min(count, self.max_epochs - epochs)
@@ -62,6 +66,8 @@ cdef class Stopping:
         self.idle_checks += 1
         if error_of(measures) < 0.9 * self.marked_error:
             self.marked_error, self.idle_checks = error_of(measures), 0
-        if measures.merit + 0.01 * fabs(measures.merit) < self.marked_merit:
+        if falls(measures.objective, self.marked_objective):
+            self.marked_objective, self.idle_checks = measures.objective, 0
+        if falls(measures.merit, self.marked_merit):
             self.marked_merit, self.idle_checks = measures.merit, 0
         return self.idle_checks > self.patience // (16 if self.marked_error < 1e-13 else 1)

@@ -62,7 +62,7 @@ def write_array(path: PathLike, array: ArrayLike) -> None:
     """Writes a vector or a matrix, exactly and atomically, as .npy, .mtx, .txt or .csv."""
     suffix = check_output_suffix(path)
     values = _checks.real_array("array", array).astype(np.float64, copy=False)
-    if values.ndim not in (1, 2):
+    if values.ndim not in (1, 2) and suffix != ".npy":
         raise ValueError(f"array must be a vector or a matrix, but has shape {values.shape}")
     table = values[:, None] if values.ndim == 1 else values
     with atomic_write(path) as stream:

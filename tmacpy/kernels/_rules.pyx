@@ -90,7 +90,7 @@ cdef class Greedy(Kernel):
     cdef Py_ssize_t pick(self, const Turn* turn) noexcept nogil:
         cdef bint every = not 0 < self.candidates < turn.n_blocks
         cdef Py_ssize_t block, k, best = turn.position
-        cdef double urgency, most = -1
+        cdef double urgency, most = 0
         for k in range(turn.n_blocks if every else self.candidates):
             block = k if every else random_bits(turn.generator) % turn.n_blocks
             urgency = turn.urgency(turn.context, block)

@@ -1,12 +1,13 @@
 """A matrix stored by columns."""
 
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from tmacpy._native.memory cimport address
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
+from tmacpy.linalg.interface cimport Column, column_axpy, column_dot, column_of, indices_of, row_of
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,8 +42,41 @@ cdef class Matrix:
         """A NumPy or SciPy array on the same memory."""
         if self.storage.offsets is None:
             return self.storage.values.reshape(self.shape, order="F")
-        offsets = self.storage.offsets.astype(np.int32 if self.nnz < 2**31 else np.int64)
-        return sp.csc_array((self.storage.values, self.storage.rows, offsets), shape=self.shape)
+        if self.view is None:
+            offsets = self.storage.offsets.astype(np.int32 if self.nnz < 2**31 else np.int64)
+            self.view = sp.csc_array((self.storage.values, self.storage.rows, offsets), self.shape)
+        return self.view
+
+    def _entries(self):
+        """The row, the column and the value of each stored entry."""
+        if self.storage.offsets is None:
+            columns, rows = np.nonzero(self._array().T)
+            return rows, columns, self._array()[rows, columns]
+        columns = np.repeat(np.arange(self.shape[1]), np.diff(self.storage.offsets))
+        return self.storage.rows, columns, self.storage.values
+
+    def _scaled(self, rows, columns):
+        """diag(rows) A diag(columns), of a sparse matrix."""
+        i, j, values = self._entries()
+        return Matrix(self.storage._replace(values=values * rows[i] * columns[j]))
+
+    def _sums(self, x, bint transposed=False):
+        """A x and |A| |x|, for a contiguous x of the right length."""
+        results = np.zeros((2, self.shape[transposed]))
+        cdef const double* v = <const double*>address(x)
+        cdef double* signed_sums = <double*>address(results)
+        cdef double* sizes = signed_sums + <Py_ssize_t>self.shape[transposed]
+        cdef Py_ssize_t i, j, k
+        cdef Column column
+        cdef double term
+        for j in range(self.columns.n_stored):
+            column = column_of(&self.columns, j)
+            for k in range(column.count):
+                i = row_of(column, k)
+                term = column.values[k] * v[i if transposed else j]
+                signed_sums[j if transposed else i] += term
+                sizes[j if transposed else i] += fabs(term)
+        return results[0], results[1]
 
     def _without_offsets(self):
         """The matrix with its nearly constant columns shifted, and the shifts or None."""
@@ -59,6 +93,35 @@ cdef class Matrix:
             products.multiply(
                 &self.columns, indices_of(NULL, self.columns.n_stored), coefficients, out
             )
+        return result
+
+    def _majorant(self, weights, starts):
+        """A diagonal that dominates Aᵀ diag(weights) A within each block of columns.
+
+        It is |A|ᵀ diag(weights) |A| 1, block by block. `weights` is None for all ones.
+        """
+        result, sums = np.zeros(self.shape[1]), np.zeros(self.shape[0])
+        starts = np.ascontiguousarray(starts, np.intp)
+        cdef const Py_ssize_t* first = <const Py_ssize_t*>address(starts)
+        cdef const double* w = <const double*>address(weights)
+        cdef double* out = <double*>address(result)
+        cdef double* total = <double*>address(sums)
+        cdef Py_ssize_t block, i, j, k, count = len(starts) - 1
+        cdef Column column
+        cdef int turn
+        with nogil:
+            for block in range(count):
+                for turn in range(3):
+                    for j in range(first[block], first[block + 1]):
+                        column = column_of(&self.columns, j)
+                        for k in range(column.count):
+                            i = row_of(column, k)
+                            if turn == 0:
+                                total[i] += fabs(column.values[k]) * (w[i] if w != NULL else 1)
+                            elif turn == 1:
+                                out[j] += fabs(column.values[k]) * total[i]
+                            else:
+                                total[i] = 0
         return result
 
     def matvec(self, x):

@@ -125,3 +125,7 @@ def _check_values(storage: Storage, name: str) -> None:
             row = storage.rows[place]
         raise ValueError(f"{name}[{row}, {column}] is {storage.values[place]}, but must be finite")
     _checks.magnitude(name, largest)
+
+
+def empty_storage(shape: tuple[int, int]) -> Storage:
+    return Storage(shape, np.empty(0), np.zeros(shape[1] + 1, np.int64), np.empty(0, np.int32))

@@ -1,8 +1,18 @@
 """Functions and sets, their forward and backward operators, and the algebra over those."""
 
+from tmacpy.linalg._linear_map import ImageGradient, Incidence, LinearMap, Stack
 from tmacpy.operators._algebra import Identity, Jacobi, Operator, VectorMap
 from tmacpy.operators._box import Box, NonNegative, Zero
-from tmacpy.operators._convex import ElasticNet, Hinge, Huber, LogBarrier, SquaredL2
+from tmacpy.operators._calculus import DirectSum
+from tmacpy.operators._cones import L21, SecondOrderCones
+from tmacpy.operators._convex import (
+    ElasticNet,
+    Hinge,
+    Huber,
+    LogBarrier,
+    SquaredDistance,
+    SquaredL2,
+)
 from tmacpy.operators._group import GroupL2
 from tmacpy.operators._huber_loss import HuberLoss
 from tmacpy.operators._l1 import L1
@@ -24,9 +34,50 @@ from tmacpy.operators._squared_hinge import SquaredHingeLoss
 from tmacpy.operators.interface import Loss, LowRank, Penalty, Proximable, Smooth
 
 __all__ = [
-    "L0", "L1", "MCP", "SCAD", "AffineSet", "Box", "DualSVM", "ElasticNet", "GroupL2", "Halfspace",
-    "Hinge", "Huber", "HuberLoss", "Hyperplane", "Identity", "Jacobi", "L1Ball", "L2Ball", "L2Norm",
-    "LogBarrier", "LogisticLoss", "Loss", "LowRank", "NonNegative", "Operator", "Penalty",
-    "Proximable", "Quadratic", "ScalarLoss", "ScalarPenalty", "Simplex", "Smooth", "SquareLoss",
-    "SquaredHingeLoss", "SquaredL2", "TwoHalfspaces", "VectorMap", "Zero",
+    "L0",
+    "L1",
+    "L21",
+    "MCP",
+    "SCAD",
+    "AffineSet",
+    "Box",
+    "DirectSum",
+    "DualSVM",
+    "ElasticNet",
+    "GroupL2",
+    "Halfspace",
+    "Hinge",
+    "Huber",
+    "HuberLoss",
+    "Hyperplane",
+    "Identity",
+    "ImageGradient",
+    "Incidence",
+    "Jacobi",
+    "L1Ball",
+    "L2Ball",
+    "L2Norm",
+    "LinearMap",
+    "LogBarrier",
+    "LogisticLoss",
+    "Loss",
+    "LowRank",
+    "NonNegative",
+    "Operator",
+    "Penalty",
+    "Proximable",
+    "Quadratic",
+    "ScalarLoss",
+    "ScalarPenalty",
+    "SecondOrderCones",
+    "Simplex",
+    "Smooth",
+    "SquareLoss",
+    "SquaredDistance",
+    "SquaredHingeLoss",
+    "SquaredL2",
+    "Stack",
+    "TwoHalfspaces",
+    "VectorMap",
+    "Zero",
 ]  # fmt: skip

@@ -37,6 +37,11 @@ cdef class Box(Penalty):
     def __repr__(self):
         return "Box(vectors)" if self.stride else f"Box({self.bounds[0]:g}, {self.bounds[1]:g})"
 
+    def _stiffness(self, size):
+        lower, upper = self.bound_array.reshape(-1, 2).T
+        free = np.isinf(lower) & np.isinf(upper)
+        return np.broadcast_to(np.where(lower == upper, 1e3, np.where(free, 1e-6, 1.0)), size)
+
     cdef inline double end(self, Py_ssize_t j, bint upper) noexcept nogil:
         return self.bounds[j * self.stride + upper]
 

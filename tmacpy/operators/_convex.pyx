@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, copysign, fabs, hypot, log, sqrt
 
 from tmacpy._native.memory cimport address
-from tmacpy.operators.interface cimport Penalty, Piece, weight_of
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, step_at, weight_of
 
 from tmacpy import _checks
 
@@ -17,7 +17,7 @@ cdef class ElasticNet(Penalty):
 
     def __init__(self, l1=1.0, l2=1.0, *, weights=None):
         self.l1, self.l2 = _checks.number("l1", l1), _checks.number("l2", l2)
-        self.has_dual = True
+        self.has_dual, self.convexity = True, 2 * self.l2 if weights is None else 0
         if weights is not None:
             self.weight_array = _checks.weights("weights", weights)
             self.weights = <const double*>address(self.weight_array)
@@ -25,6 +25,10 @@ cdef class ElasticNet(Penalty):
 
     def __repr__(self):
         return f"ElasticNet({self.l1:g}, {self.l2:g})"
+
+    @property
+    def _constrains(self):
+        return self.weights != NULL and INFINITY in self.weight_array
 
     cdef inline double radius(self, Py_ssize_t j) noexcept nogil:
         cdef double weight = weight_of(self.weights, j)
@@ -150,6 +154,10 @@ cdef class LogBarrier(Penalty):
     def __repr__(self):
         return f"LogBarrier({self.lam:g})"
 
+    @property
+    def _constrains(self):
+        return True
+
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return -self.lam * log(x) if x > 0 else INFINITY
 
@@ -157,3 +165,36 @@ cdef class LogBarrier(Penalty):
         """The positive root of x² − v x − step · lam, in the form that does not cancel."""
         cdef double larger = (fabs(v) + hypot(v, 2 * sqrt(step * self.lam))) / 2
         return larger if v >= 0 else step * self.lam / larger
+
+
+cdef class SquaredDistance(Penalty):
+    """½ ‖x − center‖² + l1 ‖x‖₁"""
+
+    cdef double l1
+    cdef object center_array
+    cdef const double* center
+
+    def __init__(self, center, *, l1=0.0):
+        self.center_array = _checks.data_vector("center", center, None)
+        self.l1 = _checks.number("l1", l1)
+        self.center = <const double*>address(self.center_array)
+        self.size, self.convexity = len(self.center_array), 1
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return (x - self.center[j]) * (x - self.center[j]) / 2 + self.l1 * fabs(x)
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        v += step * self.center[j]
+        return 0 if fabs(v) <= step * self.l1 else (v - copysign(step * self.l1, v)) / (1 + step)
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        cdef const double* center = self.center + begin
+        cdef double step = step_at(steps, 0), shrink = 1 / (1 + step)
+        cdef Py_ssize_t k
+        if steps.stride or self.l1:
+            Penalty.prox_span(self, begin, end, v, steps, out)
+            return
+        for k in range(end - begin):
+            out[k] = (v[k] + step * center[k]) * shrink

@@ -11,6 +11,7 @@ cdef class GroupL2(Proximable):
     cdef const Py_ssize_t* start_of
     cdef const double* radii
     cdef Py_ssize_t count
+    cdef readonly bint consecutive
 
     cdef double norm(self, Py_ssize_t g, const double* v, bint gathered) noexcept nogil
     cdef void shrink(

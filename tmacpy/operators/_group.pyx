@@ -4,6 +4,7 @@ from libc.math cimport sqrt
 
 from tmacpy._native.memory cimport address
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+from tmacpy.operators.interface cimport Steps, step_at
 
 import numpy as np
 
@@ -23,6 +24,7 @@ cdef class GroupL2(Proximable):
         self.members = np.argsort(self.labels, kind="stable")
         self.starts = np.append(0, np.cumsum(np.bincount(self.labels))).astype(np.intp)
         self.size, self.count = len(self.labels), len(self.starts) - 1
+        self.consecutive = (np.diff(self.labels) >= 0).all()
         radii = np.ones(self.count)
         if weights is not None:
             radii = _checks.weights("weights", weights, self.count)
@@ -38,6 +40,17 @@ cdef class GroupL2(Proximable):
     def __repr__(self):
         return f"GroupL2({self.lam:g}, {self.count} groups)"
 
+    @property
+    def _cell_key(self):
+        return self.starts.tobytes() if self.consecutive else None
+
+    @property
+    def _constrains(self):
+        return np.isinf(self.radius_array).any()
+
+    def _cuts(self, size):
+        return self.starts if self.consecutive else super()._cuts(size)
+
     def _check_steps(self, steps):
         leaders = self.members[self.starts[self.labels]]
         steps = steps[:self.size]
@@ -50,6 +63,19 @@ cdef class GroupL2(Proximable):
             norm = self.norm(g, x, False)
             total += self.radii[g] * norm if norm != 0 else 0
         return total
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t g, first
+        for g in range(self.label_of[begin] if self.consecutive else 0, self.count):
+            first = self.member_at[self.start_of[g]]
+            if not self.consecutive:
+                self.shrink(g, v, step_at(steps, first), out, False)
+            elif first < end:
+                self.shrink(g, v + first - begin, step_at(steps, first), out + first - begin, True)
+            else:
+                break
 
     cdef double norm(self, Py_ssize_t g, const double* v, bint gathered) noexcept nogil:
         """v is the whole vector or, if `gathered`, the group's entries alone."""

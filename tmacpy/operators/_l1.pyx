@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, copysign, fabs
 
 from tmacpy._native.memory cimport address
 from tmacpy.linalg.interface cimport Indices, index_at
-from tmacpy.operators.interface cimport Penalty, Piece, Steps
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, step_at
 
 import numpy as np
 
@@ -35,6 +35,10 @@ cdef class L1(Penalty):
     def __repr__(self):
         return f"L1({self.lam:g}{', weighted' if self.radii != NULL else ''})"
 
+    @property
+    def _constrains(self):
+        return self.radii != NULL and np.isinf(self.radius_array).any()
+
     cdef inline double radius(self, Py_ssize_t j) noexcept nogil:
         return self.radii[j] if self.radii != NULL else self.lam
 
@@ -51,7 +55,7 @@ cdef class L1(Penalty):
         cdef Py_ssize_t j, k
         for k in range(end - begin):
             j = index_at(coordinates, begin + k)
-            out[k] = shrunk(v[k], steps.values[j * steps.stride] * self.radius(j))
+            out[k] = shrunk(v[k], step_at(steps, j) * self.radius(j))
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         if self.radius(j) == 0:

@@ -58,7 +58,6 @@ cdef class AffineSet(LowRank):
 
     cdef object level_array
     cdef const double* levels  # of the directions, on the set
-    cdef Py_ssize_t rank
 
     def __init__(self, C, d):
         rows = Matrix(C, "C")._array()
@@ -76,8 +75,7 @@ cdef class AffineSet(LowRank):
             raise ValueError("C x = d has no solution: its equations contradict each other")
         self.level_array = left.T @ d / values[kept]
         self.levels = <const double*>address(self.level_array)
-        self.directions = np.ascontiguousarray(right[kept].T)
-        self.size, self.rank = self.directions.shape
+        self._span(right[kept].T)
         self.is_set = True
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
@@ -102,7 +100,8 @@ cdef class Halfspace(LowRank):
 
     def __init__(self, a, b):
         normal, self.level = unit_normal("a", a, "b", b, None)
-        self.directions, self.size, self.is_set = normal[:, None], len(normal), True
+        self._span(normal[:, None])
+        self.is_set = True
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
         c[0], c[1] = 1, min(0.0, self.level - summary[1])
@@ -128,8 +127,8 @@ cdef class TwoHalfspaces(LowRank):
             excess = self.cosine * self.first - self.second
             if (self.cosine < 0 or equality) and excess > 16 * DBL_EPSILON * abs(self.first):
                 raise ValueError("a1 and a2 are parallel, and no point meets both conditions")
-        self.directions = np.column_stack([along, across / self.sine if self.sine else 0 * across])
-        self.size, self.is_set = len(along), True
+        self._span(np.column_stack([along, across / self.sine if self.sine else 0 * across]))
+        self.is_set = True
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
         """Tries the first condition alone, then the second alone; else both bind."""

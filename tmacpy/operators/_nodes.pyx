@@ -7,7 +7,7 @@ from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport column_cost, indices_of
 from tmacpy.operators._group cimport GroupL2
-from tmacpy.operators.interface cimport LowRank, Penalty, Steps, row_range
+from tmacpy.operators.interface cimport LowRank, Penalty, Steps, combine, row_range
 
 import numpy as np
 
@@ -97,19 +97,35 @@ cdef class PythonNode(Node):
 
 
 cdef class ProxNode(Node):
-    """A prox of the whole vector. Like all proxes, it passes an intercept through."""
+    """Like all proxes, it passes an intercept through. A frame with a list of coordinates holds
+    whole cells; on any other, `rebuild` has done the work.
+    """
 
     def __init__(self, int target, int source, Proximable function, step, Py_ssize_t size):
         super().__init__(target, source, step)
         self.function, self.size = function, size
+        if not isinstance(function, Penalty):
+            function._cuts(size)  # raises if the size does not fit
         self.pushes, self.is_prox = not function.is_set, True
 
     cdef int rebuild(self, const Frame* whole) except -1 nogil:
         cdef const double* v = values_of(whole, self.source)
         cdef double* out = values_of(whole, self.target)
         out[whole.count - 1] = v[whole.count - 1]
-        self.function.prox_all(v, self.size, self.steps[0], out)
+        self.function.prox_span(0, self.size, v, Steps(self.steps, self.step_stride, 1, False), out)
         return 0
+
+    cdef void apply(self, const Frame* frame) noexcept nogil:
+        cdef const double* v = values_of(frame, self.source)
+        cdef double* out = values_of(frame, self.target)
+        if frame.coordinates.items != NULL:
+            if frame.begin + frame.count > self.size:
+                out[frame.count - 1] = v[frame.count - 1]
+            if frame.begin < self.size:
+                self.function.prox_span(
+                    frame.begin, min(frame.begin + frame.count, self.size), v,
+                    Steps(self.steps, self.step_stride, 1, False), out,
+                )
 
     cdef double total(self, const Frame* whole, const double* x) noexcept nogil:
         return self.function.total(x, self.size)
@@ -128,21 +144,12 @@ cdef class PenaltyNode(ProxNode):
             out[count] = v[count]
         (<Penalty>self.function).prox_each(
             frame.coordinates, frame.begin, frame.begin + count, v,
-            Steps(self.steps, self.step_stride), out,
+            Steps(self.steps, self.step_stride, 1, False), out,
         )
 
 
 cdef class GroupNode(ProxNode):
-    """A frame with a list of coordinates holds whole groups, one after another."""
-
-    cdef int rebuild(self, const Frame* whole) except -1 nogil:
-        cdef const double* v = values_of(whole, self.source)
-        cdef double* out = values_of(whole, self.target)
-        cdef Py_ssize_t g
-        out[whole.count - 1] = v[whole.count - 1]
-        for g in range((<GroupL2>self.function).count):
-            (<GroupL2>self.function).shrink(g, v, self._step(g), out, False)
-        return 0
+    """For groups whose members are not consecutive."""
 
     cdef void apply(self, const Frame* frame) noexcept nogil:
         cdef const Py_ssize_t* starts = (<GroupL2>self.function).start_of
@@ -170,24 +177,16 @@ cdef class LowRankNode(ProxNode):
 
     def __init__(self, int target, int source, LowRank function, step, Py_ssize_t size):
         super().__init__(target, source, function, step, size)
-        self.directions = <const double*>address(function.directions)
-        self.rank = 0 if function.directions is None else function.directions.shape[1]
+        self.directions, self.rank = function.basis, function.rank
         self.length = 1 + self.rank
 
     cdef Py_ssize_t cost(self, Py_ssize_t j) noexcept nogil:
         return 10 + 3 * self.rank
 
     cdef int rebuild(self, const Frame* whole) except -1 nogil:
-        cdef const double* v = values_of(whole, self.source)
-        cdef double* summary = whole.cache.product + self.offset
-        cdef long double squares = 0
-        cdef Py_ssize_t j, r
-        fill(summary, self.length, 0)
-        for j in range(self.size):
-            squares += v[j] * v[j]
-            for r in range(self.rank):
-                summary[1 + r] += self.directions[j * self.rank + r] * v[j]
-        summary[0] = <double>squares
+        (<LowRank>self.function).summarize(
+            values_of(whole, self.source), self.size, whole.cache.product + self.offset
+        )
         self.derive(whole.cache)
         return 0
 
@@ -214,16 +213,6 @@ cdef class LowRankNode(ProxNode):
         if summary[0] < 0:  # by rounding
             summary[0] = 0
         (<LowRank>self.function).weigh(summary, self.steps[0], cache.slope + self.offset)
-
-
-cdef inline double combine(
-    const double* c, double v, const double* directions, Py_ssize_t j, Py_ssize_t rank
-) noexcept nogil:
-    cdef double total = c[0] * v
-    cdef Py_ssize_t r
-    for r in range(rank):
-        total += c[1 + r] * directions[j * rank + r]
-    return total
 
 
 cdef class SmoothNode(Node):

@@ -14,7 +14,7 @@ from tmacpy.operators import _nodes
 from tmacpy.operators._graph import Graph
 from tmacpy.operators._group import GroupL2
 from tmacpy.operators._program import Program
-from tmacpy.operators.interface import Loss, LowRank, Penalty, Smooth
+from tmacpy.operators.interface import Loss, LowRank, Penalty, Proximable, Smooth
 
 # Each direction costs a gradient at the start, and a vector of memory.
 _LARGEST_RANK = 32
@@ -33,7 +33,7 @@ class Plan:
         self.intercept = any(getattr(leaf.function, "intercept", 0) for leaf in _known(every_leaf))
         self.size = self._common_size(every_leaf)
         """With the intercept; None where any size fits."""
-        self.groups: GroupL2 | None = None
+        self.groups: Proximable | None = None
         self.reason = ""
         self._shaped: set[int] = set()
         self.updates = self._classify()
@@ -56,8 +56,14 @@ class Plan:
         )
 
     @property
+    def gain(self) -> float:
+        """a, if the operator is (1 − a) I + a T with a below 1."""
+        terms = self._instruction(self.output).terms if self.output and not self.outermost else ()
+        return min(1.0, sum(abs(weight) for register, weight in terms if register) or 1.0)
+
+    @property
     def calls_python(self) -> bool:
-        return any(getattr(leaf.function, "_calls_python", False) for leaf in _known(self.leaves))
+        return any(leaf.function._calls_python for leaf in _known(self.leaves))
 
     def build(self, size: int, team: Team, *, with_objective: bool = False) -> Program:
         if size == 0:
@@ -73,7 +79,8 @@ class Plan:
         return Program(
             size, team, updating, later, [nodes[r] for r in feeding], cached, terms,
             registers=len(self.graph.instructions) + 1, output=self.output, solution=self.solution,
-            groups=self.groups, by_parts=self.updates != "full",
+            by_parts=self.updates != "full",
+            groups=self.groups and partition(self.groups, size - self.intercept),
         )  # fmt: skip
 
     def _instruction(self, register: int) -> Any:
@@ -99,9 +106,9 @@ class Plan:
         for register in self.active:
             instruction = self._instruction(register)
             leaf, is_local = instruction.leaf, local.issuperset(instruction.sources)
-            if leaf and leaf.kind == "backward" and isinstance(leaf.function, GroupL2):
+            if leaf and leaf.kind == "backward" and _group_key(leaf.function) is not None:
                 self.groups = self.groups or leaf.function
-                if not np.array_equal(self.groups.labels, leaf.function.labels):
+                if _group_key(self.groups) != _group_key(leaf.function):
                     return self._full(f"{leaf} and {self.groups} have different groups")
                 self.reason = f"{self.groups} updates each group at once"
             elif leaf is None or (leaf.kind == "backward" and isinstance(leaf.function, Penalty)):
@@ -144,12 +151,11 @@ class Plan:
             return _nodes.ShapedNode(register, nodes[source], function, leaf.step, team)
         if leaf.kind == "forward":
             return _nodes.ForwardNode(register, source, function, leaf.step, team)
-        kinds = {
-            Penalty: _nodes.PenaltyNode,
-            LowRank: _nodes.LowRankNode,
-            GroupL2: _nodes.GroupNode,
-        }
-        kind = next((kinds[k] for k in kinds if isinstance(function, k)), _nodes.ProxNode)
+        kind = _nodes.ProxNode
+        if isinstance(function, Penalty | LowRank):
+            kind = _nodes.PenaltyNode if isinstance(function, Penalty) else _nodes.LowRankNode
+        elif isinstance(function, GroupL2) and not function.consecutive:
+            kind = _nodes.GroupNode
         return kind(register, source, function, leaf.step, size - self.intercept)
 
     def _objective_terms(
@@ -174,6 +180,18 @@ class Plan:
 def _known(leaves: list[Any]) -> list[Any]:
     """The leaves whose function is one of ours."""
     return [leaf for leaf in leaves if leaf.kind != "map"]
+
+
+def partition(function: Any, size: int) -> tuple[Any, Any]:
+    """The coordinates, cell by cell, and where in that list the cells begin."""
+    if isinstance(function, GroupL2):
+        return function.members, function.starts
+    return np.arange(size), function._cuts(size)
+
+
+def _group_key(function: Any) -> object:
+    scattered = isinstance(function, GroupL2) and not function.consecutive
+    return ("labels", function.labels.tobytes()) if scattered else function._cell_key
 
 
 def _is_low_rank(leaf: Any) -> bool:

@@ -1,5 +1,4 @@
 from tmacpy._native.team import Team
-from tmacpy.operators._group import GroupL2
 from tmacpy.operators._nodes import Node
 
 class Program:
@@ -16,7 +15,7 @@ class Program:
         registers: int,
         output: int,
         solution: int,
-        groups: GroupL2 | None,
+        groups: object,
         by_parts: bool,
     ) -> None: ...
     @property

@@ -40,10 +40,11 @@ cdef class Program:
         self.whole.count = self.n_cells = size
         self.order = indices_of(NULL, size)
         if groups is not None:
-            intercept = np.arange(groups.size, size)  # a cell of its own, or nothing
-            members = np.append(groups.members, intercept)
-            starts = np.append(groups.starts, intercept + 1)
-            labels = np.append(groups.labels, 0 * intercept + len(groups.starts) - 1)
+            members, starts = groups
+            intercept = np.arange(len(members), size)  # a cell of its own, or nothing
+            members, starts = np.append(members, intercept), np.append(starts, intercept + 1)
+            labels = np.empty(size, np.intp)
+            labels[members] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
             self.kept += [members, starts, labels]
             self.order.items = <const Py_ssize_t*>address(members)
             self.cell_starts = <const Py_ssize_t*>address(starts)

@@ -23,7 +23,9 @@ cdef class _Affine(Smooth):
     cdef int _take(self, matrix, str name) except -1:
         self.adopt(matrix, name)
         _checks.square(name, self.matrix.shape)
-        self.diagonal_array = np.array(self.matrix._array().diagonal())
+        self.diagonal_array = np.zeros(self.size)
+        if self.matrix.nnz:
+            self.diagonal_array[:] = self.matrix._array().diagonal()
         self.diagonal = <const double*>address(self.diagonal_array)
         self.quadratic = self.slope_is_product = self.product_is_gradient = True
         return 0

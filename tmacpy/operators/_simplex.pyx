@@ -2,32 +2,43 @@
 
 from libc.math cimport INFINITY, copysign, fabs
 
-from tmacpy._native.memory cimport address
-from tmacpy.operators.interface cimport Proximable
+from tmacpy._native.memory cimport address, copy
+from tmacpy.operators.interface cimport Proximable, Steps
 
 from tmacpy import _checks
 
 
-cdef void project(double* v, Py_ssize_t size, double total) noexcept nogil:
-    """v ← max(v − τ, 0) with that sum. Newton's method on τ (Michelot's) ends in a few passes."""
-    cdef double largest = -INFINITY, threshold = -total
+cdef struct Level:  # kept in two parts, so that entries far above the total cost no digits
+    double largest, threshold
+
+
+cdef Level level_of(const double* v, Py_ssize_t size, double total, bint absolute) noexcept nogil:
+    """τ with Σ max(v − τ, 0) = total. Newton's method on it (Michelot's) ends in a few passes."""
+    cdef Level level = Level(-INFINITY, -total)
+    cdef double entry
     cdef long double above
     cdef Py_ssize_t j, count, previous = size + 1
     for j in range(size):
-        largest = max(largest, v[j])
-    for j in range(size):
-        v[j] -= largest  # so that entries far above `total` cost no digits
+        level.largest = max(level.largest, fabs(v[j]) if absolute else v[j])
     while True:
         above, count = 0, 0
         for j in range(size):
-            if v[j] > threshold:
-                above += v[j]
+            entry = (fabs(v[j]) if absolute else v[j]) - level.largest
+            if entry > level.threshold:
+                above += entry
                 count += 1
         if not 0 < count < previous:
-            break
-        threshold, previous = <double>((above - total) / count), count
+            return level
+        level.threshold, previous = <double>((above - total) / count), count
+
+
+cdef void project(double* v, Py_ssize_t size, double total) noexcept nogil:
+    cdef Level level = level_of(v, size, total, False)
+    cdef Py_ssize_t j
     for j in range(size):
-        v[j] = 0 if v[j] <= threshold else v[j] - threshold
+        v[j] = v[j] - level.largest - level.threshold
+        if v[j] <= 0:
+            v[j] = 0
 
 
 def on_simplex(v):
@@ -49,13 +60,11 @@ cdef class Simplex(Proximable):
     def __repr__(self):
         return f"Simplex({self.radius:g})"
 
-    cdef void prox_all(
-        self, const double* v, Py_ssize_t size, double step, double* out
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(size):
-            out[j] = v[j]
-        project(out, size, self.radius)
+        copy(out, v, end)
+        project(out, end, self.radius)
 
 
 cdef class L1Ball(Proximable):
@@ -70,15 +79,17 @@ cdef class L1Ball(Proximable):
     def __repr__(self):
         return f"L1Ball({self.radius:g})"
 
-    cdef void prox_all(
-        self, const double* v, Py_ssize_t size, double step, double* out
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        cdef double norm = 0
+        cdef double excess, norm = 0
         cdef Py_ssize_t j
-        for j in range(size):
-            out[j] = fabs(v[j])
-            norm += out[j]
-        if norm > self.radius:
-            project(out, size, self.radius)
-        for j in range(size):
-            out[j] = copysign(out[j], v[j]) if out[j] != 0 else 0
+        for j in range(end):
+            norm += fabs(v[j])
+        if not norm > self.radius:
+            copy(out, v, end)
+            return
+        cdef Level level = level_of(v, end, self.radius, True)
+        for j in range(end):
+            excess = fabs(v[j]) - level.largest - level.threshold
+            out[j] = 0 if excess <= 0 else copysign(excess, v[j])

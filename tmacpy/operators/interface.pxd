@@ -16,6 +16,8 @@ cdef struct Piece:  # where a penalty's derivative is slope + curvature · x; on
 cdef struct Steps:
     const double* values
     Py_ssize_t stride  # 0 where all coordinates share a step
+    double scale
+    bint inverted  # whether the step is 1 / (scale · value)
 
 
 cdef class Smooth:
@@ -63,13 +65,18 @@ cdef class Loss(Smooth):
 
 
 cdef class Proximable:
-    # A function with a proximal map, or a set with a projection.
+    # A function with a proximal map, or a set with a projection. It is a sum over cells of
+    # consecutive entries, by default one. A span is some cells, and v[0] is its entry `begin`.
     cdef readonly object size  # None where any size fits
     cdef readonly bint is_set
+    cdef readonly double convexity  # a modulus of strong convexity, or 0
 
     cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil
-    cdef void prox_all(
-        self, const double* v, Py_ssize_t size, double step, double* out
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil
+    cdef void dual_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil
 
 
@@ -92,8 +99,27 @@ cdef class Penalty(Proximable):
 cdef class LowRank(Proximable):
     # prox(v) = c_0 v + Σ c_k d_k, where c depends only on the summary (‖v‖², d_1·v, d_2·v, ...).
     cdef readonly object directions  # size x rank, C-ordered; None for rank 0
+    cdef const double* basis
+    cdef Py_ssize_t rank
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil
+    cdef void summarize(self, const double* v, Py_ssize_t size, double* summary) noexcept nogil
+
+
+cdef inline double step_at(Steps steps, Py_ssize_t j) noexcept nogil:
+    cdef double step = steps.scale * steps.values[j * steps.stride]
+    return 1 / step if steps.inverted else step
+
+
+cdef inline double combine(
+    const double* c, double v, const double* directions, Py_ssize_t j, Py_ssize_t rank
+) noexcept nogil:
+    """Entry j of c_0 v + Σ c_k d_k."""
+    cdef double total = c[0] * v
+    cdef Py_ssize_t r
+    for r in range(rank):
+        total += c[1 + r] * directions[j * rank + r]
+    return total
 
 
 cdef inline double weight_of(const double* weights, Py_ssize_t i) noexcept nogil:

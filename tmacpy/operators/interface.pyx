@@ -1,6 +1,7 @@
 """The base classes of functions and sets."""
 
 from libc.math cimport INFINITY, NAN, fabs
+from libc.stdlib cimport free, malloc
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at, row_of
@@ -142,6 +143,14 @@ cdef class Smooth:
 
         return largest_eigenvalue(self._curve, self.size)
 
+    @property
+    def _curvature(self):
+        return self.curvature
+
+    @property
+    def _product_is_gradient(self):
+        return self.product_is_gradient
+
     def _curve(self, x):
         """H x, for the largest Hessian H."""
         n = self.columns.n_stored
@@ -151,6 +160,10 @@ cdef class Smooth:
         if self.weights != NULL:
             rows *= self._weights
         return self.curvature * np.append(self.matrix.rmatvec(rows), rows.sum())[:self.size]
+
+    @property
+    def _calls_python(self):
+        return False
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
@@ -257,15 +270,29 @@ cdef class Proximable:
         """g(x). It is not asked of a set."""
         return NAN
 
-    cdef void prox_all(
-        self, const double* v, Py_ssize_t size, double step, double* out
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        """Only for a function that is neither a Penalty nor LowRank."""
-        fill(out, size, NAN)
+        """`out` may be v. The steps are equal within a cell."""
+        fill(out, end - begin, NAN)
+
+    cdef void dual_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        """The conjugate's prox, v − s prox_{g/s}(v / s). `out` must not be v."""
+        cdef Steps inverse = steps
+        cdef Py_ssize_t k
+        inverse.inverted = not steps.inverted
+        for k in range(end - begin):
+            out[k] = v[k] / step_at(steps, begin + k)
+        self.prox_span(begin, end, out, inverse, out)
+        for k in range(end - begin):  # in this form, exactly 0 where the prox moved nothing
+            out[k] = step_at(steps, begin + k) * (v[k] / step_at(steps, begin + k) - out[k])
 
     def value(self, x):
         """Of a set: 0 for a point in it, up to 1e-9 of the point's length; else infinity."""
         x = _checks.vector("x", x, self.size)
+        self._cuts(len(x))
         if self.is_set:
             inside = np.linalg.norm(self.prox()(x) - x) <= 1e-9 * np.linalg.norm(x)
             return 0.0 if inside else INFINITY
@@ -277,9 +304,41 @@ cdef class Proximable:
 
         return Backward(self, step)
 
+    def conjugate(self):
+        """g*(y) = sup yᵀx − g(x), for a convex g. Its prox comes from Moreau's identity."""
+        from tmacpy.operators import _calculus
+
+        separable = isinstance(self, Penalty)
+        return (_calculus.SeparableConjugate if separable else _calculus.Conjugate)(self)
+
+    @property
+    def _constrains(self):
+        return self.is_set
+
+    @property
+    def _calls_python(self):
+        return False
+
+    @property
+    def _cell_key(self):
+        """Equal for functions with the same cells; None for one cell."""
+        return None
+
+    def _cuts(self, size):
+        """Where the cells begin, and the size."""
+        return np.array([0, size])
+
+    def _stiffness(self, size):
+        """For each entry, how hard ADMM should hold it: more where the function fixes it."""
+        return np.ones(size)
+
     def _check_steps(self, steps):
         """Raises unless the coordinates can take these different steps."""
-        raise ValueError(f"step must be one number for {self}, which couples the coordinates")
+        if self._cell_key is None:
+            raise ValueError(f"step must be one number for {self}, which couples the coordinates")
+        cuts = self._cuts(self.size or len(steps) - len(steps) % self._cell_key)
+        leaders = steps[np.repeat(cuts[:len(cuts) - 1], np.diff(cuts))]
+        _checks.entries("step", steps, steps[:len(leaders)] == leaders, "the same in its group")
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
@@ -311,7 +370,12 @@ cdef class Penalty(Proximable):
         cdef Py_ssize_t j, k
         for k in range(end - begin):
             j = index_at(coordinates, begin + k)
-            out[k] = self.prox_at(j, v[k], steps.values[j * steps.stride])
+            out[k] = self.prox_at(j, v[k], step_at(steps, j))
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        self.prox_each(Indices(NULL, end), begin, end, v, steps, out)
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         return Piece(-INFINITY, INFINITY, 0, 0)
@@ -332,6 +396,9 @@ cdef class Penalty(Proximable):
         x = _checks.vector("x", x, self.size)
         return self.total(<const double*>address(x), len(x))
 
+    def _cuts(self, size):
+        return np.arange(size + 1)
+
     def _check_steps(self, steps):
         pass
 
@@ -341,3 +408,33 @@ cdef class LowRank(Proximable):
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
         c[0] = NAN
+
+    def _span(self, directions):
+        """Sets the d_k, the columns of a matrix, and with them the size."""
+        self.directions = np.ascontiguousarray(directions, np.float64)
+        self.basis = <const double*>address(self.directions)
+        self.size, self.rank = self.directions.shape
+
+    cdef void summarize(self, const double* v, Py_ssize_t size, double* summary) noexcept nogil:
+        cdef long double squares = 0
+        cdef Py_ssize_t j, r
+        fill(summary, 1 + self.rank, 0)
+        for j in range(size):
+            squares += v[j] * v[j]
+            for r in range(self.rank):
+                summary[1 + r] += self.basis[j * self.rank + r] * v[j]
+        summary[0] = <double>squares
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        cdef double* summary = <double*>malloc(2 * (1 + self.rank) * sizeof(double))
+        cdef Py_ssize_t j
+        if summary == NULL:
+            fill(out, end, NAN)
+            return
+        self.summarize(v, end, summary)
+        self.weigh(summary, step_at(steps, 0), summary + 1 + self.rank)
+        for j in range(end):
+            out[j] = combine(summary + 1 + self.rank, v[j], self.basis, j, self.rank)
+        free(summary)

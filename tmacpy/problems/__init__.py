@@ -1,6 +1,7 @@
 """Named problems: a scheme, its defaults and its certificate."""
 
 from tmacpy.problems._balls import ball_and_box, l2_ball_qp
+from tmacpy.problems._differences import fused_lasso, network_lasso, tv_denoise, tv_reconstruct
 from tmacpy.problems._equations import jacobi
 from tmacpy.problems._linear_models import (
     huber,
@@ -11,12 +12,15 @@ from tmacpy.problems._linear_models import (
     least_squares,
     svm,
 )
+from tmacpy.problems._monotropic import monotropic
 from tmacpy.problems._nmf import Factorization, nmf
 from tmacpy.problems._portfolio import portfolio
+from tmacpy.problems._programs import lp, qp, socp
 
 __all__ = [
     "Factorization",
     "ball_and_box",
+    "fused_lasso",
     "huber",
     "jacobi",
     "l1_logistic",
@@ -25,7 +29,14 @@ __all__ = [
     "l2_svm",
     "lasso",
     "least_squares",
+    "lp",
+    "monotropic",
+    "network_lasso",
     "nmf",
     "portfolio",
+    "qp",
+    "socp",
     "svm",
+    "tv_denoise",
+    "tv_reconstruct",
 ]

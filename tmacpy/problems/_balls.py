@@ -34,6 +34,7 @@ class _BallQP(BackwardForward):
         self.extrapolated, self._matrix, self._radius = extrapolated, f.matrix, ball.radius
         self._c = _checks.vector("c", c)
         self._curvature = convex_curvature(f.matrix, "Q")
+        self._roots = np.sqrt(f.coordinate_lipschitz)  # |Q_jk| <= root_j root_k
         # Where the linear term rules, a longer step would only throw z far from the ball.
         pull = np.linalg.norm(self._c) / ball.radius if ball.radius else 0
         super().__init__(f, ball, 1 / (max(self._curvature, pull) or 1))
@@ -47,9 +48,9 @@ class _BallQP(BackwardForward):
         """By convexity, f(x) − min f <= max ∇f(x)ᵀ(x − y) over y in the ball."""
         gradient = self._matrix._multiply(x, team) + self._c
         objective = float(x @ (gradient + self._c) / 2)
-        length = np.linalg.norm(gradient)
-        rounding = 16 * _EPSILON * (self._curvature * np.linalg.norm(x) + np.linalg.norm(self._c))
-        gap = gradient @ x + self._radius * length if length > rounding else 0.0
+        rounding = 64 * _EPSILON * (self._roots * (self._roots @ np.abs(x)) + np.abs(self._c))
+        gradient[np.abs(gradient) <= rounding] = 0
+        gap = gradient @ x + self._radius * np.linalg.norm(gradient)
         return Certified(x, objective, min(abs(gap) / abs(objective), 1) if objective else gap > 0)
 
 

@@ -1,8 +1,55 @@
 """The two methods."""
 
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+
 from tmacpy import _checks
+from tmacpy.linalg._square import suits_saddle_factors
+from tmacpy.operators import ImageGradient, LinearMap, Proximable, Smooth
+from tmacpy.schemes import ADMM, CondatVu, FullUpdateWarning, Scheme
+from tmacpy.schemes._admm import hessian_of
+
+# An image's factors fill in, and its full updates are very cheap.
+_LARGEST_FACTORIZED_IMAGE = 5000
 
 
 def is_auto(method: str) -> bool:
     """Whether to accelerate; "arock" is the published algorithm, plain."""
     return _checks.choice("method", method, ("auto", "arock")) == "auto"
+
+
+def coupled_scheme(
+    f: Smooth | None, g: Proximable | None, h: Proximable, K: LinearMap, method: str
+) -> Scheme:
+    """For f(x) + g(x) + h(K x): ADMM where a factorization is cheap, and else Condat-Vũ."""
+    if not is_auto(method):
+        plain = CondatVu(f, g, h, K)
+        plain.extrapolated = False
+        return plain
+    scheme = CondatVu(f, g, h, K, updates="full")
+    if _suits_admm(f, K):
+        scheme = ADMM(f, g, h, K)  # type: ignore[assignment]
+    elif scheme._accelerates:
+        return scheme
+    elif f is not None and f.matrix.nnz > K._work:  # coordinates allow far longer steps in f
+        with warnings.catch_warnings(action="ignore", category=FullUpdateWarning):
+            return CondatVu(f, g, h, K)
+    scheme.extrapolated = True
+    return scheme
+
+
+def _suits_admm(f: Smooth | None, K: LinearMap) -> bool:
+    n = K.shape[1]
+    is_picture = isinstance(K, ImageGradient) and K._absolute_sums()[1] > 2
+    if (is_picture and n > _LARGEST_FACTORIZED_IMAGE) or (f is not None and not f.quadratic):
+        return False
+    if sum(K.shape) <= 2000:
+        return True
+    if f is not None and not f._product_is_gradient:  # AᵀA itself may be too large
+        array = f.matrix._array()
+        lengths = np.bincount(array.indices) if sp.issparse(array) else np.full(len(array), n)
+        if n > 2000 and lengths @ lengths > 2e7:
+            return False
+    return suits_saddle_factors(hessian_of(f, n), K.matrix)

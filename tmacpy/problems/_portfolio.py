@@ -55,6 +55,7 @@ class _Portfolio(FixedPoint):
     def __init__(self, f: Quadratic, allowed: Allocations, extrapolated: bool) -> None:
         self.extrapolated, self._matrix, self._allowed = extrapolated, f.matrix, allowed
         self._curvature = convex_curvature(f.matrix, "Q")
+        self._deviations = np.sqrt(f.coordinate_lipschitz)
         ones = np.ones(f.size)
         linear: LowRank = Hyperplane(ones, 1.0) if allowed.full else Halfspace(ones, 1.0)
         if allowed.binds:
@@ -81,7 +82,7 @@ class _Portfolio(FixedPoint):
         objective = float(x @ gradient / 2)
         if self._allowed.asked > self._allowed.highest:
             return Certified(x, objective, infeasible=True)
-        if objective <= 4 * _EPSILON * self._curvature * (x @ x):  # no risk, to within rounding
+        if objective <= 4 * _EPSILON * (self._deviations @ x) ** 2:  # no risk, but for rounding
             return Certified(x, objective, 0.0)
         gap = 2 * objective - self._allowed.least_cost(gradient)
         return Certified(x, objective, min(abs(gap) / objective, 1))

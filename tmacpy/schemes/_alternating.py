@@ -51,6 +51,8 @@ class AlternatingFactors(Scheme):
             x0 = np.vstack([x0[0], np.transpose(x0[1])])
         start = _checks.vector("x0", np.ravel(x0), self.size)
         _checks.entries("x0", start, start >= 0, "at least 0")
+        if self._mean and not start.any():
+            raise ValueError("x0 is all zero, a saddle point that no step leaves")
         return start
 
     def start(self, x: Vector, settings: Settings) -> Iteration:

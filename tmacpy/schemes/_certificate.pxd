@@ -19,6 +19,7 @@ cdef class Certificate:
     cdef Rounding rounding
     cdef Correction correction
     cdef double tol
+    cdef bint rescaled  # whether the last measure changed the columns, and their norms
     cdef Arena arena, scratch
     cdef double* dual  # before scaling
     cdef double shrink_positive, shrink_negative, scale
@@ -28,7 +29,7 @@ cdef class Certificate:
     cdef int prepare(self) except -1 nogil
     cdef double scale_at_zero(self) noexcept nogil
     cdef int measure(self, Measures* measures) except -1 nogil
-    cdef void _balance(self) noexcept nogil
+    cdef double _balance(self) noexcept nogil
     cdef void _correlate(self, int part) noexcept nogil
     cdef void _find_notable(self) noexcept nogil
     cdef double _choose_scale(self, double movement) except -1 nogil

@@ -48,7 +48,7 @@ cdef class Certificate:
         measures.nonzeros = self.objective.support_size
         if self.loss.intercept:
             measures.nonzeros -= survey.x[self.loss.size - 1] != 0
-            self._balance()
+            movement = self._balance()
         self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
         self._find_notable()
         for k in range(self.n_notable):
@@ -80,8 +80,11 @@ cdef class Certificate:
             measures.residual = sqrt(movement / (2 * measures.objective))
         return 0
 
-    cdef void _balance(self) noexcept nogil:
-        """A free intercept needs Σ θ = 0, so the heavier sign is shrunk to match the other."""
+    cdef double _balance(self) noexcept nogil:
+        """A free intercept needs Σ θ = 0, so the heavier sign is shrunk to match the other.
+
+        Returns the movement of the intercept.
+        """
         cdef const double* slope = self.objective.cache.slope
         cdef double positive = 0, negative = 0
         cdef Py_ssize_t i
@@ -94,6 +97,7 @@ cdef class Certificate:
             self.dual[i] = slope[i] * (
                 self.shrink_positive if slope[i] > 0 else self.shrink_negative
             )
+        return (positive - negative) ** 2 * step_for(self.loss.lipschitz_at(self.loss.size - 1))
 
     cdef void _correlate(self, int part) noexcept nogil:
         cdef Survey* survey = &self.objective.survey

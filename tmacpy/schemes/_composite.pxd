@@ -15,6 +15,6 @@ cdef class ProxGradientUpdate(Update):
 
 cdef class CompositeIteration(Iteration):
     cdef readonly Objective objective
-    cdef public Certificate certificate
+    cdef public Certificate judge
     cdef Recession recession
     cdef double ceiling

@@ -8,7 +8,7 @@ from tmacpy.schemes.interface import Iteration, Update
 class ProxGradientUpdate(Update): ...
 
 class CompositeIteration(Iteration):
-    certificate: Certificate
+    judge: Certificate
     def __init__(
         self, loss: Smooth, penalty: Proximable, x: Vector, settings: Settings
     ) -> None: ...

@@ -87,7 +87,7 @@ cdef class ProxGradientUpdate(Update):
 cdef class CompositeIteration(Iteration):
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         self.objective = Objective(loss, penalty, x, settings.team)
-        self.certificate = Certificate(self.objective, settings.tol)
+        self.judge = Certificate(self.objective, settings.tol)
         self.recession = Recession(self.objective)
         self.size, self.solution, self.descends = loss.size, x, True
         self.survey = &self.objective.survey
@@ -95,12 +95,12 @@ cdef class CompositeIteration(Iteration):
     cdef int prepare(self) except -1 nogil:
         self.objective.prepare()
         self.recession.prepare()
-        self.certificate.prepare()
-        self.ceiling = BLOW_UP * (fabs(self.objective.value()) + self.certificate.scale_at_zero())
+        self.judge.prepare()
+        self.ceiling = BLOW_UP * (fabs(self.objective.value()) + self.judge.scale_at_zero())
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        self.certificate.measure(measures)
+        self.judge.measure(measures)
         measures.blown_up = not self.objective.value() <= self.ceiling
         measures.unbounded = not measures.blown_up and self.recession.found()
         return 0

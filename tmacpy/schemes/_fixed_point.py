@@ -33,6 +33,9 @@ class Certified(NamedTuple):
     gap: float = math.nan
     residual: float | None = None
     infeasible: bool = False
+    unbounded: bool = False
+    dual: Vector | None = None
+    certificate: Vector | None = None
 
 
 class FixedPoint(Scheme):
@@ -46,6 +49,9 @@ class FixedPoint(Scheme):
 
     `updates` is "coordinate", "block" or "full"; `reason` says why it is not the first.
     """
+
+    extrapolated: bool | None = None
+    _blocks_at_once = True  # false where the steps are safe only one after another
 
     def __init__(
         self,
@@ -79,7 +85,7 @@ class FixedPoint(Scheme):
                 )
             self.size = _checks.integer("size", size, 1)
         if self.updates == "full":
-            _warn(f"running by full updates, not by coordinates: {self.reason}")
+            warn_of_full_updates(self.reason)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.operator}, by {self.updates} updates)"
@@ -93,17 +99,25 @@ class FixedPoint(Scheme):
     def start(self, x: Vector, settings: Settings) -> Iteration:
         own_judge = self._objective or type(self)._certify is not FixedPoint._certify
         program = self._plan.build(len(x), settings.team, with_objective=not own_judge)
-        probes = all(leaf.kind != "map" for leaf in self._plan.leaves)
+        probes = all(leaf.kind != "map" for leaf in self._plan.leaves) or self._takes_zero(x)
         return ExpressionIteration(
             program,
-            Residual(program, *self._norm_weights, settings.tol, probes),
+            Residual(program, *self._norm_weights, settings.tol, probes, self._plan.gain),
             x,
             partial(self._certify, team=settings.team) if own_judge else None,
-            block_size=settings.block_size or 0,
+            block_size=(settings.block_size or 0) if self._blocks_at_once else 0,
             intercept=self.intercept,
             settles=self._settles,
             fuses=self._plan.is_forward_backward,
         )
+
+    def _takes_zero(self, x: Vector) -> bool:
+        """A user's function need not be defined there."""
+        try:
+            with np.errstate(all="ignore"):
+                return bool(x.any() and np.isfinite(self.operator(0 * x)).all())
+        except Exception:
+            return False
 
     def _certify(self, x: Vector, team: Team) -> Certified:
         assert self._objective is not None
@@ -120,9 +134,10 @@ class FixedPoint(Scheme):
         return forces / forces.max(), roots / roots.max()
 
 
-def _warn(text: str) -> None:
+def warn_of_full_updates(reason: str) -> None:
     """At the user's line."""
     level = 1
     while sys._getframe(level).f_globals.get("__package__") == __package__:
         level += 1
+    text = f"running by full updates, not by coordinates: {reason}"
     warnings.warn(text, FullUpdateWarning, stacklevel=level + 1)

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from tmacpy._native.memory cimport address
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._composite cimport CompositeIteration, ProxGradientUpdate
-from tmacpy.schemes.interface cimport step_for
+from tmacpy.schemes.interface cimport Measures, step_for
 
 import numpy as np
 
@@ -27,8 +27,15 @@ cdef class ForwardBackwardIteration(CompositeIteration):
         self.inner.radii = self.objective.arena.doubles(loss.size)
 
     cdef int prepare(self) except -1 nogil:
-        cdef Py_ssize_t j
         CompositeIteration.prepare(self)
+        return self._take_steps()
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        CompositeIteration.measure(self, measures)
+        return self._take_steps() if self.judge.rescaled else 0
+
+    cdef int _take_steps(self) except -1 nogil:
+        cdef Py_ssize_t j
         for j in range(self.size):
             self.inner.radii[j] = self.objective.survey.live[j].radius
             if not self.steps_given:

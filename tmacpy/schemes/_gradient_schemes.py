@@ -1,5 +1,6 @@
 """Schemes for a smooth function plus one more."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
@@ -31,6 +32,8 @@ class ForwardBackward(Scheme):
         if not _has_dual(f, g):
             step = default_step(f, g) if step is None else step
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
+            self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
+            self.extrapolated = None
             self.updates, self.reason = self._expression.updates, self._expression.reason
 
     def __repr__(self) -> str:

@@ -8,13 +8,16 @@ multipliers. In the dual, that is origin_j = (1 − ρ_j) u_j'; the product is u
 
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 
-from tmacpy._native.memory cimport address
+from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport column_dot, indices_of
+from tmacpy.linalg.interface cimport Column, column_dot, column_of, indices_of, row_of
 from tmacpy.operators.interface cimport Penalty, Piece
 from tmacpy.schemes._certificate cimport Certificate
 from tmacpy.schemes._objective cimport Objective
 from tmacpy.schemes.interface cimport Coordinate, Measures, step_for
+
+cdef int PATIENCE = 6
+cdef double GROWTH = 4
 
 
 cdef class HingeConjugate(Penalty):
@@ -48,13 +51,16 @@ cdef class HingeConjugate(Penalty):
 cdef class MarginCertificate(Certificate):
     """The gap between the hinge objective at u and the dual at β. It writes t ∘ u to `weights`.
 
-    It owns the loss, whose origin it moves. In the survey, a sample at a bound is at rest.
+    It owns the loss, whose origin it moves and whose rows it rescales.
+    In the survey, a sample at a bound is at rest.
     """
 
     cdef HingeConjugate box
     cdef object arrays
-    cdef const double* ridges  # ρ
-    cdef const double* scales  # t
+    cdef double* ridges  # ρ
+    cdef double* scales  # t
+    cdef double* shifts  # the last move of the origin
+    cdef double* crawls  # how many such moves in a row were alike
     cdef double* weights
     cdef double* slack  # the distance of β_i from its bounds
     cdef double* balanced
@@ -65,12 +71,15 @@ cdef class MarginCertificate(Certificate):
     def __init__(self, Objective objective not None, ridges, scales, weights):
         super().__init__(objective, 0)
         self.box, self.arrays = objective.penalty, (ridges, scales, weights)
-        self.ridges, self.scales = <const double*>address(ridges), <const double*>address(scales)
+        self.ridges, self.scales = <double*>address(ridges), <double*>address(scales)
         self.weights = <double*>address(weights)
         self.moves_origin, self.has_intercept = ridges.min() < 1, ridges.min() == 0
         self.slack = self.arena.doubles(self.loss.size)
         self.balanced = self.arena.doubles(self.loss.size)
         self.image = self.arena.doubles(self.loss.columns.n_rows)
+        self.shifts = self.arena.doubles(self.loss.columns.n_rows)
+        self.crawls = self.arena.doubles(self.loss.columns.n_rows)
+        fill(self.shifts, self.loss.columns.n_rows, 0)
 
     cdef double scale_at_zero(self) noexcept nogil:
         cdef double total = 0
@@ -86,8 +95,11 @@ cdef class MarginCertificate(Certificate):
         cdef double shortfall, step, change, primal = 0, movement = 0
         cdef Py_ssize_t i, j, n_rows = self.loss.columns.n_rows
         self.objective.rebuild()
+        self.rescaled = False
         if self.moves_origin:
             self._move_origin()
+        if self.rescaled:
+            self._rescale()
         self.objective.team.run(<Task>self._take_margins, <void*>self, self.objective.column_parts)
 
         measures.nonzeros = 0
@@ -117,14 +129,44 @@ cdef class MarginCertificate(Certificate):
         cdef double* origin = <double*>self.loss.origin
         cdef double* u = self.objective.cache.product
         cdef double shift, added = 0
+        cdef bint crawling
         cdef Py_ssize_t j
         for j in range(self.loss.columns.n_rows):
             shift = (1 - self.ridges[j]) * u[j] - origin[j]
             added += shift * (u[j] + shift / 2)
             origin[j] += shift
             u[j] += shift
+            crawling = shift * self.shifts[j] > 0.8 * self.shifts[j] ** 2 > 0
+            self.crawls[j], self.shifts[j] = self.crawls[j] + 1 if crawling else 0, shift
+            self.rescaled |= self.crawls[j] >= PATIENCE
         self.objective.loss_value += added
         self.shifted += added
+
+    cdef int _rescale(self) except -1 nogil:
+        """Lengthens the rows whose multipliers crawl, which weakens their proximal terms."""
+        cdef double* origin = <double*>self.loss.origin
+        cdef double* factors = self.image
+        cdef double before = self.objective.value()
+        cdef Column column
+        cdef Py_ssize_t i, j, k
+        for j in range(self.loss.columns.n_rows):
+            factors[j] = 1
+            if self.crawls[j] >= PATIENCE and self.scales[j] < 1e100:
+                factors[j] = min(GROWTH, 1 / self.scales[j]) if self.ridges[j] else GROWTH
+                self.scales[j] *= factors[j]
+                if self.ridges[j]:
+                    self.ridges[j] = min(self.scales[j] ** 2, 1.0)
+                origin[j] = (1 - self.ridges[j]) * self.objective.cache.product[j] / factors[j]
+                self.crawls[j] = self.shifts[j] = 0
+        for i in range(self.loss.size):
+            column = column_of(&self.loss.columns, i)
+            for k in range(column.count):
+                (<double*>column.values)[k] *= factors[row_of(column, k)]
+            self.objective.survey.live[i].norm = sqrt(self.loss.lipschitz_at(i))
+        self.objective.current = False
+        self.objective.rebuild()
+        self.shifted += self.objective.value() - before
+        return 0
 
     cdef void _take_margins(self, int part) noexcept nogil:
         cdef int parts = self.objective.column_parts

@@ -141,6 +141,6 @@ cdef class Objective:
             low, high = (now, high) if step > 0 else (low, now)
             self.x[last] = now + step if low < now + step < high else (low + high) / 2
             self.loss.move(&self.cache, last, self.x[last] - now)
-            if step * step * curvature <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
+            if 0 < step * step * curvature <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
                 break
         self.current = False

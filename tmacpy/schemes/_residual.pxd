@@ -6,7 +6,7 @@ cdef class Residual:
     cdef object weight_arrays
     cdef const double* force_weights  # NULL for all ones
     cdef const double* point_weights
-    cdef double tol, first_force, first_point
+    cdef double tol, gain, first_force, first_point
     cdef bint probes
     cdef double length  # of z − T z, at the last measure
     # The norm in progress.
@@ -24,5 +24,5 @@ cdef class Residual:
     cdef double _squares(self, double scale) noexcept nogil
     cdef void _add_squares(self, int part) noexcept nogil
     cdef double _against(
-        self, double scale, double reference, double part, const double* weights
+        self, double scale, double reference, const double* weights
     ) noexcept nogil

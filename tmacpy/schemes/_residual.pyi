@@ -9,4 +9,5 @@ class Residual:
         point_weights: Vector | None,
         tol: float,
         probes: bool,
+        gain: float,
     ) -> None: ...

@@ -15,15 +15,17 @@ from tmacpy._native.team cimport Task, cut
 from tmacpy.operators._nodes cimport Node, values_of
 from tmacpy.operators.interface cimport weight_of
 
-# At a solution the forces or the point may vanish. Then these parts of a reference stand in.
-cdef double LEAST_FORCE = 1e-3
-cdef double LEAST_POINT = 1e-6
-
 
 cdef class Residual:
-    """With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate."""
+    """With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate.
 
-    def __init__(self, Program program not None, force_weights, point_weights, tol, bint probes):
+    `gain` is the share that the operators have in T; the rest is the identity's.
+    """
+
+    def __init__(
+        self, Program program not None, force_weights, point_weights, tol, bint probes, gain
+    ):
+        self.gain = gain
         self.program, self.tol, self.probes = program, max(tol, 1e-300), probes
         self.parts = program.team.parts_for(program.size)
         self.sums = program.arena.doubles(self.parts)
@@ -32,12 +34,13 @@ cdef class Residual:
         self.point_weights = <const double*>address(point_weights)
 
     cdef int calibrate(self, const double* z) except -1 nogil:
-        """The reference force is that at 0, or else at T(0). If T(0) = 0, it is that at z."""
+        """The references are T(0) and the force at 0, or else there. If T(0) = 0, z gives them."""
         cdef double* image = values_of(&self.program.whole, self.program.output)
         if self.probes:
             fill(self.program.whole.values, self.program.size, 0)
             self.program.run_whole(self.program.updating, NULL)
-            if 0 < self._norm(self.program.output, 0, NULL):
+            self.first_point = self._norm(self.program.output, 0, self.point_weights)
+            if self.first_point > 0:
                 if self._force() == 0:
                     self.program.run_whole(self.program.updating, image)
                 self.first_force = self._force()
@@ -57,26 +60,26 @@ cdef class Residual:
                     (<Node>self.program.updating.items[k]).target, -1, self.point_weights
                 ))
         cdef double residual = self._against(
-            size if point < 0 else point, max(size, self.first_point), LEAST_POINT,
-            self.point_weights,
+            size if point < 0 else point, self.first_point, self.point_weights
         )
         if force > 0 or self.first_force > 0:
             residual = max(
-                residual, self._against(force, self.first_force, LEAST_FORCE, self.force_weights)
+                residual, self._against(force, self.first_force, self.force_weights)
             )
         return residual
 
     cdef double _against(
-        self, double scale, double reference, double part, const double* weights
+        self, double scale, double reference, const double* weights
     ) noexcept nogil:
-        """Rounding counts as residual, for it can swallow a step. To keep the tolerance within
-        reach, up to all of the reference stands in for a vanishing scale.
+        """Rounding counts as residual, for it can swallow a step. A scale may vanish at the
+        solution; then tol times the reference stands in, or more where rounding demands it.
         """
         cdef double rounding = DBL_EPSILON / 2 * self._norm(0, -1, weights)
         self.length = self._norm(self.program.output, 0, weights)
         if self.length + rounding == 0:
             return 0
-        scale = max(scale, part * reference, min(reference, 200 * rounding / self.tol))
+        scale, reference = self.gain * scale, self.gain * reference
+        scale = max(scale, self.tol * reference, min(reference, 500 * rounding / self.tol))
         return min((self.length + rounding) / scale, 1.0)
 
     cdef double _force(self) noexcept nogil:

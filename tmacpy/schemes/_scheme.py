@@ -36,8 +36,8 @@ class Scheme(ABC):
     accelerated: bool = False
     """Whether screening and working sets are on by default."""
 
-    extrapolated: bool = False
-    """Whether extrapolation is on by default."""
+    extrapolated: bool | None = False
+    """Whether extrapolation is on by default; None for only once a solve has become long."""
 
     endings: Mapping[str, str] = {}
     """The scheme's own message for a status."""
@@ -52,6 +52,9 @@ class Scheme(ABC):
             raise ValueError("no operator fixes the size of the variable, so x0 must be given")
         start = np.zeros(self.size or 0) if x0 is None else _checks.vector("x0", x0, self.size)
         return np.append(start, 0.0) if self.intercept else start
+
+    def set_dual(self, variable: Vector, dual0: ArrayLike) -> None:
+        raise ValueError("dual0 is only for schemes and problems whose result has a `dual`")
 
     @abstractmethod
     def start(self, x: Vector, settings: Settings) -> Iteration:

@@ -24,7 +24,9 @@ class BackwardForward(FixedPoint):
 
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable))
-        step = default_step(f, g) if step is None else step
+        if step is None:
+            step = default_step(f, g)
+            self._blocks_at_once = not np.ndim(step)
         P = g.prox(step)
         super().__init__(f.forward(step) @ P, P)
 
@@ -64,7 +66,9 @@ class DavisYin(FixedPoint):
         self, f: Smooth, g: Proximable, h: Proximable, step: ArrayLike | None = None
     ) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable), h=(h, Proximable))
-        step = default_step(f, g, h) if step is None else step
+        if step is None:
+            step = default_step(f, g, h)
+            self._blocks_at_once = not np.ndim(step)
         P = g.prox(step)
         second = h.prox(step) @ (f.forward(step) @ P + P - _I)
         super().__init__(_I - P + second, _pick(g, P, h, second))
@@ -80,11 +84,13 @@ def _proxes(f: HasProx, g: HasProx, step: ArrayLike | None) -> tuple[Operator, O
 
 
 def _pick(first: HasProx, by_first: Operator, second: HasProx, by_second: Operator) -> Operator:
-    """Both proxes return the solution in the limit. A set's is feasible all along, and a
-    penalty's has exact zeros.
+    """Both proxes return the solution in the limit. A barrier's has a finite objective, a set's
+    is feasible, and a penalty's has exact zeros.
     """
 
     def rank(function: HasProx) -> int:
-        return 1 + function.is_set if isinstance(function, Proximable) else 0
+        if isinstance(function, Smooth):
+            return 0
+        return 2 if function.is_set else 3 if function._constrains else 1
 
     return by_second if rank(second) > rank(first) else by_first

@@ -5,6 +5,7 @@ import numpy as np
 from tmacpy._checks import Vector
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import GroupL2, Loss, Penalty, Proximable, Smooth
+from tmacpy.operators._plan import partition
 
 _KINDS: dict[object, str] = {
     Smooth: "a smooth function, such as LogisticLoss",
@@ -26,12 +27,14 @@ def default_step(f: Smooth, *proxes: Proximable | Smooth) -> float | Vector:
     coupled = [g for g in proxes if not isinstance(g, Penalty)]
     if not coupled:
         return f.coordinate_steps
-    if len(coupled) == 1 and isinstance(groups := coupled[0], GroupL2):
+    size, cells = f.size - f.intercept, coupled[0]
+    has_cells = isinstance(cells, GroupL2) or getattr(cells, "_cell_key", None) is not None
+    if len(coupled) == 1 and has_cells and cells.size in (None, size):
         # The trace of a group's Hessian bounds its largest eigenvalue.
-        steps, labels = f.coordinate_steps, groups.labels
-        if len(labels) == f.size - f.intercept:
-            steps[: len(labels)] = 1 / np.bincount(labels, 1 / steps[: len(labels)])[labels]
-            return steps
+        steps, (members, starts) = f.coordinate_steps, partition(cells, size)
+        traces = np.add.reduceat(1 / steps[members], starts[:-1])
+        steps[members] = np.repeat(1 / traces, np.diff(starts))
+        return steps
     return inverse_curvature(f)
 
 

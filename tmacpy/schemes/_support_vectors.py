@@ -59,6 +59,8 @@ class SupportVectors(Scheme):
         # A round moves such a coefficient by at most length² Σ C_i, which must be well above 1.
         squared_length = max(rest, 100 / (np.abs(self._caps).sum() or 1))
         self._scales = np.sqrt(squared_length / np.maximum(squares, squared_length))
+        if not self.accelerated:
+            self._scales[:] = 1
         self._ridges = self._scales**2
         if self._ridges.min() < 1:
             array = array * self._scales[:, None]
@@ -81,11 +83,13 @@ class SupportVectors(Scheme):
         return np.where(np.sign(self._caps) * margins < 1 - 1e-3, self._caps, 0.0)
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
-        loss = SquareLoss(self._samples, np.zeros(len(self._scales)))
+        rescalable = self._ridges.min() < 1
+        samples = Matrix(self._samples._array().copy()) if rescalable else self._samples
+        loss = SquareLoss(samples, np.zeros(len(self._scales)))
         kind = NewtonIteration if self.accelerated else ForwardBackwardIteration
         iteration = kind(loss, HingeConjugate(self._caps), x, settings)
         iteration.solution = np.zeros(len(self._scales))
-        iteration.certificate = MarginCertificate(
-            iteration.objective, self._ridges, self._scales, iteration.solution
+        iteration.judge = MarginCertificate(
+            iteration.objective, self._ridges.copy(), self._scales.copy(), iteration.solution
         )
         return iteration

@@ -25,6 +25,7 @@ cdef struct Measures:
     double merit  # what the iteration should lower
     Py_ssize_t nonzeros
     bint unbounded, infeasible, blown_up
+    bint restarted  # whether this measure changed T, so that earlier merits do not compare
 
 
 cdef struct Coordinate:
@@ -71,11 +72,15 @@ cdef class Update:
 cdef class Iteration:
     cdef readonly Update update
     cdef public object solution  # the vector that `measure` judged
+    cdef public object dual, certificate  # vectors, where the scheme has them
     cdef readonly Py_ssize_t size  # the number of coordinates
     cdef Survey* survey  # NULL where zeros cannot be foreseen
     cdef bint has_model  # whether rounds solve a subproblem
     cdef bint descends  # whether the merit is an objective; else it is the length of x − T x
     cdef bint movable  # whether the driver may change update.x, and then call `refresh`
+    cdef bint averaged  # whether T cannot go round in circles
+    cdef bint skewed  # whether T is nonexpansive only in a metric that couples coordinates
+    cdef int least_round  # epochs between checks, where a check costs many
     cdef int extra_stages  # an epoch is that many rounds, and one
 
     cdef int prepare(self) except -1 nogil

@@ -4,6 +4,8 @@ class Update: ...
 
 class Iteration:
     solution: Vector
+    dual: Vector | None
+    certificate: Vector | None
     @property
     def update(self) -> Update: ...
     @property

@@ -17,7 +17,7 @@ cdef class Update:
     ) noexcept nogil:
         """The movement that these coordinates would make, for greedy draws. It changes nothing.
 
-        Other agents may be writing to x, so read it with `atomic_load`.
+        Where all are 0 the order is cyclic. Others may be writing to x: use `atomic_load`.
         """
         return 0
 

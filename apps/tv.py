@@ -1,0 +1,59 @@
+"""Total-variation denoising and reconstruction."""
+
+from argparse import Namespace
+from typing import Any
+
+import tmacpy as tm
+
+from ._app import App
+from ._flags import Parser, at_least
+
+
+def add_flags(parser: Parser) -> None:
+    parser.flag("-data", metavar="FILE", help="the image (.png, .npy); with -label, the matrix A")
+    parser.flag("-label", metavar="FILE", help="the measurements b = A x, to reconstruct x")
+    parser.flag(
+        "--shape", type=at_least(1, int), nargs="+", metavar="N", help="of x (default: square)"
+    )
+    parser.flag("-lambda", dest="lam", type=at_least(0), default=0.1, help="default 0.1")
+    parser.flag("--anisotropic", action="store_true", help="sum the differences' absolute values")
+    parser.flag("--nonnegative", action="store_true", help="reconstruct x >= 0")
+
+
+def read(flags: Namespace) -> tuple[Any, ...]:
+    from tmacpy.io._images import check_image_target
+
+    if flags.data is None:
+        raise ValueError("give the image with -data FILE")
+    if flags.label is None:
+        if flags.shape or flags.nonnegative:
+            raise ValueError("--shape and --nonnegative are for reconstruction, which needs -label")
+        data: tuple[Any, ...] = (tm.io.read_image(flags.data),)
+        shape = data[0].shape
+    else:
+        A = tm.io.read_matrix(flags.data, threads=flags.nthread)[0]
+        side = round(A.shape[-1] ** 0.5)
+        if not flags.shape and side * side != A.shape[-1]:
+            raise ValueError(f"A has {A.shape[-1]} columns, which is no square; give --shape")
+        shape = tuple(flags.shape or (side, side))
+        data = A, tm.io.read_vector(flags.label), shape
+    if flags.out is not None:
+        check_image_target(flags.out, shape)
+    return data
+
+
+def solve(flags: Namespace, *data: Any, **options: Any) -> "tm.Result":
+    options |= {"lam": flags.lam, "isotropic": not flags.anisotropic}
+    if flags.label is None:
+        return tm.problems.tv_denoise(*data, **options)
+    return tm.problems.tv_reconstruct(*data, nonnegative=flags.nonnegative, **options)
+
+
+APP = App(
+    name="tv",
+    summary="minimize |x - image|^2 / 2 + lam TV(x), or |Ax - b|^2 / 2 + lam TV(x)",
+    flags=[add_flags],
+    read=read,
+    solve=solve,
+    defaults={"writes_image": True},
+)

@@ -1,0 +1,190 @@
+"""Linear operators, applied to a range of rows or of columns at a time."""
+
+from tmacpy._native.memory cimport address
+from tmacpy.linalg.interface cimport column_dot
+
+import numpy as np
+import scipy.sparse as sp
+
+from tmacpy import _checks
+from tmacpy.linalg._square import by_rows
+
+
+cdef class LinearMap:
+    """x ↦ K x for a dense or sparse matrix K. `K(x)` applies it, and `K.adjoint(y)` is Kᵀy."""
+
+    def __init__(self, K):
+        self.by_columns = K if isinstance(K, Matrix) else Matrix(K, "K")
+        self.shape = self.by_columns.shape
+
+    def __repr__(self):
+        return f"<{type(self).__name__} {self.shape[0]:,} x {self.shape[1]:,}>"
+
+    @property
+    def matrix(self):
+        return self.by_columns
+
+    def __call__(self, x):
+        x, result = _checks.vector("x", np.ravel(x), self.shape[1]), np.empty(self.shape[0])
+        self.prepare()
+        self.rows(0, len(result), <const double*>address(x), <double*>address(result))
+        return result
+
+    def adjoint(self, y):
+        y, result = _checks.vector("y", y, self.shape[0]), np.empty(self.shape[1])
+        self.columns(0, len(result), <const double*>address(y), <double*>address(result))
+        return result
+
+    @property
+    def _work(self):
+        return self.by_columns.nnz
+
+    def _absolute_sums(self):
+        """Bounds on Σ |K_ij| for each row and each column; a number stands for all."""
+        rows, columns = map(np.ones, self.shape)
+        return self.by_columns._sums(columns)[1], self.by_columns._sums(rows, True)[1]
+
+    cdef int prepare(self) except -1:
+        """Call it before `rows`."""
+        if self.by_rows is None:
+            self.by_rows = by_rows(self.by_columns, "K")
+        return 0
+
+    cdef void rows(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* x, double* out
+    ) noexcept nogil:
+        """out = (K x)[begin:end]"""
+        cdef Py_ssize_t i
+        for i in range(begin, end):
+            out[i - begin] = column_dot(&self.by_rows.columns, i, x)
+
+    cdef void columns(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* y, double* out
+    ) noexcept nogil:
+        """out = (Kᵀy)[begin:end]"""
+        cdef Py_ssize_t j
+        for j in range(begin, end):
+            out[j - begin] = column_dot(&self.by_columns.columns, j, y)
+
+
+cdef class ImageGradient(LinearMap):
+    """Forward differences of an image of shape (height, width) or (height, width, channels).
+
+    Entry e of the image, in C order, has its difference downward in row 2e and to the right in
+    row 2e + 1. Those that would leave the image are 0. A signal of shape (length,) is one line.
+    """
+
+    cdef Py_ssize_t size, line
+    cdef readonly Py_ssize_t channels
+
+    def __init__(self, shape):
+        if not 1 <= np.size(shape) <= 3:
+            raise ValueError(f"an image has 1 to 3 dimensions, but shape is {shape}")
+        lengths = [_checks.integer("shape", length, 1) for length in np.ravel(shape)]
+        height, width, self.channels = ([1] * (len(lengths) == 1) + lengths + [1])[:3]
+        self.line = width * self.channels
+        self.size = height * self.line
+        self.shape = 2 * self.size, self.size
+
+    @property
+    def matrix(self):
+        if self.by_columns is None:
+            entry = np.arange(self.size)
+            down = entry[:self.size - self.line]
+            right = entry[entry % self.line < self.line - self.channels]
+            rows, tails = np.append(2 * down, 2 * right + 1), np.append(down, right)
+            heads = np.append(down + self.line, right + self.channels)
+            self.by_columns = Matrix(differences(rows, heads, tails, 1.0, self.shape))
+        return self.by_columns
+
+    @property
+    def _work(self):
+        return 4 * self.size
+
+    def _absolute_sums(self):
+        return 2.0, 2.0 if self.size == self.line else 4.0
+
+    cdef int prepare(self) except -1:
+        return 0
+
+    cdef void rows(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* x, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t e, i = begin, line = self.line, right = self.channels, first, last
+        while i < end:
+            first = i // 2
+            last = min(end // 2, first - first % line + line - right)
+            if i % 2 or first >= last or first >= self.size - line:
+                out[i - begin] = self._row(i, x)
+                i += 1
+                continue
+            for e in range(first, last):  # away from the edges
+                out[2 * e - begin] = x[e + line] - x[e]
+                out[2 * e + 1 - begin] = x[e + right] - x[e]
+            i = 2 * last
+
+    cdef void columns(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* y, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t e, first = begin, line = self.line, right = self.channels, last
+        while first < end:
+            last = min(end, first - first % line + line - right)
+            if first % line < right or first >= last or not line <= first < self.size - line:
+                out[first - begin] = self._column(first, y)
+                first += 1
+                continue
+            for e in range(first, last):  # away from the edges
+                out[e - begin] = (
+                    y[2 * (e - line)] - y[2 * e] + y[2 * (e - right) + 1] - y[2 * e + 1]
+                )
+            first = last
+
+    cdef inline double _row(self, Py_ssize_t i, const double* x) noexcept nogil:
+        cdef Py_ssize_t e = i // 2
+        if i % 2:
+            return x[e + self.channels] - x[e] if e % self.line < self.line - self.channels else 0
+        return x[e + self.line] - x[e] if e < self.size - self.line else 0
+
+    cdef inline double _column(self, Py_ssize_t e, const double* y) noexcept nogil:
+        return (
+            (y[2 * (e - self.line)] if e >= self.line else 0)
+            - (y[2 * e] if e < self.size - self.line else 0)
+            + (y[2 * (e - self.channels) + 1] if e % self.line >= self.channels else 0)
+            - (y[2 * e + 1] if e % self.line < self.line - self.channels else 0)
+        )
+
+
+cdef class Incidence(LinearMap):
+    """For each edge (i, j), weight · (x_i − x_j). Each of the `nodes` holds `width` entries."""
+
+    def __init__(self, edges, nodes, width=1, *, weights=None):
+        nodes, width = _checks.integer("nodes", nodes, 1), _checks.integer("width", width, 1)
+        edges = np.asarray(edges)
+        if edges.size == 0:
+            raise ValueError("edges is empty")
+        if edges.ndim != 2 or edges.shape[1] != 2 or edges.dtype.kind not in "iu":
+            raise ValueError("edges must be pairs of node numbers")
+        known = ((edges >= 0) & (edges < nodes)).all(axis=1)
+        _checks.entries("edges", edges, known, f"in 0 .. {nodes - 1}")
+        if weights is not None:
+            weights = _checks.vector("weights", weights, len(edges))
+            _checks.entries("weights", weights, weights >= 0, "at least 0")
+        weights = 1.0 if weights is None else weights
+        matrix = differences(np.arange(len(edges)), *edges.T, weights, (len(edges), nodes))
+        super().__init__(sp.kron(matrix, sp.eye_array(width), "csc") if width > 1 else matrix)
+
+
+cdef class Stack(LinearMap):
+    """The results of several maps or matrices, one after another."""
+
+    def __init__(self, *maps):
+        arrays = [(K if isinstance(K, LinearMap) else LinearMap(K)).matrix._array() for K in maps]
+        if len({array.shape[1] for array in arrays}) != 1:
+            raise ValueError(f"maps must have equal columns, not {[a.shape[1] for a in arrays]}")
+        super().__init__(sp.vstack([sp.csr_array(array) for array in arrays]))
+
+
+def differences(rows, heads, tails, weights, shape):
+    values = np.broadcast_to(weights, len(rows))
+    places = np.tile(rows, 2), np.append(heads, tails)
+    return sp.csc_array((np.append(values, -values), places), shape=shape)

@@ -1,0 +1,138 @@
+"""The ℓ2,1 norm and second-order cones: norms of consecutive entries."""
+
+from libc.math cimport fabs, sqrt
+
+from tmacpy._native.memory cimport address
+from tmacpy.operators.interface cimport Proximable, Steps, step_at
+
+import numpy as np
+
+from tmacpy import _checks
+
+
+cdef inline double length_of(const double* v, Py_ssize_t count) noexcept nogil:
+    cdef double squares = 0
+    cdef Py_ssize_t k
+    for k in range(count):
+        squares += v[k] * v[k]
+    return sqrt(squares)
+
+
+cdef inline void clip_lengths(
+    const double* v, Py_ssize_t count, Py_ssize_t width, double radius, double* out
+) noexcept nogil:
+    cdef double factor
+    cdef Py_ssize_t group, k
+    for group in range(count):
+        factor = length_of(v + group * width, width)
+        factor = radius / ((factor + radius + fabs(factor - radius)) / 2)  # a max with no branch
+        for k in range(width):
+            out[group * width + k] = factor * v[group * width + k]
+
+
+cdef class L21(Proximable):
+    """lam times the sum of the ℓ2 norms of consecutive groups of `width` entries."""
+
+    cdef readonly double lam
+    cdef readonly Py_ssize_t width
+
+    def __init__(self, lam=1.0, width=2):
+        self.lam, self.width = _checks.number("lam", lam), _checks.integer("width", width, 1)
+
+    def __repr__(self):
+        return f"L21({self.lam:g}, {self.width})"
+
+    @property
+    def _cell_key(self):
+        return self.width
+
+    def _cuts(self, size):
+        if size % self.width:
+            raise ValueError(f"{self} needs a multiple of {self.width} entries, not {size}")
+        return np.arange(0, size + 1, self.width)
+
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t group
+        for group in range(size // self.width):
+            total += length_of(x + 2 * group, 2) if self.width == 2 else length_of(
+                x + group * self.width, self.width
+            )
+        return self.lam * total
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        cdef double length, radius
+        cdef Py_ssize_t group, k, first
+        for group in range((end - begin) // self.width):
+            first = group * self.width
+            length = length_of(v + first, self.width)
+            radius = self.lam * step_at(steps, begin + first)
+            for k in range(first, first + self.width):
+                out[k] = 0 if length <= radius else (1 - radius / length) * v[k]
+
+    cdef void dual_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        if self.lam == 0:
+            Proximable.dual_span(self, begin, end, v, steps, out)
+        elif self.width == 2:  # a constant, so that the loop is vectorized
+            clip_lengths(v, (end - begin) // 2, 2, self.lam, out)
+        else:
+            clip_lengths(v, (end - begin) // self.width, self.width, self.lam, out)
+
+
+cdef class SecondOrderCones(Proximable):
+    """x − apex lies in a product of cones ‖u‖₂ <= t, each stored as (t, u), of these sizes."""
+
+    cdef object start_array, label_array, apex_array
+    cdef const Py_ssize_t* starts
+    cdef const Py_ssize_t* labels
+    cdef const double* apex
+
+    def __init__(self, sizes, *, apex=None):
+        sizes = [_checks.integer("sizes", size, 1) for size in np.ravel(sizes)]
+        if not sizes:
+            raise ValueError("sizes is empty")
+        self.start_array = np.cumsum([0, *sizes], dtype=np.intp)
+        self.label_array = np.repeat(np.arange(len(sizes)), sizes)
+        self.size, self.is_set = sum(sizes), True
+        self.apex_array = np.zeros(self.size)
+        if apex is not None:
+            self.apex_array = _checks.vector("apex", apex, self.size)
+        self.starts = <const Py_ssize_t*>address(self.start_array)
+        self.labels = <const Py_ssize_t*>address(self.label_array)
+        self.apex = <const double*>address(self.apex_array)
+
+    @property
+    def _cell_key(self):
+        return self.start_array.tobytes()
+
+    def _cuts(self, size):
+        return self.start_array
+
+    def _project(self, v):
+        """Unchecked, and quicker than building the operator."""
+        cdef double one = 1
+        v = v.copy()
+        cdef double* values = <double*>address(v)
+        self.prox_span(0, len(v), values, Steps(&one, 0, 1, False), values)
+        return v
+
+    cdef void prox_span(
+        self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
+    ) noexcept nogil:
+        cdef double height, length, factor
+        cdef Py_ssize_t k, size
+        while begin < end:
+            size = self.starts[self.labels[begin] + 1] - begin
+            for k in range(size):
+                out[k] = v[k] - self.apex[begin + k]
+            height, length, factor = out[0], length_of(out + 1, size - 1), 1
+            if not length <= height:
+                height = 0 if length <= -height else (height + length) / 2
+                factor = 0 if height == 0 else height / length
+            for k in range(size):
+                out[k] = self.apex[begin + k] + (factor * out[k] if k else height)
+            begin, v, out = begin + size, v + size, out + size

@@ -1,0 +1,67 @@
+"""How far a point of an LP, QP or SOCP is from optimal."""
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.problems._conic_data import ConicData
+
+
+class Optimality:
+    """Each row and column is held to the size of its own terms, so none hides behind another."""
+
+    def __init__(self, data: ConicData) -> None:
+        self.data = data
+        limits = np.concatenate([data.lower, data.upper, data.apex])
+        self.length = _typical(limits) or _typical(np.append(data.least, data.most))
+        curvature = _typical(data.Q._entries()[2])
+        self.length = self.length or (curvature and _typical(data.c) / curvature) or 1.0
+        self.force = _typical(data.c) or curvature * self.length or 1.0
+        """With `length`, the typical sizes of x and of the gradient."""
+
+    def clean(self, y: Vector) -> Vector:
+        """Without the multipliers of bounds that do not exist."""
+        data, y = self.data, y.copy()
+        rows = y[: data.rows]
+        rows[np.isinf(np.where(rows > 0, data.upper, data.lower))] = 0
+        return y
+
+    def error(self, x: Vector, y: Vector, constant: float) -> tuple[float, float]:
+        """The objective; and the largest of the relative primal, dual and objective errors."""
+        data, magnitudes = self.data, np.abs(x)
+        (image, row_sizes), (curved, curved_sizes) = data.A._sums(x), data.Q._sums(x)
+        rows, multipliers = image[: data.rows], y[: data.rows]
+        violation = np.abs(rows - rows.clip(data.lower, data.upper))
+        pressed = np.where(multipliers > 0, data.upper, np.where(multipliers < 0, data.lower, rows))
+        doubt = np.abs(multipliers) @ np.abs(rows - pressed)
+        if data.cones:
+            inside, multipliers = image[data.rows :] - data.apex, y[data.rows :]
+            outside = np.abs(inside - data.cones._project(inside))
+            violation = np.append(violation, outside)
+            doubt += np.abs(np.add.reduceat(multipliers * inside, data.cone_starts)).sum()
+            doubt += np.abs(multipliers) @ outside
+        length = _floor(magnitudes.max(), self.length)
+        primal = (violation / (data.by_cones(row_sizes) + length)).max()
+
+        pull, pull_sizes = data.A._sums(y, transposed=True)
+        slope = curved + data.c + pull
+        slope[np.where(slope > 0, x == data.least, x == data.most)] = 0
+        terms = np.abs(data.c) + pull_sizes + curved_sizes
+        force = _floor(terms.max(), self.force)
+        dual = (np.abs(slope) / (terms + force)).max()
+        doubt += np.abs(slope) @ magnitudes
+
+        energy = x @ curved / 2
+        objective = energy + data.c @ x
+        parts = energy + np.abs(data.c) @ magnitudes
+        scale = max(min(abs(objective), abs(objective + constant)), 1e-4 * parts, length * force)
+        return float(objective + constant), min(max(primal, dual, doubt / scale), 1.0)
+
+
+def _typical(values: Vector) -> float:
+    sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
+
+
+def _floor(largest: float, typical: float) -> float:
+    """What stands in for a row or column whose terms all vanish."""
+    return 1e-2 * max(min(largest, typical), 1e-6 * typical)

@@ -1,0 +1,79 @@
+"""Rays that prove an LP, QP or SOCP infeasible or unbounded.
+
+Where there is no solution the iterates run off along such a ray. One that nearly meets its
+equations is first projected on them, since the iterates themselves get there slowly.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from tmacpy._checks import Vector
+from tmacpy.problems._conic_optimality import Optimality
+
+# A proof must hold out to this many times the typical size; a promising ray, to the second.
+_PROOF, _PROMISE = 1e7, 30
+
+
+class Rays:
+    def __init__(self, optimality: Optimality) -> None:
+        self._optimality, self._data = optimality, optimality.data
+
+    def of_infeasibility(self, y: Vector, x: Vector, refine: bool) -> Vector | None:
+        """Farkas: yᵀA x is at most one number by the rows, and above it by the bounds on x."""
+        data, length, y = self._data, self._optimality.length, self._optimality.clean(y)
+        if data.cones:
+            y[data.rows :] = -data.cones._project(-y[data.rows :])
+        pull, sizes = data.A._sums(y, transposed=True)
+        corner, rows = np.where(pull > 0, data.least, data.most), y[: data.rows]
+        missed = np.isinf(corner)
+        terms = np.concatenate([
+            rows * np.where(rows > 0, data.upper, np.where(rows < 0, data.lower, 0)),
+            y[data.rows :] * data.apex,
+            -pull * np.where(missed, 0, corner),
+        ])  # fmt: skip
+        margin, error = -terms.sum() - 1e-9 * np.abs(terms).sum(), np.abs(pull[missed]).sum()
+        if margin > error * max(_PROOF * length, 1e3 * np.abs(x).max()):
+            return y
+        if not (refine and margin > error * _PROMISE * length):
+            return None
+        open_ended = np.isinf(data.least) | np.isinf(data.most)
+        equations = missed | (open_ended & (np.abs(pull) < 1e-3 * sizes))
+        return self.of_infeasibility(_nullified(data.A._array()[:, equations].T, y), x, False)
+
+    def of_unboundedness(self, ray: Vector, y: Vector, refine: bool) -> Vector | None:
+        """Along the ray the objective falls for ever, and no constraint gets closer."""
+        data, force = self._data, self._optimality.force
+        ray = np.where(np.isfinite(np.where(ray > 0, data.most, data.least)), 0, ray)
+        margin = -data.c @ ray - 1e-9 * np.abs(data.c) @ np.abs(ray)
+        if not margin > 0:
+            return None
+        image, sizes = data.A._sums(ray)
+        rows, inside = image[: data.rows], image[data.rows :]
+        missed = np.isfinite(np.where(rows > 0, data.upper, data.lower))
+        error = np.abs(rows[missed]).sum()
+        if data.cones:
+            error += np.abs(inside - data.cones._project(inside)).sum()
+        if not margin > error * _PROMISE * force:
+            return None
+        largest = data.Q._sums(np.full(len(ray), np.abs(ray).max()))[1]
+        bend = (np.abs(data.Q._sums(ray)[0]) / np.where(largest > 0, largest, 1)).max()
+        if margin > error * max(_PROOF * force, 1e3 * np.abs(y).max()) and bend <= 1e-11:
+            return ray
+        if not (refine and bend < 1e-2):
+            return None
+        limited = np.isfinite(data.lower) | np.isfinite(data.upper)
+        equations = np.flatnonzero(missed | (limited & (np.abs(rows) < 1e-3 * sizes[: data.rows])))
+        curved = sp.csr_array(data.Q._array()) / np.where(largest > 0, largest, 1)[:, None]
+        system = sp.vstack([data.A._array()[equations], curved * np.abs(ray).max()])
+        return self.of_unboundedness(_nullified(system, ray), y, False)
+
+
+def _nullified(matrix: Any, v: Vector) -> Vector:
+    """A near vector in the null space. Entries move in proportion to their size, so zeros stay."""
+    from scipy.sparse.linalg import lsqr
+
+    sizes = np.sqrt(np.abs(v) / np.abs(v).max())
+    change = lsqr(sp.csr_array(matrix * sizes), matrix @ v, atol=1e-15, btol=1e-15, iter_lim=300)[0]
+    return v - sizes * change

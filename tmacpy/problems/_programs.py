@@ -1,0 +1,107 @@
+"""Linear, quadratic and second-order cone programs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy.drivers import Progress, Result, Status, solve
+from tmacpy.linalg import Matrix
+from tmacpy.linalg._square import suits_saddle_factors
+from tmacpy.problems._conic_data import ConicData
+from tmacpy.problems._conic_schemes import Factorizing, InversionFree
+from tmacpy.problems._method import is_auto
+
+Limit = ArrayLike | None
+_Point = TypeVar("_Point", bound=Progress)
+_RELAXATION = 1.6
+
+
+def qp(
+    Q: Any,
+    c: ArrayLike,
+    A: Any = None,
+    lower: Limit = None,
+    upper: Limit = None,
+    *,
+    bounds: tuple[Limit, Limit] = (None, None),
+    cones: Sequence[tuple[Any, ArrayLike]] = (),
+    constant: float = 0.0,
+    maximize: bool = False,
+    method: str = "auto",
+    factorize: bool | None = None,
+    **options: Any,
+) -> Result:
+    """Minimizes ½ xᵀQx + cᵀx + constant over lower <= A x <= upper and bounds on x.
+
+    Args:
+        Q: Positive semidefinite, or None.
+        lower, upper: Each None, a number or a vector; equal for an equation.
+        bounds: The pair of limits on x itself, which is free by default.
+        cones: Pairs (G, h): with v = G x + h, each asks that ‖v[1:]‖ <= v[0].
+        method: "auto"; or "arock" for asynchronous primal-dual coordinate updates.
+        factorize: In "auto", whether to run ADMM on a sparse factorization, or Condat-Vũ with no
+            inversion. By default the first, unless the factor would be too large.
+        **options: Those of `tmacpy.solve`. `x0` may be an earlier result.
+
+    The result's `dual` y, for the rows of A and then of the cones, makes Q x + c + Aᵀy zero where
+    x is off its bounds. An infeasible or unbounded problem gets a `certificate`.
+    """
+    constant = _checks.real("constant", constant)
+    if _checks.flag("maximize", maximize):
+        Q = None if Q is None else -Matrix(Q, "Q")._array()
+        c, constant = -_checks.vector("c", c), -constant
+    data, auto = ConicData(Q, c, A, (lower, upper), bounds, cones), is_auto(method)
+    if factorize is None:
+        factorize = auto and suits_saddle_factors(data.Q, data.A)
+    if _checks.flag("factorize", factorize) and not auto:
+        raise ValueError("factorize is for method='auto'; 'arock' inverts nothing")
+    kind = Factorizing if factorize else InversionFree
+
+    def signed(point: _Point) -> _Point:
+        return replace(point, objective=-point.objective) if maximize else point
+
+    if callable(callback := options.get("callback")):
+        options["callback"] = lambda progress: callback(signed(progress))
+    if factorize:
+        options.setdefault("relaxation", _RELAXATION)
+    result = solve(kind(data, constant, "full" if auto else "coordinate"), **options)
+
+    if result.status == Status.UNBOUNDED:  # a ray proves that only of a problem with a point
+        if options.get("time_limit") is not None:
+            options["time_limit"] = max(options["time_limit"] - result.seconds, 0)
+        options.update(x0=None, dual0=None, callback=None)
+        data = ConicData(None, np.zeros(data.size), A, (lower, upper), bounds, cones)
+        start = solve(kind(data, 0.0, "full" if auto else "coordinate"), **options)
+        result = replace(
+            result, x=start.x, objective=-np.inf, seconds=result.seconds + start.seconds
+        )
+        if start.status != Status.CONVERGED:
+            result = replace(start, objective=np.nan, seconds=result.seconds)
+    if maximize:
+        result.history.objective *= -1
+    return signed(result)
+
+
+def lp(
+    c: ArrayLike, A: Any = None, lower: Limit = None, upper: Limit = None, **options: Any
+) -> Result:
+    """Minimizes cᵀx over lower <= A x <= upper; see `qp`. Without `bounds`, x is free."""
+    return qp(None, c, A, lower, upper, **options)
+
+
+def socp(
+    c: ArrayLike,
+    cones: Sequence[tuple[Any, ArrayLike]],
+    A: Any = None,
+    lower: Limit = None,
+    upper: Limit = None,
+    *,
+    Q: Any = None,
+    **options: Any,
+) -> Result:
+    """Minimizes cᵀx with ‖v[1:]‖ <= v[0] for v = G x + h and each (G, h) in `cones`; see `qp`."""
+    return qp(Q, c, A, lower, upper, cones=cones, **options)
