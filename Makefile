@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 NATIVE := $(shell find tmacpy csrc -name '*.pyx' -o -name '*.pxd' -o -name 'tm_*')
 
-.PHONY: help build demo test lint bench ct clean
+.PHONY: help build demo test lint bench ct policies clean
 .NOTPARALLEL:
 
 help:
@@ -13,6 +13,7 @@ help:
 	@echo "make lint    ruff, cython-lint, mypy and the layer check"
 	@echo "make bench   measure against the peers; BENCH=\"arock reader\" picks some"
 	@echo "make ct      reconstruct a CT phantom by full and by coordinate updates"
+	@echo "make policies  the experiments with stochastic and accelerated methods"
 	@echo "make build   only build, into $(VENV)"
 	@echo "make clean   remove the build and $(VENV)"
 
@@ -55,6 +56,10 @@ bench: build $(VENV)/.extra-bench
 ct: build $(VENV)/.extra-plot
 	$(BIN)/python -m benchmarks ct
 	@echo "The images and curves are in results/ct.png"
+
+policies: build $(VENV)/.extra-plot $(VENV)/.extra-sklearn
+	$(BIN)/python -m benchmarks policies
+	@echo "The plots are in results/policies.png"
 
 clean:
 	rm -rf $(VENV) build dist tmacpy.egg-info

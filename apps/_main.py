@@ -23,6 +23,7 @@ SOLVERS = (
     "nmf",
     "qp",
     "tv",
+    "sgd",
 )
 
 

@@ -10,14 +10,16 @@ import numpy as np
 from tmacpy import Result, plots
 from tmacpy.io._arrays import check_output_suffix, write_array
 from tmacpy.io._files import check_writable
-from tmacpy.io._images import write_image
+from tmacpy.io._images import check_image_target, write_image
 
 
 def check_outputs(flags: argparse.Namespace) -> None:
     for flag, path in ("--out", flags.out), ("--certificate", flags.certificate):
         if path is None:
             continue
-        if not (flags.writes_image and path.lower().endswith(".png")):
+        if flags.writes_image:
+            check_image_target(path, ())
+        else:
             check_output_suffix(path)
         check_writable(path)
         for source in filter(None, (flags.data, flags.label)):

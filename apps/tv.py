@@ -30,6 +30,10 @@ def read(flags: Namespace) -> tuple[Any, ...]:
             raise ValueError("--shape and --nonnegative are for reconstruction, which needs -label")
         data: tuple[Any, ...] = (tm.io.read_image(flags.data),)
         shape = data[0].shape
+        if str(flags.out).lower().endswith(".png") and abs(data[0]).max(initial=0) > 10:
+            raise ValueError(
+                "a PNG file takes values from 0 to 1; rescale the image, or write .npy"
+            )
     else:
         A = tm.io.read_matrix(flags.data, threads=flags.nthread)[0]
         side = round(A.shape[-1] ** 0.5)

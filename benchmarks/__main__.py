@@ -15,6 +15,8 @@ NAMES = [
     "programs",
     "tv",
     "ct",
+    "stochastic",
+    "policies",
     "reader",
     "memory",
     "interrupt",

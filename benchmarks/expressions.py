@@ -115,7 +115,7 @@ def davis_yin(name: str, A: Any, b: Vector) -> list[list[str]]:
         "expression, `f.coordinate_steps`": lambda: ours(steps),
         "expression, step 1.9 / L": lambda: ours(one),
         "NumPy, step 1.9 / L": lambda: in_numpy(A, b, one, PATIENCE),
-        "NumPy, diagonal preconditioner": lambda: in_numpy(A, b, scaled, 4 * PATIENCE),
+        "NumPy, diagonal preconditioner": lambda: in_numpy(A, b, scaled, 5 * PATIENCE),
     }
     outcomes: dict[str, list[tuple[float, float]]] = {run: [] for run in runs}
     for _ in range(REPEATS):

@@ -27,4 +27,8 @@ static inline int64_t tm_fetch_add(int64_t *counter, int64_t change) {
     return __atomic_fetch_add(counter, change, __ATOMIC_ACQ_REL);
 }
 
+static inline int64_t tm_load_counter(const int64_t *counter) {
+    return __atomic_load_n(counter, __ATOMIC_ACQUIRE);
+}
+
 #endif

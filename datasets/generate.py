@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
 from tmacpy.io import atomic_write
@@ -35,6 +36,14 @@ def correlated(
     matrix += np.sqrt(correlation) * rng.standard_normal((samples, 1))
     truth = np.where(np.arange(features) % 10 == 0, rng.standard_normal(features), 0)
     return matrix, matrix @ truth + 0.5 * rng.standard_normal(samples)
+
+
+def spectral_qp(spectrum: ArrayLike, seed: int = 0) -> tuple[Vector, Vector, Vector]:
+    """Q with these eigenvalues and random eigenvectors; c; and a minimizer of ½ xᵀQx + cᵀx."""
+    values, rng = np.asarray(spectrum, float), np.random.default_rng(seed)
+    basis = np.linalg.qr(rng.standard_normal((len(values), len(values))))[0]
+    Q, best = basis * values @ basis.T, rng.standard_normal(len(values))
+    return (Q + Q.T) / 2, -Q @ best, best
 
 
 def write_libsvm(path: Path, matrix: Any, labels: Vector, digits: int = 17) -> None:

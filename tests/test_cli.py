@@ -168,7 +168,7 @@ def test_every_solver_solves_its_generated_problem(run, solver, tmp_path):
     assert scipy.io.mmread(tmp_path / "x.mtx").shape == ((80, 10) if solver == "nmf" else (40, 1))
 
 
-@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf", "qp", "tv"}))
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf", "qp", "tv", "sgd"}))
 def test_the_tmac_program_names(solver, tmp_path):
     """A square matrix fits the labels either way round, so only the convention decides."""
     rng = np.random.default_rng(0)

@@ -270,3 +270,14 @@ def test_the_fused_lasso_defaults_to_a_chain():
 def test_bad_arguments_are_named(build, words):
     with pytest.raises(ValueError, match=words):
         build()
+
+
+@methods
+def test_an_offset_or_a_large_row_does_not_pass_for_convergence(method):
+    assert_solved(
+        P.fused_lasso(1e7 + np.array([0, 0, 4, 4]), A=np.eye(4), method=method), 3.5, 1e-5
+    )
+    clash = P.monotropic(
+        op.L1(), [[1, 0], [0, 1], [0, 1]], [1e7, 1, 2], method=method, max_epochs=500
+    )
+    assert clash.status == "max_epochs"

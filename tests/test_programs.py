@@ -296,6 +296,9 @@ def test_every_section_of_an_mps_file(tmp_path, encode, capsys):
         ("2.0D0", "2.0x0", "line 12: expected a number"),
         ("Z         2 ", "Z         7 ", "no row 7"),
         (" MI B         X", " MI B         W", "no column W"),
+        ("OBJSENSE\n", "OBJNAME 2\nOBJSENSE\n", "objective 2 is no row of the type N"),
+        ("SECOND", "2     ", "two values for R1"),
+        ("QUADOBJ\n    X         X", "QMATRIX\n    X         Y", "both triangles"),
         (MPS, "1 1:0.5\n", "expected an MPS section"),
     ],
 )
@@ -338,3 +341,50 @@ def test_the_tv_command_reconstructs(tmp_path, monkeypatch, capsys):
     assert_allclose(np.load("x.npy"), image.reshape(4, 6), atol=1e-2)
     (tmp_path / "bad.png").write_bytes(b"\x89PNG\r\n")
     assert main(["tv", "-data", "bad.png"]) == 2
+
+
+def test_dialects_of_mps(tmp_path):
+    text = (
+        "*SENSE:Maximize\nNAME\nROWS\n N città\n L r\nCOLUMNS\nname città 1 r 1 $ note\nRHS\n r 4\n"
+    )
+    text += "BOUNDS\n FR name 0\nENDATA\nNAME\nQUADOBJ\n name name -1\nENDATA\n"
+    (tmp_path / "model").write_text(text, encoding="utf-8")
+    assert_solved(P.qp(**read_mps(tmp_path / "model")), 0.5)
+
+
+def test_a_png_file_refuses_what_it_cannot_hold(tmp_path):
+    for image in [[np.nan]], [[0, 255]]:
+        with pytest.raises(ValueError, match="from 0 to 1"):
+            tm.io.write_image(tmp_path / "out.png", image)
+
+
+def test_large_data_hides_no_small_row_or_cost():
+    assert P.lp([1e8, 1e8, -1], [[1, 1, 0]], 1, bounds=(0, None)).status == "unbounded"
+    A = sp.block_diag([sp.eye_array(5), np.ones((1, 2))])
+    assert P.lp(np.ones(7), A, [1e9] * 5 + [2], bounds=(0, None)).x[5:].sum() >= 2 - 1e-5
+
+
+def test_compound_growth_is_neither_infeasible_nor_unbounded():
+    A, last, first = np.eye(29, 30, 1) - 2 * np.eye(29, 30), np.eye(30)[-1], np.eye(30)[0]
+    for sign, result in [
+        (1, P.lp(last, A, 0, bounds=(first, None), max_epochs=3000)),
+        (-1, P.lp(-last, A, upper=0, bounds=(0, np.where(first, 1, np.inf)), max_epochs=3000)),
+    ]:
+        if result.status != "max_epochs":
+            assert_solved(result, sign * 2**29, rel=1e-5)
+
+
+def test_public_lps_with_an_impossible_row_or_needless_ones(data):
+    for path, expected in list(published(data))[16:]:
+        model = read_mps(path)
+        n, goal = len(model["c"]), expected - 0.01 * abs(expected)
+        for rows, lower, upper in (
+            (model["c"][None], [-np.inf], [goal]),
+            (sp.eye_array(n), [-1e15] * n, [1e15] * n),
+        ):
+            more = {
+                "lower": np.append(model["lower"], lower),
+                "upper": np.append(model["upper"], upper),
+            }
+            result = P.qp(**model | more | {"A": sp.vstack([model["A"], rows])}, time_limit=20)
+            assert result.status == ("infeasible" if len(upper) == 1 else "converged"), path

@@ -25,7 +25,7 @@ def test_the_catalog_leaves_no_operator_out():
     covered = {type(build(name, rng).function).__name__ for build, name in KINDS}
     bases = {"Loss", "LowRank", "Operator", "Penalty", "Proximable", "Smooth"}
     elsewhere = {"Identity", "Jacobi", "ScalarPenalty", "VectorMap"}
-    elsewhere |= {"ImageGradient", "Incidence", "LinearMap", "Stack"}
+    elsewhere |= {"ImageGradient", "Incidence", "LinearMap", "Stack", "BlackBox"}
     assert covered | bases | elsewhere >= set(op.__all__)
 
 

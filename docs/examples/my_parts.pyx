@@ -1,4 +1,4 @@
-"""An operator, a kernel and a scheme, built outside tmacpy."""
+"""An operator, a kernel, a policy and a scheme, built outside tmacpy."""
 
 from libc.math cimport NAN, copysign, fabs, sqrt
 
@@ -8,6 +8,7 @@ from tmacpy.kernels.interface cimport Kernel, Turn
 from tmacpy.linalg.interface cimport Indices, index_at
 from tmacpy.operators.interface cimport Penalty
 from tmacpy.schemes.interface cimport Iteration, Measures, Update, Workspace, propose_value
+from tmacpy.schemes.policies cimport Policy, Step
 
 from tmacpy.schemes import Scheme
 
@@ -27,6 +28,16 @@ cdef class BackAndForth(Kernel):
 
     cdef Py_ssize_t pick(self, const Turn* turn) noexcept nogil:
         return turn.n_blocks - 1 - turn.position if turn.epoch % 2 else turn.position
+
+
+cdef class StopWhenFlat(Policy):
+    """A stopping rule for ProxGradient."""
+
+    cdef void apply(self, Step* step, double* state) noexcept nogil:
+        cdef Py_ssize_t k
+        step.stop = True
+        for k in range(step.coordinates.count):
+            step.stop &= fabs(step.gradient[k]) < 0.01
 
 
 cdef class Averaging(Update):

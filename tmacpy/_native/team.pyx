@@ -1,6 +1,6 @@
 """The threads of one job."""
 
-from tmacpy._native.primitives cimport fetch_add
+from tmacpy._native.primitives cimport fetch_add, load_counter
 
 from tmacpy._native.machine import usable_cores
 
@@ -62,4 +62,4 @@ cdef class Team:
         return <int>max(1.0, min(<double>self.size, work / GRAIN))
 
     cdef bint stopping(self) noexcept nogil:
-        return fetch_add(&self.stop_requests, 0) > 0
+        return load_counter(&self.stop_requests) > 0

@@ -108,7 +108,7 @@ cdef class Loop:
             self.anderson.forget()
         if self.nested:
             goal = self.epochs + 1
-        elif self.anderson is not None and self.epochs >= EPOCHS_PER_EXTRAPOLATION:
+        elif self.anderson is not None and self.epochs >= 4 and not self.stopping.interval:
             goal += EPOCHS_PER_EXTRAPOLATION - 1 - (goal - 1) % EPOCHS_PER_EXTRAPOLATION
             if self.stopping.max_epochs >= 0:
                 goal = min(goal, self.stopping.max_epochs)
@@ -139,10 +139,10 @@ cdef class Loop:
     cdef int64_t _run(self, int64_t epochs) except -1 nogil:
         """Returns the number of epochs that were begun."""
         cdef int64_t done = 0
-        if not self.iteration.extra_stages:
+        if not self.iteration.stages:
             return self._stage(epochs)
         while done < epochs and not self.team.stopping():
-            for _ in range(1 + self.iteration.extra_stages):
+            for _ in range(self.iteration.stages):
                 self._stage(1)
             done += 1
         return done
@@ -158,7 +158,7 @@ cdef class Loop:
             return 0
         if (
             self.epochs == 0 or self.nested or self.selection is not None
-            or self.iteration.extra_stages
+            or self.iteration.stages
         ):
             self.agents.take_on(coordinates, self.team.size, self.thrifty)
         if self.nested:

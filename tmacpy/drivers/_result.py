@@ -69,6 +69,11 @@ class Result(Progress):
     """The multipliers y ∈ ∂h(K x) of a primal-dual or ADMM scheme."""
     certificate: Vector | None
     """The ray that proves an LP, QP or SOCP infeasible or unbounded."""
+    iterates: Vector | None
+    """If recorded, a row for each row of `history`; an intercept comes last."""
+    gradients: Vector | None
+    counts: dict[str, int]
+    """Calls of the function, the gradient and the prox, in the accelerated methods."""
     threads: int
     delays: Delays
     relaxation: float

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -18,6 +18,7 @@ from tmacpy.drivers._history import History
 from tmacpy.drivers._loop import Loop
 from tmacpy.drivers._monitor import Monitor
 from tmacpy.drivers._options import driver_for, kernel_for, rule_for, sharing_for
+from tmacpy.drivers._recorder import Recorder
 from tmacpy.drivers._result import Delays, Progress, Result, Status
 from tmacpy.drivers._stopping import Stopping, Verdict
 from tmacpy.kernels import Kernel
@@ -68,6 +69,8 @@ def solve(
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
     progress: bool | None = None,
+    record: str | Collection[str] = (),
+    check_every: int | None = None,
     screening: bool | None = None,
     working_set: bool | None = None,
     extrapolation: bool | None = None,
@@ -94,6 +97,8 @@ def solve(
         seed: Of the random orders.
         callback: Gets a `Progress` at each check, and stops the solve by returning a true value.
         progress: Whether to draw a bar on stderr. By default, only on a terminal.
+        record: "iterates", "gradients" or both, to keep them from each check.
+        check_every: Epochs between checks. By default they thin out.
         screening: Drop coordinates that are provably zero. The scheme has the default.
         working_set: Update only promising coordinates. The scheme has the default.
         extrapolation: Anderson acceleration over the epochs. By default an expression gets it
@@ -121,6 +126,9 @@ def solve(
     if block_size is not None:
         block_size = _checks.integer("block_size", block_size, 1)
     tol = _checks.number("tol", tol)
+    if check_every is not None:
+        check_every = _checks.integer("check_every", check_every, 1, 2**31 - 1)
+    max_epochs = scheme.max_epochs if max_epochs is None else max_epochs
     if max_epochs is not None:
         max_epochs = _checks.integer("max_epochs", max_epochs, 0)
     if time_limit is None or time_limit == math.inf:
@@ -138,26 +146,30 @@ def solve(
     controller = _checks.flag("controller", controller)
     discipline = sharing_for(sharing, threads)
 
+    recorder = Recorder(scheme, record)
+    watched = bool(callback or record)
+
     def report() -> object:
-        assert callback is not None
-        return callback(Progress(**_point(scheme, iteration.solution.copy(), history.latest(1)[0])))
+        check = history.latest(1)[0]
+        recorder.note(check.epochs, iteration.solution)
+        return callback and callback(Progress(**_point(scheme, iteration.solution.copy(), check)))
 
     with ExitStack() as stack:
         stack.enter_context(single_threaded_blas())
         team = stack.enter_context(Team(threads))
-        iteration = scheme.start(variable, Settings(team, tol, block_size))
+        iteration = scheme.start(variable, Settings(team, tol, block_size, mode, seed))
         kernel._check(iteration.size)
         schedule = Schedule(iteration.update, kernel, block_size or 0, seed)
         agents = Agents(schedule, discipline, rule, controller)
         bar = stack.enter_context(closing(GapBar(tol, max_epochs))) if progress else None
-        monitor = Monitor(team, history, time_limit, report if callback else None, bar)
+        monitor = Monitor(team, history, time_limit, report if watched else None, bar)
         loop = Loop(
             iteration,
             driver(agents, team),
-            Stopping(tol, max_epochs, working_set and not scheme.accelerated),
+            Stopping(tol, max_epochs, working_set and not scheme.accelerated, check_every or 0),
             history,
             WorkingSet() if working_set else Selection() if screening else None,
-            monitor.on_check if callback else None,
+            monitor.on_check if watched else None,
             screening=screening,
             working_set=working_set,
             extrapolate_from=extrapolate_from,
@@ -168,6 +180,7 @@ def solve(
     status, message = _ENDINGS.get(verdict) or (monitor.reason, _STOPS[monitor.reason])
     checks = history.latest(sys.maxsize)
     point = _point(scheme, iteration.solution, checks[-1])
+    recorder.note(checks[-1].epochs, iteration.solution)
     error = "residual" if math.isnan(point["gap"]) else "duality gap"
     if status == Status.DIVERGED and len(checks) > 1:
         start = solve(scheme, x0=x0, threads=1, max_epochs=0, seed=seed, progress=False)
@@ -182,7 +195,9 @@ def solve(
         relaxation=agents.relaxation,
         dual=iteration.dual,
         certificate=iteration.certificate,
+        counts=iteration.counts,
         history=checks,
+        **recorder.arrays(),
     )
 
 

@@ -20,6 +20,7 @@ cdef class Stopping:
     cdef double first_merit, marked_objective, marked_merit, marked_error
     cdef double last_error, epochs_needed  # the latter if the error keeps its rate
     cdef int64_t last_epochs
+    cdef int interval  # between checks; 0 to choose it
     cdef int patience, idle_checks
 
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil

@@ -11,4 +11,6 @@ class Verdict(IntEnum):
     INFEASIBLE = 7
 
 class Stopping:
-    def __init__(self, tol: float, max_epochs: int | None, short_rounds: bool) -> None: ...
+    def __init__(
+        self, tol: float, max_epochs: int | None, short_rounds: bool, interval: int
+    ) -> None: ...

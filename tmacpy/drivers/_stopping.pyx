@@ -14,8 +14,9 @@ cdef inline bint falls(double new, double old) noexcept nogil:
 
 
 cdef class Stopping:
-    def __cinit__(self, double tol, max_epochs, bint short_rounds):
-        self.patience = PATIENCE * (50 if short_rounds else 1)
+    def __cinit__(self, double tol, max_epochs, bint short_rounds, int interval):
+        self.interval = interval
+        self.patience = PATIENCE * max(50 if short_rounds else 1, 200 // (interval or 200))
         self.tol = tol
         self.max_epochs = -1 if max_epochs is None else max_epochs
         self.marked_objective = self.marked_merit = self.marked_error = INFINITY
@@ -52,6 +53,7 @@ cdef class Stopping:
         cdef int64_t count = max(1, least, min(epochs, max(32, epochs // 8), 200))
         if 1.2 * self.epochs_needed + 2 < count:
             count = max(count // 4, <int64_t>(1.2 * self.epochs_needed + 2))
+        count = self.interval if self.interval else count
         return count if self.max_epochs < 0 else min(count, self.max_epochs - epochs)
 
     cdef void _forecast(self, double error, int64_t epochs) noexcept nogil:

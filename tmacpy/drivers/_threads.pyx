@@ -1,16 +1,9 @@
 """The drivers on native threads."""
 
+from tmacpy._native.primitives cimport Mutex, mutex_close, mutex_lock, mutex_open, mutex_unlock
 from tmacpy._native.team cimport Task
 from tmacpy.drivers.interface cimport Driver
 
-
-cdef extern from "<pthread.h>" nogil:
-    ctypedef struct pthread_mutex_t:
-        pass
-    int pthread_mutex_init(pthread_mutex_t* mutex, void* attributes)
-    int pthread_mutex_destroy(pthread_mutex_t* mutex)
-    int pthread_mutex_lock(pthread_mutex_t* mutex)
-    int pthread_mutex_unlock(pthread_mutex_t* mutex)
 
 cdef extern from "<sched.h>" nogil:
     int sched_yield()
@@ -41,19 +34,19 @@ cdef class AsyncDriver(Driver):
 cdef class LockedDriver(AsyncDriver):
     """Reads and commits take turns, so an agent sees only whole commits. Work still overlaps."""
 
-    cdef pthread_mutex_t mutex
+    cdef Mutex mutex
 
     def __cinit__(self):
-        pthread_mutex_init(&self.mutex, NULL)
+        mutex_open(&self.mutex, NULL)
 
     def __dealloc__(self):
-        pthread_mutex_destroy(&self.mutex)
+        mutex_close(&self.mutex)
 
     cdef void _guard(self, bint entering) noexcept nogil:
         if entering:
-            pthread_mutex_lock(&self.mutex)
+            mutex_lock(&self.mutex)
         else:
-            pthread_mutex_unlock(&self.mutex)
+            mutex_unlock(&self.mutex)
 
 
 cdef class SyncDriver(Driver):

@@ -20,7 +20,7 @@ from tmacpy.io._matrix_market import is_matrix_market, parse_matrix_market
 _NPY, _NPZ = b"\x93NUMPY", b"PK\x03\x04"
 # Two numbers in a row, which LIBSVM text never has.
 _TABLE = re.compile(rb"\s*+(?:#[^\n]*+\s*+)*+[-+.\deE]++[ \t,]++[-+.\deE]++(?:[ \t,\r\n]|\Z)")
-_OUTPUT_SUFFIXES = (".npy", ".mtx", ".txt", ".csv")
+OUTPUT_SUFFIXES = (".npy", ".mtx", ".txt", ".csv")
 
 
 def read_matrix(path: PathLike, *, threads: int | None = None) -> tuple[Any, Vector | None]:
@@ -53,8 +53,8 @@ def read_vector(path: PathLike) -> Vector:
 
 def check_output_suffix(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in _OUTPUT_SUFFIXES:
-        raise ValueError(f"{os.fspath(path)} must end in one of {', '.join(_OUTPUT_SUFFIXES)}")
+    if suffix not in OUTPUT_SUFFIXES:
+        raise ValueError(f"{os.fspath(path)} must end in one of {', '.join(OUTPUT_SUFFIXES)}")
     return suffix
 
 

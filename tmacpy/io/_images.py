@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.io._arrays import read_matrix, write_array
+from tmacpy.io._arrays import OUTPUT_SUFFIXES, read_matrix, write_array
 from tmacpy.io._files import FormatError, PathLike, atomic_write, open_input
 
 
@@ -27,6 +27,8 @@ def read_image(path: PathLike) -> Vector:
     Any other file is read as by `read_matrix`, and keeps its values.
     """
     with open_input(path) as stream:
+        if stream.peek(8).startswith((b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*")):
+            raise FormatError(path, "of the image formats only PNG is read; convert it")
         content = stream.read() if stream.peek(8).startswith(b"\x89PNG") else None
     if content is None:
         array = read_matrix(path)[0]
@@ -49,6 +51,10 @@ def write_image(path: PathLike, image: ArrayLike) -> None:
     if Path(path).suffix.lower() != ".png":
         write_array(path, array)
         return
+    if not (array.min() >= -1 and array.max() <= 2):
+        raise ValueError(
+            f"a PNG file takes values from 0 to 1, not {array.min():g} to {array.max():g}"
+        )
     levels = np.rint(255 * np.atleast_2d(array).clip(0, 1)).astype(np.uint8)
     with atomic_write(path) as stream:
         pillow().fromarray(levels[..., 0] if levels.shape[2:] == (1,) else levels).save(
@@ -60,6 +66,8 @@ def check_image_target(path: PathLike, shape: tuple[int, ...]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".png":
         pillow()
+    elif suffix not in OUTPUT_SUFFIXES:
+        raise ValueError(f"{path} must end in one of .png, {', '.join(OUTPUT_SUFFIXES)}")
     fits = (
         suffix == ".npy" or len(shape) < 3 or (suffix == ".png" and shape[2:] in ((1,), (3,), (4,)))
     )

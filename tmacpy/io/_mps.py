@@ -1,6 +1,7 @@
 """LPs and QPs in MPS and QPS files, of free or fixed format."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from tmacpy.io._files import FormatError, PathLike, open_input
 
 _INFINITE = 1e20
+_COMMENT = re.compile(r"\s\$(\s.*)?$")
 _FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)
 _INTEGER = "is an integer variable; only continuous problems can be solved"
 _REFUSED = {"SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS"}
@@ -38,7 +40,9 @@ def read_mps(path: PathLike) -> dict[str, Any]:
                 failures = failures[-1:]
                 break
     line, cause = max(failures, key=lambda failure: failure[0])
-    raise FormatError(path, cause, line or None)
+    raise FormatError(
+        path, cause.encode(errors="surrogateescape").decode(errors="replace"), line or None
+    )
 
 
 def _fixed_fields(line: str) -> list[str]:
@@ -80,9 +84,11 @@ class _Model:
             "COLUMNS": self._column, "RHS": self._side, "RANGES": self._side, "BOUNDS": self._bound,
             "QUADOBJ": self._product, "QMATRIX": self._product, "QSECTION": self._product,
         }  # fmt: skip
-        self.section = ""
+        self.section, ended = "", False
         for self.line, raw in enumerate(lines, 1):
-            line = raw.decode("latin-1")
+            line = _COMMENT.sub("", raw.decode("ascii", "surrogateescape"))  # a byte is a column
+            if line.upper().startswith("*SENSE:MAX"):  # as PuLP writes it
+                self.maximize = True
             if not line.strip() or line.startswith("*"):
                 continue
             first, *rest = line.split()
@@ -92,6 +98,10 @@ class _Model:
                 or first in ("NAME", "ENDATA")
                 or (first in readers and len(rest) < 2)
             )
+            if first == "NAME" and self.section == "COLUMNS":
+                is_header = False
+            if not is_header and ended:
+                continue
             if not is_header:
                 if self.section not in readers:
                     raise _Malformed(
@@ -102,13 +112,14 @@ class _Model:
                 )
                 continue
             self.section = first
-            if first == "ENDATA":
-                return self._arguments()
+            ended = first == "ENDATA"  # some files append Q as a second model
             if first in _REFUSED or (first == "QSECTION" and rest not in ([], [self.objective])):
                 raise _Refused(f"{first} has constraints that no LP or QP has")
             if first.startswith("OBJ") and rest:
                 readers[first](rest)
-        raise _Malformed("the file ends before ENDATA")
+        if not ended:
+            raise _Malformed("the file ends before ENDATA")
+        return self._arguments()
 
     def _sense(self, words: list[str]) -> None:
         if words[0].upper() not in ("MIN", "MINIMIZE", "MAX", "MAXIMIZE"):
@@ -162,7 +173,8 @@ class _Model:
         pairs = self._pairs(words[named:])
         if self._in_first_set(words[0] if named else ""):
             for row, word in pairs:
-                self.by_row[self.section][row] = _limit(word)
+                if self.by_row[self.section].setdefault(row, _limit(word)) != _limit(word):
+                    raise _Malformed(f"{self.section} has two values for {row}")
 
     def _bound(self, words: list[str]) -> None:
         kind, *names = words
@@ -174,7 +186,10 @@ class _Model:
             )
         if kind not in ("LO", "UP", "FX", "FR", "MI", "PL"):
             raise _Malformed(f"there is no bound of the type {kind[:40]}")
-        if names and (kind in ("LO", "UP", "FX") or len(names) == 3):
+        valued = len(names) == 3 or (
+            len(names) == 2 and names[0] in self.columns and names[1] not in self.columns
+        )
+        if names and (kind in ("LO", "UP", "FX") or valued):
             value = _limit(names.pop())
         if len(names) not in (1, 2):
             raise _Malformed("a bound is a type, a set's name, a column and a number")
@@ -198,6 +213,10 @@ class _Model:
     def _arguments(self) -> dict[str, Any]:
         if not self.columns:
             raise _Malformed("the file has no columns")
+        if self.objective and self.kinds.get(self.objective) != "N":
+            raise _Malformed(f"the objective {self.objective} is no row of the type N")
+        if any(self.products.get((j, i)) != value for (i, j), value in self.products.items()):
+            raise _Malformed("QMATRIX must list both triangles of a symmetric Q")
         names = [name for name, kind in self.kinds.items() if kind != "N"]
         rows, n = {name: i for i, name in enumerate(names)}, len(self.columns)
         sides, ranges = self.by_row["RHS"], self.by_row["RANGES"]

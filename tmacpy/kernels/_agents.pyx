@@ -7,7 +7,7 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from tmacpy._native.memory cimport copy
-from tmacpy._native.primitives cimport atomic_store, fetch_add, random_stream
+from tmacpy._native.primitives cimport atomic_store, fetch_add, load_counter, random_stream
 from tmacpy.kernels._delays cimport count_delay, pool_delays
 from tmacpy.schemes.interface cimport Proposal, part_way
 
@@ -93,7 +93,7 @@ cdef class Agents:
         """A lone agent needs no copy of the cache."""
         cdef Agent* agent = &self.agents[rank]
         if self.count > 1:
-            agent.clock = fetch_add(self.clock, 0)
+            agent.clock = load_counter(self.clock)
             self.sharing.read(agent.snapshot)
             copy(agent.work.cache.product, agent.snapshot, self.update.cache_size)
             self.update.derive(&agent.work.cache)
@@ -119,7 +119,7 @@ cdef class Agents:
         cdef Proposal proposal
         cdef Py_ssize_t k
         if self.count > 1 and agent.batch.count > 0:
-            delay = fetch_add(self.clock, 0) - agent.clock
+            delay = load_counter(self.clock) - agent.clock
             if agent.work.count > 0:
                 share = self._merge(rank, delay)
             fetch_add(self.clock, agent.batch.count)

@@ -5,7 +5,7 @@ a turn drawn for a held block is left to the holder. So each coordinate has a si
 every turn is carried out.
 """
 
-from tmacpy._native.primitives cimport fetch_add
+from tmacpy._native.primitives cimport fetch_add, load_counter
 from tmacpy.kernels.interface cimport Turn
 from tmacpy.linalg.interface cimport index_at
 
@@ -16,7 +16,7 @@ cdef Py_ssize_t DEFAULT_BLOCKS = 2048
 cdef double urgency(void* context, Py_ssize_t block) noexcept nogil:
     cdef Batch* batch = <Batch*>context
     cdef const Py_ssize_t* starts = (<Schedule>batch.schedule).starts
-    if fetch_add(&(<Schedule>batch.schedule).demand[block], 0) > 0:
+    if load_counter(&(<Schedule>batch.schedule).demand[block]) > 0:
         return -1
     return (<Schedule>batch.schedule).update.urgency(
         batch.work, (<Schedule>batch.schedule).coordinates, starts[block], starts[block + 1]

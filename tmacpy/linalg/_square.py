@@ -60,12 +60,13 @@ def is_semidefinite(matrix: Matrix) -> bool:
     diagonal = array.diagonal()
     if diagonal.min() < 0 or matrix._sums(np.ones(size))[1][diagonal == 0].any():
         return False
-    if size > _LARGEST_FACTORIZED and not is_cheap_to_factorize(array):
+    is_dense = 10 * matrix.nnz > size * size
+    if size > _LARGEST_FACTORIZED and (is_dense or not is_cheap_to_factorize(array)):
         return True
     scales = np.where(diagonal > 0, diagonal, 1) ** -0.5
     if (matrix._sums(scales)[1] * scales).max() <= 2:  # diagonally dominant
         return True
-    if sp.issparse(array) and size > 200:
+    if not is_dense and size > 200:
         rows, columns, values = matrix._entries()
         upper = rows <= columns
         values = (values * scales[rows] * scales[columns])[upper]
@@ -88,8 +89,9 @@ def saddle_order(hessian: Matrix, matrix: Matrix) -> Elimination:
 
 
 def suits_saddle_factors(hessian: Matrix, matrix: Matrix) -> bool:
-    if sum(matrix.shape) ** 3 <= _MOST_OPERATIONS:
-        return True
+    size = sum(matrix.shape)
+    if size**3 <= _MOST_OPERATIONS / 5 or 10 * (hessian.nnz + 2 * matrix.nnz) > size * size:
+        return size**3 <= _MOST_OPERATIONS / 5  # the factors are dense, and this is no overestimate
     H, K = sp.csr_array(hessian._array()), sp.csr_array(matrix._array())
     return is_cheap_to_factorize(sp.block_array([[H, K.T], [K, None]]))
 

@@ -2,6 +2,7 @@
 
 from tmacpy.linalg._linear_map import ImageGradient, Incidence, LinearMap, Stack
 from tmacpy.operators._algebra import Identity, Jacobi, Operator, VectorMap
+from tmacpy.operators._black_box import BlackBox
 from tmacpy.operators._box import Box, NonNegative, Zero
 from tmacpy.operators._calculus import DirectSum
 from tmacpy.operators._cones import L21, SecondOrderCones
@@ -40,7 +41,7 @@ __all__ = [
     "MCP",
     "SCAD",
     "AffineSet",
-    "Box",
+    "BlackBox", "Box",
     "DirectSum",
     "DualSVM",
     "ElasticNet",

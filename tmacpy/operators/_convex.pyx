@@ -3,7 +3,8 @@
 from libc.math cimport INFINITY, copysign, fabs, hypot, log, sqrt
 
 from tmacpy._native.memory cimport address
-from tmacpy.operators.interface cimport Penalty, Piece, Steps, step_at, weight_of
+from tmacpy.linalg.interface cimport Indices, index_at
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, shrunk, step_at, weight_of
 
 from tmacpy import _checks
 
@@ -42,8 +43,16 @@ cdef class ElasticNet(Penalty):
         return fabs(x) * (self.radius(j) + self.bend(j) / 2 * fabs(x)) if x != 0 else 0
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
-        cdef double excess = fabs(v) - step * self.radius(j)
-        return 0 if excess <= 0 else copysign(excess, v) / (1 + step * self.bend(j))
+        return shrunk(v, step * self.radius(j)) / (1 + step * self.bend(j))
+
+    cdef void prox_each(
+        self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
+        double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t j, k
+        for k in range(end - begin):
+            j = index_at(coordinates, begin + k)
+            out[k] = ElasticNet.prox_at(self, j, v[k], step_at(steps, j))
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         if self.radius(j) == 0:
@@ -184,8 +193,7 @@ cdef class SquaredDistance(Penalty):
         return (x - self.center[j]) * (x - self.center[j]) / 2 + self.l1 * fabs(x)
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
-        v += step * self.center[j]
-        return 0 if fabs(v) <= step * self.l1 else (v - copysign(step * self.l1, v)) / (1 + step)
+        return shrunk(v + step * self.center[j], step * self.l1) / (1 + step)
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out

@@ -1,18 +1,14 @@
 """g(x) = lam Σ w_j |x_j|"""
 
-from libc.math cimport INFINITY, copysign, fabs
+from libc.math cimport INFINITY, fabs
 
 from tmacpy._native.memory cimport address
 from tmacpy.linalg.interface cimport Indices, index_at
-from tmacpy.operators.interface cimport Penalty, Piece, Steps, step_at
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, shrunk, step_at
 
 import numpy as np
 
 from tmacpy import _checks
-
-
-cdef inline double shrunk(double v, double radius) noexcept nogil:
-    return 0 if fabs(v) <= radius else v - copysign(radius, v)
 
 
 cdef class L1(Penalty):

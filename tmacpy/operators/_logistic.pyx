@@ -73,6 +73,9 @@ cdef class LogisticLoss(Loss):
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         return softplus(-self.margin(i, z))
 
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return -self.margin(i, 1) / (1 + exp(self.margin(i, z)))
+
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
         cdef double tail = exp(-fabs(z))
         return tail / ((1 + tail) * (1 + tail))

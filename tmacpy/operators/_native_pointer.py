@@ -23,6 +23,19 @@ def native_pointer(name: str, function: Any, arity: int) -> NativePointer | None
     numba = sys.modules.get("numba")
     if numba and numba.extending.is_jitted(function):
         function = _compile(numba, name, function, arity)
+    plain = f"double ({', '.join(['double'] * arity)})"
+    return _pointer(name, function, [plain, plain.replace(")", ", void *)")])
+
+
+def gradient_pointer(name: str, function: Any) -> NativePointer | None:
+    """Of a function that returns f(x) and writes the gradient; None for a Python function."""
+    signatures = [
+        f"double ({x}, double *, void *)" for x in ("double *", "const double *", "double const *")
+    ]
+    return _pointer(name, function, signatures)
+
+
+def _pointer(name: str, function: Any, signatures: list[str]) -> NativePointer | None:
     owner = function
     if isinstance(getattr(function, "ctypes", None), _CTYPES_FUNCTION):  # a numba.cfunc
         function = function.ctypes
@@ -32,14 +45,11 @@ def native_pointer(name: str, function: Any, arity: int) -> NativePointer | None
         if not callable(function):
             raise TypeError(f"{name} must be a function, not {type(function).__name__}")
         return None
-
-    doubles = ", ".join(["double"] * arity)
-    plain, with_data = f"double ({doubles})", f"double ({doubles}, void *)"
-    if function.signature not in (plain, with_data):
-        raise TypeError(f"{name} must be {plain} or {with_data}, not {function.signature}")
+    if function.signature not in signatures:
+        raise TypeError(f"{name} must be {' or '.join(signatures[:2])}, not {function.signature}")
     capsule = tuple.__getitem__(function, 0)
     address = _capsule_field("Pointer", ctypes.c_char_p)(capsule, function.signature.encode())
-    data = (_capsule_field("Context")(capsule) or 0) if function.signature == with_data else None
+    data = (_capsule_field("Context")(capsule) or 0) if "void" in function.signature else None
     return NativePointer(address, data, (owner, function))
 
 

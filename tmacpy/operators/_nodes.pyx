@@ -5,9 +5,9 @@ from libc.math cimport NAN
 from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Team
-from tmacpy.linalg.interface cimport column_cost, indices_of
+from tmacpy.linalg.interface cimport column_cost
 from tmacpy.operators._group cimport GroupL2
-from tmacpy.operators.interface cimport LowRank, Penalty, Steps, combine, row_range
+from tmacpy.operators.interface cimport LowRank, Penalty, Steps, combine, rebuild_cache, row_range
 
 import numpy as np
 
@@ -231,15 +231,8 @@ cdef class SmoothNode(Node):
         return column_cost(&self.smooth.columns, j)
 
     cdef int rebuild(self, const Frame* whole) except -1 nogil:
-        cdef double* product = whole.cache.product + self.offset
-        self.products.multiply(
-            &self.smooth.columns, indices_of(NULL, whole.count), values_of(whole, self.source),
-            product,
-        )
-        if self.smooth.origin != NULL:
-            self.smooth.columns.simd.dense_axpy(self.length, 1, self.smooth.origin, product)
-        self.derive(whole.cache)
-        return 0
+        cdef Cache own = self.part_of(whole.cache)
+        return rebuild_cache(self.smooth, self.products, values_of(whole, self.source), &own)
 
     cdef void follow(self, Cache* cache, Py_ssize_t j, double old, double new) noexcept nogil:
         cdef Cache own = self.part_of(cache)

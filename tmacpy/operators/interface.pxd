@@ -1,6 +1,10 @@
 # The operators layer. Functions do not change during a solve: all state is in a Cache.
 
+from libc.float cimport DBL_MAX
+from libc.math cimport copysign, fabs
+
 from tmacpy.linalg._matrix cimport Matrix
+from tmacpy.linalg._products cimport Products
 from tmacpy.linalg.interface cimport Column, Columns, Indices
 
 
@@ -106,9 +110,20 @@ cdef class LowRank(Proximable):
     cdef void summarize(self, const double* v, Py_ssize_t size, double* summary) noexcept nogil
 
 
+cdef int rebuild_cache(
+    Smooth smooth, Products products, const double* x, Cache* cache
+) except -1 nogil
+
+
 cdef inline double step_at(Steps steps, Py_ssize_t j) noexcept nogil:
     cdef double step = steps.scale * steps.values[j * steps.stride]
     return 1 / step if steps.inverted else step
+
+
+cdef inline double shrunk(double v, double radius) noexcept nogil:
+    """Soft thresholding, with no branch on v. The last term turns −0 into 0."""
+    cdef double excess = fabs(v) - min(radius, DBL_MAX)
+    return copysign(excess / 2 + fabs(excess) / 2, v) + 0.0
 
 
 cdef inline double combine(

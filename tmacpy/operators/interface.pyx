@@ -170,6 +170,17 @@ cdef class Smooth:
         return self
 
 
+cdef int rebuild_cache(
+    Smooth smooth, Products products, const double* x, Cache* cache
+) except -1 nogil:
+    cdef Py_ssize_t rows = smooth.columns.n_rows
+    products.multiply(&smooth.columns, Indices(NULL, smooth.size), x, cache.product)
+    if smooth.origin != NULL:
+        smooth.columns.simd.dense_axpy(rows, 1, smooth.origin, cache.product)
+    smooth.derive(cache, row_range(rows), 0)
+    return 0
+
+
 cdef class Loss(Smooth):
     """A sum of one loss for each row of A.
 

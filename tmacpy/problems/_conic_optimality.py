@@ -17,6 +17,10 @@ class Optimality:
         self.length = self.length or (curvature and _typical(data.c) / curvature) or 1.0
         self.force = _typical(data.c) or curvature * self.length or 1.0
         """With `length`, the typical sizes of x and of the gradient."""
+        self._least_length = _sizes(np.concatenate([limits, data.least, data.most, [self.length]]))[
+            0
+        ]
+        self._least_force = _sizes(np.append(data.c, self.force))[0]
 
     def clean(self, y: Vector) -> Vector:
         """Without the multipliers of bounds that do not exist."""
@@ -25,7 +29,7 @@ class Optimality:
         rows[np.isinf(np.where(rows > 0, data.upper, data.lower))] = 0
         return y
 
-    def error(self, x: Vector, y: Vector, constant: float) -> tuple[float, float]:
+    def error(self, x: Vector, y: Vector, constant: float, tol: float) -> tuple[float, float]:
         """The objective; and the largest of the relative primal, dual and objective errors."""
         data, magnitudes = self.data, np.abs(x)
         (image, row_sizes), (curved, curved_sizes) = data.A._sums(x), data.Q._sums(x)
@@ -39,29 +43,39 @@ class Optimality:
             violation = np.append(violation, outside)
             doubt += np.abs(np.add.reduceat(multipliers * inside, data.cone_starts)).sum()
             doubt += np.abs(multipliers) @ outside
-        length = _floor(magnitudes.max(), self.length)
+        length = _floor(magnitudes.max(), self._least_length, tol)
         primal = (violation / (data.by_cones(row_sizes) + length)).max()
+        rounding = 1e-8 * np.abs(y) @ row_sizes
 
         pull, pull_sizes = data.A._sums(y, transposed=True)
         slope = curved + data.c + pull
         slope[np.where(slope > 0, x == data.least, x == data.most)] = 0
         terms = np.abs(data.c) + pull_sizes + curved_sizes
-        force = _floor(terms.max(), self.force)
+        force = _floor(terms.max(), self._least_force, tol)
         dual = (np.abs(slope) / (terms + force)).max()
         doubt += np.abs(slope) @ magnitudes
 
         energy = x @ curved / 2
         objective = energy + data.c @ x
         parts = energy + np.abs(data.c) @ magnitudes
-        scale = max(min(abs(objective), abs(objective + constant)), 1e-4 * parts, length * force)
+        least = min(length, self._least_length) * min(force, self._least_force)
+        scale = max(min(abs(objective), abs(objective + constant)), 1e-4 * parts, least, rounding)
         return float(objective + constant), min(max(primal, dual, doubt / scale), 1.0)
 
 
+def _sizes(values: Vector) -> Vector:
+    return np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
+
+
 def _typical(values: Vector) -> float:
-    sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
+    """The median size, without those so large that they only stand for infinity."""
+    sizes = _sizes(values)
+    sizes = sizes[(sizes < 1e9) | (sizes < 1e6 * sizes[:1].sum())]
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
-def _floor(largest: float, typical: float) -> float:
-    """What stands in for a row or column whose terms all vanish."""
-    return 1e-2 * max(min(largest, typical), 1e-6 * typical)
+def _floor(largest: float, least: float, tol: float) -> float:
+    """What stands in for a row or column whose terms all vanish: a part of the least datum, or
+    what keeps the rounding of the largest term within the tolerance.
+    """
+    return max(1e-2 * max(min(largest, least), 1e-6 * least), largest * 1e-14 / max(tol, 1e-12))

@@ -4,6 +4,7 @@ Where there is no solution the iterates run off along such a ray. One that nearl
 equations is first projected on them, since the iterates themselves get there slowly.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from tmacpy.problems._conic_optimality import Optimality
 
 # A proof must hold out to this many times the typical size; a promising ray, to the second.
 _PROOF, _PROMISE = 1e7, 30
+# A proof is also exact for data that differs by this part, entry by entry.
+_BACKWARD_ERROR = 1e-9
 
 
 class Rays:
@@ -22,7 +25,11 @@ class Rays:
 
     def of_infeasibility(self, y: Vector, x: Vector, refine: bool) -> Vector | None:
         """Farkas: yᵀA x is at most one number by the rows, and above it by the bounds on x."""
-        data, length, y = self._data, self._optimality.length, self._optimality.clean(y)
+        data, length, y = (
+            self._data,
+            self._optimality.length,
+            self._optimality.clean(_pruned(y, 1e-12)),
+        )
         if data.cones:
             y[data.rows :] = -data.cones._project(-y[data.rows :])
         pull, sizes = data.A._sums(y, transposed=True)
@@ -34,18 +41,25 @@ class Rays:
             -pull * np.where(missed, 0, corner),
         ])  # fmt: skip
         margin, error = -terms.sum() - 1e-9 * np.abs(terms).sum(), np.abs(pull[missed]).sum()
-        if margin > error * max(_PROOF * length, 1e3 * np.abs(x).max()):
+        exact = np.all(np.abs(pull[missed]) <= _BACKWARD_ERROR * sizes[missed])
+        if exact and margin > error * max(_PROOF * length, 1e3 * np.abs(x).max()):
             return y
         if not (refine and margin > error * _PROMISE * length):
             return None
         open_ended = np.isinf(data.least) | np.isinf(data.most)
         equations = missed | (open_ended & (np.abs(pull) < 1e-3 * sizes))
-        return self.of_infeasibility(_nullified(data.A._array()[:, equations].T, y), x, False)
+        found = (
+            self.of_infeasibility(v, x, False)
+            for v in _nullified(data.A._array()[:, equations].T, y)
+        )
+        return next((ray for ray in found if ray is not None), None)
 
     def of_unboundedness(self, ray: Vector, y: Vector, refine: bool) -> Vector | None:
         """Along the ray the objective falls for ever, and no constraint gets closer."""
         data, force = self._data, self._optimality.force
-        ray = np.where(np.isfinite(np.where(ray > 0, data.most, data.least)), 0, ray)
+        ray = np.where(
+            np.isfinite(np.where(ray > 0, data.most, data.least)), 0, _pruned(ray, 1e-12)
+        )
         margin = -data.c @ ray - 1e-9 * np.abs(data.c) @ np.abs(ray)
         if not margin > 0:
             return None
@@ -53,13 +67,16 @@ class Rays:
         rows, inside = image[: data.rows], image[data.rows :]
         missed = np.isfinite(np.where(rows > 0, data.upper, data.lower))
         error = np.abs(rows[missed]).sum()
+        exact = np.all(np.abs(rows[missed]) <= _BACKWARD_ERROR * sizes[: data.rows][missed])
         if data.cones:
-            error += np.abs(inside - data.cones._project(inside)).sum()
+            outside = np.abs(inside - data.cones._project(inside))
+            error += outside.sum()
+            exact &= np.all(outside <= _BACKWARD_ERROR * data.by_cones(sizes)[data.rows :])
         if not margin > error * _PROMISE * force:
             return None
         largest = data.Q._sums(np.full(len(ray), np.abs(ray).max()))[1]
         bend = (np.abs(data.Q._sums(ray)[0]) / np.where(largest > 0, largest, 1)).max()
-        if margin > error * max(_PROOF * force, 1e3 * np.abs(y).max()) and bend <= 1e-11:
+        if exact and margin > error * max(_PROOF * force, 1e3 * np.abs(y).max()) and bend <= 1e-11:
             return ray
         if not (refine and bend < 1e-2):
             return None
@@ -67,13 +84,24 @@ class Rays:
         equations = np.flatnonzero(missed | (limited & (np.abs(rows) < 1e-3 * sizes[: data.rows])))
         curved = sp.csr_array(data.Q._array()) / np.where(largest > 0, largest, 1)[:, None]
         system = sp.vstack([data.A._array()[equations], curved * np.abs(ray).max()])
-        return self.of_unboundedness(_nullified(system, ray), y, False)
+        found = (self.of_unboundedness(v, y, False) for v in _nullified(system, ray))
+        return next((ray for ray in found if ray is not None), None)
 
 
-def _nullified(matrix: Any, v: Vector) -> Vector:
-    """A near vector in the null space. Entries move in proportion to their size, so zeros stay."""
+def _pruned(v: Vector, part: float) -> Vector:
+    return np.where(np.abs(v) > part * np.abs(v).max(), v, 0)
+
+
+def _nullified(matrix: Any, v: Vector) -> Iterator[Vector]:
+    """Near vectors in the null space, with more and more of the small entries taken for noise.
+
+    Entries move in proportion to their size, so zeros stay.
+    """
     from scipy.sparse.linalg import lsqr
 
-    sizes = np.sqrt(np.abs(v) / np.abs(v).max())
-    change = lsqr(sp.csr_array(matrix * sizes), matrix @ v, atol=1e-15, btol=1e-15, iter_lim=300)[0]
-    return v - sizes * change
+    for part in 1e-8, 1e-4:
+        v = _pruned(v, part)
+        sizes = np.sqrt(np.abs(v) / np.abs(v).max())
+        system = sp.csr_array(matrix * sizes)
+        change = lsqr(system, matrix @ v, atol=1e-15, btol=1e-15, conlim=0, iter_lim=500)[0]
+        yield _pruned(v - sizes * change, 1e-9)

@@ -81,6 +81,7 @@ class _Referee:
         assert found.residual is not None
         if found.residual <= self._tol or previous is None:
             return found
+        guesses = [y - previous[1], y]
         if self._finish and epochs >= self._next_finish:  # for as long as ADMM has taken so far
             self._next_finish = 2 * epochs
             steps = _LEAST_STEPS + int(epochs * self._steps_per_epoch)
@@ -88,12 +89,14 @@ class _Referee:
                 finished = self._point(better_x, optimality.clean(better_y))
                 if finished.residual is not None and finished.residual <= self._tol:
                     return finished
+                guesses[2:] = [better_y]  # under a large penalty, y runs off much sooner
         if self._checks < 6:
             return found
         rays, refine = Rays(optimality), self._checks >= self._next_refinement
+        refine |= len(guesses) > 2
         if refine:
             self._next_refinement = self._checks + 1 + self._checks // 4
-        for guess in y - previous[1], y:
+        for guess in guesses:
             if (ray := rays.of_infeasibility(guess, x, refine)) is not None:
                 ray = (ray * data.row_scales)[: data.duals]
                 return found._replace(infeasible=True, certificate=ray / np.abs(ray).max())
@@ -107,6 +110,6 @@ class _Referee:
         data = self._data
         if not (data.c.any() or data.Q.nnz):  # any feasible point is optimal
             y = 0 * y
-        objective, error = self._optimality.error(x, y, self._constant)
+        objective, error = self._optimality.error(x, y, self._constant, self._tol)
         dual = (y * data.row_scales)[: data.duals]
         return Certified(x * data.column_scales, objective, residual=error, dual=dual)

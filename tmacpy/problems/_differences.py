@@ -80,7 +80,7 @@ def fused_lasso(
     Without A it is the identity. Without edges, they join each entry of x to the next.
     """
     l1, f = _checks.number("l1", l1), None if A is None else SquareLoss(A, b)
-    g = SquaredDistance(_checks.vector("b", b), l1=l1) if f is None else L1(l1)
+    g = SquaredDistance(_checks.data_vector("b", b, None), l1=l1) if f is None else L1(l1)
     nodes = np.size(b) if f is None else f.size
     if edges is None:
         edges = np.column_stack([np.arange(nodes - 1), np.arange(1, nodes)])
@@ -138,7 +138,7 @@ def _flat(name: str, array: Any) -> Any:
     if not np.isfinite(array).all():
         place = tuple(map(int, np.argwhere(~np.isfinite(array))[0]))
         raise ValueError(f"{name}{list(place)} is {array[place]}, but must be finite")
-    return array.ravel()
+    return _checks.data_vector(name, array.ravel(), None)
 
 
 def _incidence(edges: ArrayLike, nodes: int, width: int, weights: ArrayLike | None) -> Incidence:

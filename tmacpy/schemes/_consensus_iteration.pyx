@@ -10,6 +10,7 @@ from tmacpy._native.memory cimport Arena, address, fill
 from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Cache, Proximable, Smooth, Steps
+from tmacpy.schemes._oracle cimport JudgedIteration
 from tmacpy.schemes.interface cimport Iteration, Measures, Update, Workspace, propose_value
 
 cdef int MOST_SWEEPS = 30
@@ -89,21 +90,13 @@ cdef class ConsensusUpdate(Update):
                 break
 
 
-cdef class ConsensusIteration(Iteration):
-    """`judge` is a forward-backward iteration on the whole sum, which measures z."""
-
+cdef class ConsensusIteration(JudgedIteration):
     cdef ConsensusUpdate inner
-    cdef Iteration judge
-    cdef double* point  # the judge's
 
     def __init__(self, ConsensusUpdate update not None, Iteration judge not None):
+        super().__init__(judge)
         self.update = self.inner = update
-        self.judge, self.solution, self.size = judge, judge.solution, update.count
-        self.point = judge.update.x
-        self.movable = self.averaged = True
-
-    cdef int prepare(self) except -1 nogil:
-        return self.judge.prepare()
+        self.size, self.movable = update.count, True
 
     cdef int refresh(self) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.inner.cache_size
@@ -117,4 +110,4 @@ cdef class ConsensusIteration(Iteration):
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.refresh()
         self.inner.agree(self.inner.cache.product, self.point)
-        return self.judge.measure(measures)
+        return self.judge_point(measures)

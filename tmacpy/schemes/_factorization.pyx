@@ -45,7 +45,7 @@ cdef class FactorizationIteration(Iteration):
         self.update = self.inner = FactorUpdate(rank, len(z))
         self.inner.x, self.inner.sweeps = <double*>address(z), 8 if accelerated else 1
         self.solution, self.size = z, max(m, n)
-        self.extra_stages, self.descends = 1, True
+        self.stages, self.descends = 2, True
         for k in range(2):
             self.sides[k].rows, self.sides[k].count = self.inner.x + k * m * rank, n if k else m
             self.sides[k].other = self.inner.x + (1 - k) * m * rank

@@ -31,6 +31,8 @@ cdef class SaddleIteration(Iteration):
     cdef double* image  # K x
     cdef double* pull  # Kᵀy
     cdef double* gradient
+    cdef const double* curvatures  # of f, in each coordinate
+    cdef const double* fixed  # h's stiffness, which is above 1 in an equation; or NULL
     cdef int parts
     cdef bint has_gap, constrained
     cdef double largest_point, largest_force, largest_objective, ceiling

@@ -5,12 +5,13 @@ r = ∇f(x) + push + Kᵀy is 0. If g is μ-strongly convex and h is finite, the
 h(K x) − h(w) − yᵀ(K x − w) + ‖r‖² / (2 μ).
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
-from tmacpy.operators.interface cimport row_range, weight_of
+from tmacpy.operators.interface cimport rebuild_cache, weight_of
 
 import numpy as np
 
@@ -48,6 +49,12 @@ cdef class SaddleIteration(Iteration):
         self.constrained = problem.h._constrains
         self.has_gap = self.g.convexity > 0 and not self.constrained
         self.least_change = 1
+        if certify is None and self.constrained:
+            self.kept.append(np.array(problem.h._stiffness(self.m)))
+            self.fixed = <const double*>address(self.kept[len(self.kept) - 1])
+        if certify is None and self.f is not None:
+            self.kept.append(self.f.coordinate_lipschitz)
+            self.curvatures = <const double*>address(self.kept[len(self.kept) - 1])
 
     cdef double propose_point(self) except? -1 nogil:
         """Fills x, push, w and y from the iterate. Returns the length of z − T z."""
@@ -80,18 +87,11 @@ cdef class SaddleIteration(Iteration):
         return 0
 
     cdef int load_smooth(self, const double* x) except -1 nogil:
-        cdef Py_ssize_t rows = self.f.columns.n_rows
-        self.products.multiply(
-            &self.f.columns, indices_of(NULL, self.n), x, self.smooth_cache.product
-        )
-        if self.f.origin != NULL:
-            self.f.columns.simd.dense_axpy(rows, 1, self.f.origin, self.smooth_cache.product)
-        self.f.derive(&self.smooth_cache, row_range(rows), 0)
-        return 0
+        return rebuild_cache(self.f, self.products, x, &self.smooth_cache)
 
     cdef int _judge(self, Measures* measures) except -1 nogil:
         cdef double weight, r, penalty = 0, slack = 0, apart = 0, image = 0, pairing = 0
-        cdef double squared = 0, unbalanced = 0, forces = 0, point = 0, tilt = 0
+        cdef double squared = 0, unbalanced = 0, forces = 0, point = 0, tilt = 0, energy = 0
         cdef Py_ssize_t i, j
         measures.objective = 0 if self.g.is_set else self.g.total(self.x, self.n)
         if self.f is not None:
@@ -114,6 +114,8 @@ cdef class SaddleIteration(Iteration):
             r, weight = self.gradient[j] + self.push[j] + self.pull[j], weight_of(self.x_metric, j)
             squared += r * r
             tilt += fabs(r * self.x[j])
+            if self.f is not None:  # times ε, the rounding in that
+                energy += self.curvatures[j] * self.x[j] * self.x[j]
             unbalanced += r * r / weight
             forces += (self.gradient[j] ** 2 + self.push[j] ** 2 + self.pull[j] ** 2) / weight
             point += weight * self.x[j] * self.x[j]
@@ -132,8 +134,15 @@ cdef class SaddleIteration(Iteration):
             measures.gap = ratio(slack, max(fabs(measures.objective), 1e-22 * point))
         elif self.largest_objective > 0:
             measures.residual = max(measures.residual, ratio(
-                slack + tilt, max(fabs(measures.objective), FLOOR * self.largest_objective)
+                slack + max(tilt - 30 * DBL_EPSILON * energy, 0.0),
+                max(fabs(measures.objective), FLOOR * FLOOR * self.largest_objective),
             ))
+        for i in range(self.m if self.fixed != NULL else 0):  # so that no large row hides it
+            if self.fixed[i] > 1 and self.w[i] != 0:
+                measures.residual = max(measures.residual, ratio(
+                    fabs(self.image[i] - self.w[i]),
+                    fabs(self.w[i]) + 1e-8 * sqrt(max(image, point))
+                ))
         return 0
 
     cdef void _multiply(self, int part) noexcept nogil:

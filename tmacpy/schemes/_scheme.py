@@ -19,6 +19,8 @@ class Settings(NamedTuple):
     team: Team
     tol: float
     block_size: int | None
+    mode: str
+    seed: int
 
 
 class Scheme(ABC):
@@ -39,6 +41,9 @@ class Scheme(ABC):
     extrapolated: bool | None = False
     """Whether extrapolation is on by default; None for only once a solve has become long."""
 
+    max_epochs: int | None = None
+    """The default limit, for a scheme that is too noisy to reach a tolerance."""
+
     endings: Mapping[str, str] = {}
     """The scheme's own message for a status."""
 
@@ -52,6 +57,15 @@ class Scheme(ABC):
             raise ValueError("no operator fixes the size of the variable, so x0 must be given")
         start = np.zeros(self.size or 0) if x0 is None else _checks.vector("x0", x0, self.size)
         return np.append(start, 0.0) if self.intercept else start
+
+    def gradient(self, x: Vector) -> Vector:
+        """Of the smooth part, for the record of a solve."""
+        f = getattr(self, "f", None)
+        if not hasattr(f, "gradient"):
+            raise ValueError(
+                f"{type(self).__name__} has no one smooth function whose gradient to record"
+            )
+        return f.gradient(x)  # type: ignore[union-attr]
 
     def set_dual(self, variable: Vector, dual0: ArrayLike) -> None:
         raise ValueError("dual0 is only for schemes and problems whose result has a `dual`")

@@ -81,7 +81,7 @@ cdef class Iteration:
     cdef bint averaged  # whether T cannot go round in circles
     cdef bint skewed  # whether T is nonexpansive only in a metric that couples coordinates
     cdef int least_round  # epochs between checks, where a check costs many
-    cdef int extra_stages  # an epoch is that many rounds, and one
+    cdef int stages  # rounds in an epoch; 0 where a round may be many epochs
 
     cdef int prepare(self) except -1 nogil
     cdef int measure(self, Measures* measures) except -1 nogil

@@ -51,6 +51,11 @@ cdef class Update:
 cdef class Iteration:
     """The state of one solve. The driver calls prepare, then measure and rounds in turn."""
 
+    @property
+    def counts(self):
+        """Calls of the functions, where the scheme counts them."""
+        return {}
+
     cdef int prepare(self) except -1 nogil:
         return 0
 

@@ -1,0 +1,56 @@
+"""Stochastic and accelerated gradient methods."""
+
+from argparse import Namespace
+from typing import Any
+
+import tmacpy as tm
+
+from ._app import App
+from ._data import read_samples
+from ._flags import Parser, add_data_flags, add_lambda_flag, at_least
+
+_ALGORITHMS = (
+    "SGD IAG PIAG SAGA SVRG HeavyBall Nesterov AdaGrad AdaDelta Adam Nadam AMSGrad AdaDelay "
+    "Hogwild ASAGA ProxASAGA AcceleratedGradient FISTA"
+)
+ALGORITHMS = {name.lower(): name for name in _ALGORITHMS.split()}
+
+
+def add_flags(parser: Parser) -> None:
+    parser.flag(
+        "--algorithm",
+        type=lambda name: name.lower().replace("-", "").replace("_", ""),
+        choices=ALGORITHMS,
+        default="saga",
+        metavar="NAME",
+        help=f"{', '.join(ALGORITHMS)} (default saga)",
+    )
+    parser.flag(
+        "--loss", choices=["logistic", "square"], default="logistic", help="default logistic"
+    )
+    parser.flag("--batch", type=at_least(1, int), metavar="N", help="samples in a step")
+    parser.flag("--step", type=at_least(0), help="a constant step (default: from the data)")
+
+
+def solve(flags: Namespace, A: Any, b: Any, method: str, **options: Any) -> "tm.Result":
+    loss = tm.operators.LogisticLoss if flags.loss == "logistic" else tm.operators.SquareLoss
+    given = {
+        name: value for name in ("batch", "step") if (value := getattr(flags, name)) is not None
+    }
+    name = ALGORITHMS[flags.algorithm]
+    if given and name in ("AcceleratedGradient", "FISTA"):
+        raise ValueError(f"{flags.algorithm} takes whole gradients and finds its own step")
+    f, g = loss(A, b, intercept=flags.intercept), tm.operators.L1(flags.lam)
+    scheme = getattr(tm.schemes, name)(f, g, **given)
+    if flags.epoch is None:
+        flags.epoch = scheme.max_epochs  # the budget of a noisy method counts as the user's own
+    return tm.solve(scheme, **options)
+
+
+APP = App(
+    name="sgd",
+    summary="minimize lam |x|_1 + a logistic or square loss, by a stochastic method",
+    flags=[add_data_flags, add_lambda_flag, add_flags],
+    read=lambda flags: read_samples(flags, classes=flags.loss == "logistic"),
+    solve=solve,
+)

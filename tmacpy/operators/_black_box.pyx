@@ -1,0 +1,71 @@
+"""A smooth function that is known only by its value and gradient."""
+
+from libc.math cimport NAN
+
+from tmacpy._native.memory cimport address, copy, fill
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy.operators._native_pointer import gradient_pointer
+
+ctypedef double (*ValueAndGradient)(const double*, double*, void*) noexcept nogil
+
+
+cdef class BlackBox:
+    """A smooth function of `size` entries, for ProxGradient, AcceleratedGradient and FISTA.
+
+    `function(x)` returns the value and the gradient. Or it is a scipy.LowLevelCallable, a ctypes
+    function or a numba.cfunc `double f(const double *x, double *g, void *data)`, which runs
+    without the GIL. Without `lipschitz`, default steps come from the curvature at the start.
+    """
+
+    def __init__(self, function, size, *, lipschitz=None):
+        self.function, self.size = function, _checks.integer("size", size, 1)
+        if lipschitz is not None:
+            self.lipschitz = _checks.number("lipschitz", lipschitz, positive=True)
+        self.pointer = gradient_pointer("function", function)
+        if self.pointer is not None:
+            self.code = <void*><size_t>self.pointer.address
+            self.data = <void*><size_t>self.pointer.data
+
+    def __repr__(self):
+        return f"BlackBox({self.size})"
+
+    @property
+    def intercept(self):
+        return False
+
+    def value(self, x):
+        return self._call(x)[0]
+
+    def gradient(self, x):
+        return self._call(x)[1]
+
+    def _call(self, x):
+        x = np.array(_checks.flat("x", np.asarray(x), self.size), np.float64)
+        gradient = np.empty(self.size)
+        with Team(1) as team:
+            return self.evaluate(<double*>address(x), <double*>address(gradient), team), gradient
+
+    cdef double evaluate(self, const double* x, double* gradient, Team team) noexcept nogil:
+        if self.code != NULL:
+            return (<ValueAndGradient>self.code)(x, gradient, self.data)
+        return self._interpret(x, gradient, team)
+
+    cdef double _interpret(self, const double* x, double* gradient, Team team) noexcept with gil:
+        fill(gradient, self.size, NAN)
+        if team.failure is None:
+            try:
+                point = np.empty(self.size)
+                copy(<double*>address(point), x, self.size)
+                result = self.function(point)
+                if not isinstance(result, (tuple, list)) or len(result) != 2:
+                    raise TypeError("function must return a pair: the value and the gradient")
+                found = _checks.flat("the gradient", np.asarray(result[1]), self.size)
+                found = np.array(found, np.float64)
+                copy(gradient, <double*>address(found), self.size)
+                return float(result[0])
+            except BaseException as error:
+                team.fail(error)
+        return NAN

@@ -1,0 +1,9 @@
+from tmacpy._native.team import Team
+from tmacpy.operators._black_box import BlackBox
+from tmacpy.operators.interface import Proximable, Smooth
+from tmacpy.schemes.interface import Iteration
+
+class Oracle:
+    def __init__(self, f: Smooth | BlackBox, g: Proximable, team: Team) -> None: ...
+
+class JudgedIteration(Iteration): ...

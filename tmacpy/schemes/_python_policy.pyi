@@ -1,0 +1,5 @@
+from tmacpy._native.team import Team
+from tmacpy.schemes.policies import Policy
+
+class PythonPolicy(Policy):
+    def __init__(self, policy: Policy, size: int, team: Team, smooths: bool) -> None: ...

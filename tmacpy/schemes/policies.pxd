@@ -1,0 +1,26 @@
+# The policies of ProxGradient. One step is x_j ← prox_{t g}(x_j − t d_j), t = size · scales[j].
+
+from libc.stdint cimport int64_t
+
+from tmacpy.linalg.interface cimport Indices
+
+
+cdef struct Step:
+    int64_t number  # of steps begun before this one
+    int64_t delay  # steps that others began since this one read x
+    int64_t per_epoch
+    Indices coordinates  # x, gradient and direction have an entry for each of these
+    Indices samples  # none for a full gradient
+    const double* x
+    const double* gradient  # the estimate
+    double* direction  # d, at first the gradient
+    double* scales  # by coordinate number, for a smoothing to set; else NULL
+    double size
+    bint stop  # set it to end the solve
+
+
+cdef class Policy:
+    # State is `slots` doubles for each coordinate, at first 0. In async mode threads share it.
+    cdef public int slots
+
+    cdef void apply(self, Step* step, double* state) noexcept nogil
