@@ -1,6 +1,7 @@
 """Builds one extension for each .pyx file; the metadata is in pyproject.toml."""
 
 import os
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -56,6 +57,9 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("tmacpy").rglob("*.pyx"))],
         build_dir="build/cython",
+        nthreads=JOBS
+        if sys.platform == "linux" and sys.version_info < (3, 14)
+        else 0,  # needs fork
         compiler_directives={
             "language_level": 3,
             "auto_pickle": False,

@@ -24,6 +24,18 @@ def stream(values: Vector, threads: int) -> None:
         list(pool.map(lambda part: [np.dot(part, part) for _ in range(PASSES)], parts))
 
 
+def multiply(threads: int) -> None:
+    """Only multiplies matrices that fit the cache: what two cores can give at best."""
+    square = np.ones((200, 200))
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        list(
+            pool.map(
+                lambda _: [np.dot(square, square)[0, 0] for _ in range(1000 // threads)],
+                range(threads),
+            )
+        )
+
+
 def run() -> str:
     Q, returns = portfolio(ASSETS, 0)
     problems: dict[str, Callable[..., tm.Result]] = {
@@ -38,6 +50,7 @@ def run() -> str:
     runs: dict[tuple[str, int], Callable[[], Any]] = {}
     for threads in 1, 2:
         runs["read", threads] = functools.partial(stream, Q.ravel(), threads)
+        runs["multiply", threads] = functools.partial(multiply, threads)
     for name, problem in problems.items():
         for threads in 1, 2:
             runs[name, threads] = functools.partial(problem, threads=threads, **options)
@@ -60,4 +73,6 @@ def run() -> str:
     one, two = ([seconds["read", threads]] for threads in (1, 2))
     traffic = " and ".join(f"{PASSES * Q.nbytes / t[0] / 1e9:.1f}" for t in (one, two))
     rows.append(["only reading Q", "", "", f"{one[0] / two[0]:.2f}", traffic])
+    ceiling = seconds["multiply", 1] / seconds["multiply", 2]
+    rows.append(["only multiplying", "", "", f"{ceiling:.2f}", ""])
     return table(["problem", "seconds, 1 thread", "2 threads", "speed-up", "GB/s"], rows)

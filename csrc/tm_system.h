@@ -25,6 +25,15 @@ static inline void *tm_allocate(size_t bytes) {
     return memory;
 }
 
+/* Asks for a cache line that is about to be read and then written, in one transfer. */
+static inline void tm_claim(const void *place) {
+#if defined(__x86_64__)
+    __asm__("prefetchw %0" : : "m"(*(const char *)place));
+#else
+    __builtin_prefetch(place, 1);
+#endif
+}
+
 /* Asks for the first of these doubles ahead of their use. They need not exist. */
 static inline void tm_prefetch(const double *values, long count) {
     for (long k = 0; k < count && k < 256; k += 8) __builtin_prefetch(values + k);

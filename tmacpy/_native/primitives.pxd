@@ -18,7 +18,7 @@ cdef extern from "tm_system.h" nogil:
     double clock_seconds "tm_seconds" ()
     void* allocate "tm_allocate" (size_t size)
     void prefetch "tm_prefetch" (const double* values, long count)
-    void prefetch_entry "__builtin_prefetch" (const void* place)
+    void claim "tm_claim" (const void* place)
 
 cdef extern from "<pthread.h>" nogil:
     ctypedef struct Mutex "pthread_mutex_t":

@@ -44,7 +44,7 @@ class Rays:
         exact = np.all(np.abs(pull[missed]) <= _BACKWARD_ERROR * sizes[missed])
         if exact and margin > error * max(_PROOF * length, 1e3 * np.abs(x).max()):
             return y
-        if not (refine and margin > error * _PROMISE * length):
+        if not (refine and margin > error * max(_PROMISE * length, 3 * np.abs(x).max())):
             return None
         open_ended = np.isinf(data.least) | np.isinf(data.most)
         equations = missed | (open_ended & (np.abs(pull) < 1e-3 * sizes))
@@ -72,7 +72,7 @@ class Rays:
             outside = np.abs(inside - data.cones._project(inside))
             error += outside.sum()
             exact &= np.all(outside <= _BACKWARD_ERROR * data.by_cones(sizes)[data.rows :])
-        if not margin > error * _PROMISE * force:
+        if not margin > error * max(_PROMISE * force, 3 * np.abs(y).max()):
             return None
         largest = data.Q._sums(np.full(len(ray), np.abs(ray).max()))[1]
         bend = (np.abs(data.Q._sums(ray)[0]) / np.where(largest > 0, largest, 1)).max()

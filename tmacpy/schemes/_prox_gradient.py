@@ -119,7 +119,9 @@ class ProxGradient(Judged):
         unsettled = not fades and (noisy or type(self.smoothing) is policies.RMSprop)
         if not (step is None or isinstance(step, str | Policy)):
             step = policies.Constant(_checks.number("step", step, positive=True))
-        self.step = _policy("step", step or ("decreasing" if unsettled else "constant"))
+        if step is None and unsettled:
+            step = policies.Decreasing(steps=None if noisy else _NOISY_EPOCHS)
+        self.step = _policy("step", step or "constant")
         self.max_epochs = _NOISY_EPOCHS if noisy else None
 
     @property
@@ -197,8 +199,9 @@ class ProxGradient(Judged):
         if isinstance(self.smoothing, policies.AdaDelta):
             return 1.0
         if self.smoothing is not None:  # a smoothed step is a length
-            fraction = 1.0 if isinstance(self.smoothing, policies.AdaGrad) else 0.1
-            return fraction * self._typical_length(x)
+            # AdaGrad's steps shrink by themselves; the others' noise adds up over an epoch.
+            fades = isinstance(self.smoothing, policies.AdaGrad)
+            return self._typical_length(x) * (1 if fades else min(0.1, 0.3 / self._batches**0.5))
         curvature = (
             0.0 if self.batch == 1 and self._memory != Memory.AGGREGATED else self._curvature(x)
         )

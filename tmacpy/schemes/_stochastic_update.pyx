@@ -12,6 +12,7 @@ from tmacpy._native.memory cimport address, fill
 from tmacpy._native.primitives cimport (
     atomic_load,
     atomic_store,
+    claim,
     fetch_add,
     load_counter,
     mutex_close,
@@ -19,7 +20,6 @@ from tmacpy._native.primitives cimport (
     mutex_open,
     mutex_unlock,
     permute,
-    prefetch_entry,
     random_bits,
     random_stream,
 )
@@ -170,7 +170,7 @@ cdef class StochasticUpdate(Update):
             i, z = desk.samples[k], 0
             row = column_of(&self.rows.columns, i)
             for e in range(row.count if row.rows != NULL else 0):
-                prefetch_entry(&entries[row.rows[e]])
+                claim(&entries[row.rows[e]])
             for e in range(row.count):
                 z += row.values[e] * atomic_load(&entries[row_of(row, e)].x)
             if self.loss.intercept:
