@@ -12,7 +12,15 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
     if _wants_generated(flags):
         from ._generated import samples
 
-        return samples(flags.problem_size, flags.seed, classes)
+        A, b = samples(flags.problem_size, flags.seed, classes)
+        if flags.comm is None:
+            return A, b
+        own = slice(flags.comm.rank, None, flags.comm.size)
+        return tm.mpi.share(A[own], b[own], flags.comm)
+    if flags.comm is not None:
+        if flags.transpose or flags.as_tmac:
+            raise ValueError("--mpi reads samples x features, or the way that fits the labels")
+        return tm.mpi.read_share(flags.data, flags.comm, label=flags.label, threads=flags.nthread)
 
     matrix, own_labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
     labels = _labels(flags, own_labels)

@@ -116,6 +116,15 @@ def add_solve_flags(parser: Parser) -> None:
         "--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv (tv: .png too)"
     )
     parser.flag("--plot", metavar="FILE", help="plot the convergence: .png, .pdf or .svg")
+    parser.flag("--checkpoint", metavar="FILE", help="save the solve there as it goes")
+    parser.flag(
+        "--resume",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="FILE",
+        help="go on from that checkpoint; by default from --checkpoint, if it exists",
+    )
     parser.flag("--json", action="store_true", help="print one JSON object")
     parser.flag("--quiet", action="store_true", help="no progress and no report")
 

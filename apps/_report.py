@@ -27,6 +27,14 @@ def check_outputs(flags: argparse.Namespace) -> None:
                 raise ValueError(f"{flag} would overwrite the input {source}")
     if flags.plot is not None:
         plots._check_target(flags.plot)
+    if flags.checkpoint is not None:
+        check_writable(flags.checkpoint)
+        if flags.checkpoint in (flags.out, flags.plot):
+            raise ValueError("--checkpoint needs a file of its own")
+    if flags.resume is True and flags.checkpoint is None:
+        raise ValueError("--resume needs a file, or --checkpoint")
+    if isinstance(flags.resume, str):
+        os.stat(flags.resume)
 
 
 def write_outputs(flags: argparse.Namespace, result: Result) -> None:
@@ -55,6 +63,9 @@ def print_report(flags: argparse.Namespace, result: Result, read_seconds: float)
     }
     if getattr(flags, "intercept", False):
         fields["intercept"] = result.intercept
+    if result.traffic:
+        fields |= {"ranks": result.traffic.ranks, "bytes_sent": result.traffic.bytes}
+        fields |= {"messages": result.traffic.messages, "rounds": result.traffic.rounds}
     if flags.json:
         print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
     elif flags.as_tmac and not flags.quiet:
@@ -64,7 +75,7 @@ def print_report(flags: argparse.Namespace, result: Result, read_seconds: float)
         if math.isnan(result.gap):
             del fields["gap"]
         if result.delays.max:
-            fields["delay"] = f"mean {result.delays.mean:.3g}, max {result.delays.max} blocks"
+            fields["delay"] = f"mean {result.delays.mean:.3g}, max {result.delays.max}"
         for name, value in fields.items():
             digits = 10 if name in {"objective", "intercept"} else 3
             shown = f"{value:.{digits}g}" if isinstance(value, float) else value

@@ -40,10 +40,11 @@ def solve(flags: Namespace, A: Any, b: Any, method: str, **options: Any) -> "tm.
     name = ALGORITHMS[flags.algorithm]
     if given and name in ("AcceleratedGradient", "FISTA"):
         raise ValueError(f"{flags.algorithm} takes whole gradients and finds its own step")
-    f, g = loss(A, b, intercept=flags.intercept), tm.operators.L1(flags.lam)
-    scheme = getattr(tm.schemes, name)(f, g, **given)
-    if flags.epoch is None:
-        flags.epoch = scheme.max_epochs  # the budget of a noisy method counts as the user's own
+    if flags.comm is not None:
+        A, b = tm.mpi.share(A, b, flags.comm, classes=flags.loss == "logistic")
+    with tm.mpi.together(flags.comm):
+        f, g = loss(A, b, intercept=flags.intercept), tm.operators.L1(flags.lam)
+        scheme = getattr(tm.schemes, name)(f, g, **given)
     return tm.solve(scheme, **options)
 
 

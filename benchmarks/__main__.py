@@ -17,6 +17,7 @@ NAMES = [
     "ct",
     "stochastic",
     "policies",
+    "ranks",
     "reader",
     "memory",
     "interrupt",

@@ -26,6 +26,10 @@ def imdb() -> tuple[Any, Vector]:
     return A.tocsc(), b
 
 
+def public_data() -> Path:
+    return Path(os.environ.get("TMACPY_DATA", Path(__file__).parents[2] / "shared/data"))
+
+
 def interleave(
     runs: Mapping[Key, Callable[[], Any]], repeats: int = REPEATS
 ) -> tuple[dict[Key, float], dict[Key, list[Any]]]:

@@ -6,11 +6,12 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tmacpy import io, kernels, linalg, operators, plots, problems, schemes
-    from tmacpy.drivers import Progress, Result, Status, solve
+    from tmacpy import io, kernels, linalg, mpi, operators, plots, problems, schemes
+    from tmacpy.drivers import Checkpoint, Progress, Result, Status, solve
 
 __version__ = "0.1.0"
 __all__ = [
+    "Checkpoint",
     "Progress",
     "Result",
     "Status",
@@ -18,6 +19,7 @@ __all__ = [
     "io",
     "kernels",
     "linalg",
+    "mpi",
     "operators",
     "plots",
     "problems",
@@ -44,7 +46,7 @@ def __getattr__(name: str) -> Any:
     """Imports on first use, so that the command line starts without NumPy and SciPy."""
     if name not in __all__:
         raise AttributeError(f"module 'tmacpy' has no attribute {name!r}")
-    if name in {"Progress", "Result", "Status", "solve"}:
+    if name in {"Checkpoint", "Progress", "Result", "Status", "solve"}:
         return getattr(importlib.import_module("tmacpy.drivers"), name)
     return importlib.import_module(f"tmacpy.{name}")
 

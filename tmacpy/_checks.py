@@ -51,6 +51,10 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def flag_or(name: str, value: object, default: bool) -> bool:
+    return default if value is None else flag(name, value)
+
+
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -122,10 +126,10 @@ def data_vector(name: str, value: ArrayLike, size: int | None) -> Vector:
     return array
 
 
-def sample_weight(value: ArrayLike, size: int) -> Vector:
+def sample_weight(value: ArrayLike, size: int, is_share: bool = False) -> Vector:
     array = data_vector("sample_weight", value, size)
     entries("sample_weight", array, array >= 0, "at least 0")
-    if not array.any():
+    if not (array.any() or is_share):
         raise ValueError("sample_weight is zero everywhere")
     return array
 

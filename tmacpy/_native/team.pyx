@@ -37,6 +37,9 @@ cdef class Team:
         with nogil:
             tm_pool_destroy(<tm_pool*>self.pool)
         self.pool = NULL
+        self.raise_failure()
+
+    def raise_failure(self):
         if self.failure is not None:
             raise self.failure
 

@@ -1,6 +1,7 @@
-"""Who runs the agents; stopping; history."""
+"""Who runs the agents; stopping; history; checkpoints."""
 
-from tmacpy.drivers._result import Delays, Progress, Result, Status
+from tmacpy.drivers._checkpoint import Checkpoint
+from tmacpy.drivers._result import Delays, Progress, Result, Status, Traffic
 from tmacpy.drivers._solve import solve
 
-__all__ = ["Delays", "Progress", "Result", "Status", "solve"]
+__all__ = ["Checkpoint", "Delays", "Progress", "Result", "Status", "Traffic", "solve"]

@@ -62,6 +62,10 @@ cdef class History:
         PyThread_release_lock(self.lock)
         return 0
 
+    def add(self, int64_t epochs, double objective, double gap, double residual, int64_t nonzeros):
+        cdef Measures measures = Measures(objective, gap, residual, 0, nonzeros, 0, 0, 0, 0)
+        self.record(epochs, &measures)
+
     def latest(self, Py_ssize_t most):
         """A record array of the last `most` records."""
         records = np.empty(min(most, self.capacity), RECORD)

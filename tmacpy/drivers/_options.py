@@ -1,6 +1,9 @@
 """The options of `solve` that name a part."""
 
+from collections.abc import Callable
+
 from tmacpy import _checks
+from tmacpy._native.machine import MAX_THREADS
 from tmacpy.drivers._threads import AsyncDriver, LockedDriver, SyncDriver
 from tmacpy.drivers.interface import Driver
 from tmacpy.kernels import (
@@ -34,6 +37,13 @@ _RULES: dict[str, type[MaxDelay | StochasticDelay | UnboundedDelay]] = {
 }
 _SHARINGS = {"lanes": Lanes, "atomic": Sharing}
 _MOST_LANES = 4
+_WORK_PER_THREAD = 150_000
+
+
+def threads_for(threads: int | None, work: int, cores: Callable[[], int]) -> int:
+    if threads is None:
+        threads = max(1, min(cores(), work // _WORK_PER_THREAD))
+    return _checks.integer("threads", threads, 1, MAX_THREADS)
 
 
 def driver_for(mode: str) -> type[Driver]:

@@ -18,6 +18,7 @@ class Recorder:
         names = (
             [wanted] if isinstance(wanted, str) or not isinstance(wanted, Collection) else wanted
         )
+        self.wanted = names
         self._rows: dict[str, dict[int, Vector]] = {
             _checks.choice("record", name, _KINDS): {} for name in names
         }

@@ -1,6 +1,6 @@
 """What a solve reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -29,6 +29,20 @@ class Delays:
     max: int
     histogram: tuple[int, ...]
     """The number of block updates with a delay of 0, of 1, of 2 to 3, of 4 to 7, and so on."""
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What all MPI ranks sent to each other. Bytes are those of the arrays, without envelopes."""
+
+    ranks: int
+    bytes: int
+    messages: int
+    rounds: int
+    """How often rank 0 awaited all ranks: for checks, and for the products of Newton steps."""
+    update_bytes: int
+    """The part of the bytes, and next of the messages, that the asynchronous updates took."""
+    update_messages: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -65,14 +79,18 @@ class Result(Progress):
     status: Status
     message: str
     """The status in a sentence."""
-    dual: Vector | None
+    stalled: bool = False
+    """Whether the status is "max_epochs" because progress stalled."""
+    traffic: Traffic | None = None
+    """Of a solve on MPI ranks."""
+    dual: Vector | None = None
     """The multipliers y ∈ ∂h(K x) of a primal-dual or ADMM scheme."""
-    certificate: Vector | None
+    certificate: Vector | None = None
     """The ray that proves an LP, QP or SOCP infeasible or unbounded."""
     iterates: Vector | None
     """If recorded, a row for each row of `history`; an intercept comes last."""
     gradients: Vector | None
-    counts: dict[str, int]
+    counts: dict[str, int] = field(default_factory=dict)
     """Calls of the function, the gradient and the prox, in the accelerated methods."""
     threads: int
     delays: Delays

@@ -1,4 +1,5 @@
 from enum import IntEnum
+from typing import Any
 
 class Verdict(IntEnum):
     RUNNING = 0
@@ -14,3 +15,4 @@ class Stopping:
     def __init__(
         self, tol: float, max_epochs: int | None, short_rounds: bool, interval: int
     ) -> None: ...
+    def verdict(self, check: Any, epochs: int, stopped: bool) -> tuple[Verdict, int]: ...

@@ -21,6 +21,14 @@ cdef class Stopping:
         self.max_epochs = -1 if max_epochs is None else max_epochs
         self.marked_objective = self.marked_merit = self.marked_error = INFINITY
 
+    def verdict(self, check, int64_t epochs, bint stopped):
+        """For a loop in Python: `judge`, and the epochs to the next check."""
+        cdef Measures measures = Measures(
+            check.objective, check.gap, check.residual, check.objective, 0,
+            check.unbounded, False, check.blown_up, False,
+        )
+        return self.judge(&measures, epochs, stopped), self.epochs_to_next_check(epochs, 1)
+
     cdef Verdict judge(self, const Measures* measures, int64_t epochs, bint stopped) noexcept nogil:
         if epochs == 0:
             self.first_merit = measures.merit

@@ -29,11 +29,20 @@ def read_matrix(path: PathLike, *, threads: int | None = None) -> tuple[Any, Vec
     LIBSVM text has labels. So may a .npz file of `scipy.sparse.save_npz`, under the name `y`.
     Matrix Market, .npy and text tables of numbers have none.
     """
+    return read_part(path, threads, None)[:2]
+
+
+def read_part(
+    path: PathLike, threads: int | None, part: tuple[int, int] | None
+) -> tuple[Any, Vector | None, bool]:
+    """Also whether it is LIBSVM text, of which a part (k, count) has its indices as written."""
     with open_input(path) as stream:
         try:
             if _TABLE.match(stream.peek(4096)):
-                return _parse_numbers(stream.read(), path), None
-            return _parse_array(stream, path) or parse_libsvm(stream, path, threads=threads)
+                return _parse_numbers(stream.read(), path), None, False
+            if found := _parse_array(stream, path):
+                return *found, False
+            return *parse_libsvm(stream, path, None, True if part else None, threads, part), True
         except FormatError as error:
             if error.line != 1:
                 raise

@@ -46,7 +46,9 @@ def parse_libsvm(
     n_features: int | None = None,
     zero_based: bool | None = None,
     threads: int | None = None,
+    part: tuple[int, int] | None = None,
 ) -> tuple[sp.csr_array, Vector]:
+    """With the part (k, count), it keeps that part of each chunk, which may be no rows."""
     if n_features is not None:
         n_features = _checks.integer("n_features", n_features, 1, 2**31 - 1)
     if threads is None:
@@ -54,9 +56,9 @@ def parse_libsvm(
     with Team(_checks.integer("threads", threads, 1, MAX_THREADS)) as team:
         scanner = Scanner(team)
         for chunk in _whole_lines(stream):
-            if cause := scanner.scan(chunk):
+            if cause := scanner.scan(chunk, *part or (0, 1)):
                 raise FormatError(path, cause, scanner.lines + 1)
-    if not scanner.labels:
+    if not (scanner.labels or part):
         raise FormatError(path, "the file has no samples")
 
     indices = np.frombuffer(scanner.indices, np.int32)

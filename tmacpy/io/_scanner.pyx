@@ -58,16 +58,22 @@ cdef class Scanner:
         self.labels, self.lengths = bytearray(), bytearray()
         self.indices, self.values = bytearray(), bytearray()
 
-    def scan(self, chunk):
-        """Takes whole lines. Returns None, or what is wrong with line number `lines` + 1."""
+    def scan(self, chunk, int share, int shares):
+        """Takes whole lines, and keeps one of `shares` equal parts of them.
+
+        Returns None, or what is wrong with line number `lines` + 1.
+        """
         cdef const char* text = <const char*>address(chunk)
         cdef Py_ssize_t size = len(chunk)
-        cdef int part, parts = self.team.parts_for(size)
+        cdef int part, parts = self.team.parts_for(size / shares)
         cdef tm_scan* scan
         if size == 0 or text[size - 1] not in b"\r\n":
             raise ValueError("a chunk must end with a line end")
+        cdef Py_ssize_t begin = line_start(text, size, cut(size, share, shares))
+        cdef Py_ssize_t end = line_start(text, size, cut(size, share + 1, shares))
+        self.lines += count_lines(text, begin)
         with nogil:
-            self._split(text, size, parts)
+            self._split(text + begin, end - begin, parts)
             self.team.run(<Task>self._scan_part, <void*>self, parts)
         for part in range(parts):
             scan = &self.scans[part]
@@ -78,6 +84,7 @@ cdef class Scanner:
             append(self.lengths, scan.lengths, scan.rows * sizeof(int64_t))
             append(self.indices, scan.indices, scan.entries * sizeof(int32_t))
             append(self.values, scan.values, scan.entries * sizeof(double))
+        self.lines += count_lines(text + end, size - end)
         return None
 
     cdef int _split(self, const char* text, Py_ssize_t size, int parts) except -1 nogil:
@@ -87,11 +94,7 @@ cdef class Scanner:
         self.arena.rewind()
         self.scans = <tm_scan*>self.arena.take(parts, sizeof(tm_scan))
         for part in range(parts):
-            begin, end = end, max(end, cut(size, part + 1, parts))
-            while end < size and not (
-                text[end - 1] == b"\n" or (text[end - 1] == b"\r" and text[end] != b"\n")
-            ):
-                end += 1
+            begin, end = end, line_start(text, size, max(end, cut(size, part + 1, parts)))
             scan = &self.scans[part]
             scan.begin, scan.end = text + begin, text + end
             scan.labels = self.arena.doubles((end - begin) // 2)
@@ -102,6 +105,25 @@ cdef class Scanner:
 
     cdef void _scan_part(self, int part) noexcept nogil:
         tm_scan_libsvm(&self.scans[part])
+
+
+cdef inline bint starts_line(const char* place) noexcept nogil:
+    cdef char before = (place - 1)[0]
+    return (before == b"\n") | ((before == b"\r") & (place[0] != b"\n"))
+
+
+cdef Py_ssize_t line_start(const char* text, Py_ssize_t size, Py_ssize_t place) noexcept nogil:
+    """The first at or after that place."""
+    while 0 < place < size and not starts_line(text + place):
+        place += 1
+    return place
+
+
+cdef Py_ssize_t count_lines(const char* text, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t place, count = size > 0
+    for place in range(1, size):
+        count += starts_line(text + place)
+    return count
 
 
 cdef int append(bytearray target, const void* data, Py_ssize_t size) except -1:

@@ -1,19 +1,33 @@
 """A matrix stored by columns."""
 
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from tmacpy._native.memory cimport address
+from tmacpy._native.primitives cimport random_stream
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.linalg.interface cimport Column, column_axpy, column_dot, column_of, indices_of, row_of
+from tmacpy.linalg.interface cimport (
+    Column,
+    Indices,
+    column_axpy,
+    column_dot,
+    column_of,
+    index_at,
+    indices_of,
+    row_of,
+)
 
 import numpy as np
 import scipy.sparse as sp
 
 from tmacpy import _checks
 from tmacpy.linalg._storage import to_storage, without_offsets
+
+
+cdef Indices chosen_of(chosen, Py_ssize_t count) except *:
+    return indices_of(<const Py_ssize_t*>address(chosen), count if chosen is None else len(chosen))
 
 
 cdef class Matrix:
@@ -24,8 +38,9 @@ cdef class Matrix:
     while the Matrix lives. `name` is what error messages call it.
     """
 
-    def __cinit__(self, matrix, str name="A"):
+    def __cinit__(self, matrix, str name="A", *, bint _is_share=False):
         self.storage = storage = to_storage(matrix, name)
+        self._is_share = _is_share
         self.shape = storage.shape
         self.nnz = len(storage.values)
         self.columns.n_rows, self.columns.n_stored = storage.shape
@@ -83,16 +98,47 @@ cdef class Matrix:
         found = without_offsets(self.storage)
         return (self, None) if found is None else (Matrix(found[0]), found[1])
 
-    def _multiply(self, x, Team team not None):
-        """A x on an idle team, for a contiguous x of the right length."""
-        result = np.empty(self.columns.n_rows)
-        cdef const double* coefficients = <const double*>address(x)
+    def _multiply(self, x, Team team not None, chosen=None, bint transposed=False):
+        """B x or Bᵀ x on an idle team, for the chosen columns B and a contiguous x that fits."""
+        cdef Indices columns = chosen_of(chosen, self.columns.n_stored)
+        result = np.empty(columns.count if transposed else self.columns.n_rows)
+        cdef const double* operand = <const double*>address(x)
         cdef double* out = <double*>address(result)
         cdef Products products = Products(team)
         with nogil:
-            products.multiply(
-                &self.columns, indices_of(NULL, self.columns.n_stored), coefficients, out
-            )
+            if transposed:
+                products.multiply_transposed(&self.columns, columns, operand, out)
+            else:
+                products.multiply(&self.columns, columns, operand, out)
+        return result
+
+    def _squares(self, weights, chosen=None):
+        """Σ_i weights[i] a_ij² for the chosen columns."""
+        cdef Indices columns = chosen_of(chosen, self.columns.n_stored)
+        result = np.zeros(columns.count)
+        cdef const double* w = <const double*>address(weights)
+        cdef double* out = <double*>address(result)
+        cdef Py_ssize_t j, k
+        cdef Column column
+        with nogil:
+            for j in range(columns.count):
+                column = column_of(&self.columns, index_at(columns, j))
+                for k in range(column.count):
+                    out[j] += w[row_of(column, k)] * column.values[k] * column.values[k]
+        return result
+
+    def _row_digests(self):
+        """For each row, Σ mix(mix(j + γ) + bits of a_ij) over its nonzeros; see `_digest`."""
+        result = np.zeros(self.columns.n_rows, np.uint64)
+        cdef uint64_t* out = <uint64_t*>address(result)
+        cdef Py_ssize_t j, k
+        cdef Column column
+        with nogil:
+            for j in range(self.columns.n_stored):
+                column = column_of(&self.columns, j)
+                for k in range(column.count):
+                    if column.values[k] != 0:
+                        out[row_of(column, k)] += random_stream(j, (<uint64_t*>column.values)[k])
         return result
 
     def _majorant(self, weights, starts):

@@ -17,8 +17,8 @@ def signs_of(labels: ArrayLike, size: int) -> Vector:
     classes = np.unique(array).tolist()
     if len(classes) == 2:
         return np.where(array == classes[1], 1.0, -1.0)
-    if classes in ([-1.0], [1.0]):
-        return np.full(size, classes[0])
+    if classes in ([], [-1.0], [1.0]):
+        return array.astype(np.float64)
     shown = ", ".join(str(label) if is_text else f"{label:g}" for label in classes[:5])
     raise ValueError(
         f"b must hold two distinct labels, but holds {len(classes)}: "

@@ -34,7 +34,8 @@ cdef class LogisticLoss(Loss):
         labels = signs_of(b, self.columns.n_rows)
         if self.weight_array is not None:
             labels *= self.weight_array
-        if self.intercept and not (np.any(labels > 0) and np.any(labels < 0)):
+        one_class = not (np.any(labels > 0) and np.any(labels < 0))
+        if self.intercept and one_class and not self.matrix._is_share:
             raise ValueError("b has one class, so there is no finite minimizer with an intercept")
         self.label_array = labels
         self.labels = <const double*>address(labels)

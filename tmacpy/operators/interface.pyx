@@ -196,7 +196,9 @@ cdef class Loss(Smooth):
             self.ones_array = np.ones(self.columns.n_rows)
             self.columns.ones = <const double*>address(self.ones_array)
         if sample_weight is not None:
-            self.weight_array = _checks.sample_weight(sample_weight, self.columns.n_rows)
+            self.weight_array = _checks.sample_weight(
+                sample_weight, self.columns.n_rows, self.matrix._is_share
+            )
             self.weights = <const double*>address(self.weight_array)
 
     @property

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.drivers import Progress, Result, solve
+from tmacpy.drivers.mpi._world import share, together
 from tmacpy.linalg import Matrix
 from tmacpy.operators import (
     L1,
@@ -23,7 +24,7 @@ from tmacpy.operators import (
 )
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes import ForwardBackward, ProxNewton, Scheme
-from tmacpy.schemes._support_vectors import SupportVectors
+from tmacpy.schemes._support_vectors import SharedSupportVectors, SupportVectors
 
 _Point = TypeVar("_Point", bound=Progress)
 
@@ -118,11 +119,12 @@ def svm(
 
     It updates the dual, with a coordinate for each sample. The result's x is the weight vector.
     """
-    scheme = partial(
-        SupportVectors, b=b, lam=lam, intercept=intercept, sample_weight=sample_weight,
-        accelerated=is_auto(method),
-    )  # fmt: skip
-    return _fit(A, scheme, intercept, options)
+    kind = SupportVectors if options.get("comm") is None else SharedSupportVectors
+
+    def scheme(data: Any, labels: Any) -> Scheme:
+        return kind(data, labels, lam, intercept, sample_weight, is_auto(method))
+
+    return _fit(A, b, scheme, True, intercept, options)
 
 
 def least_squares(
@@ -165,21 +167,32 @@ def _minimize(
     method: str,
     options: dict[str, Any],
 ) -> Result:
-    kind = ProxNewton if is_auto(method) else ForwardBackward
-
-    def scheme(data: Any) -> Scheme:
-        f = loss(data)
+    def scheme(data: Any, labels: Any) -> Scheme:
+        kind = ProxNewton if is_auto(method) else ForwardBackward
+        f = loss(data, b=labels)
         if penalty_weight is None:
             return kind(f, penalty())
         weights = _checks.weights("penalty_weight", penalty_weight, f.matrix.shape[1])
         return kind(f, penalty(weights=weights))
 
-    return _fit(A, scheme, loss.keywords["intercept"], options)
+    classes = loss.func in (LogisticLoss, SquaredHingeLoss)
+    return _fit(A, loss.keywords["b"], scheme, classes, loss.keywords["intercept"], options)
 
 
 def _fit(
-    A: Any, scheme: Callable[[Any], Scheme], intercept: bool, options: dict[str, Any]
+    A: Any,
+    b: Any,
+    scheme: Callable[[Any, Any], Scheme],
+    classes: bool,
+    intercept: bool,
+    options: dict[str, Any],
 ) -> Result:
+    if (comm := options.get("comm")) is not None:
+        A, b = share(A, b, comm, classes=classes)
+        with together(comm):
+            built = scheme(A, b)
+        return solve(built, **options)
+
     shifts: Vector | None = None
     if _checks.flag("intercept", intercept):
         # A column of timestamps, say, is parallel to the intercept's to within rounding.
@@ -192,4 +205,4 @@ def _fit(
 
     if callable(callback := options.get("callback")):
         options["callback"] = lambda progress: callback(restored(progress))
-    return restored(solve(scheme(A), **options))
+    return restored(solve(scheme(A, b), **options))

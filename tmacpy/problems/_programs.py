@@ -73,7 +73,7 @@ def qp(
     if result.status == Status.UNBOUNDED:  # a ray proves that only of a problem with a point
         if options.get("time_limit") is not None:
             options["time_limit"] = max(options["time_limit"] - result.seconds, 0)
-        options.update(x0=None, dual0=None, callback=None)
+        options.update(x0=None, dual0=None, callback=None, checkpoint=None)
         data = ConicData(None, np.zeros(data.size), A, (lower, upper), bounds, cones)
         start = solve(kind(data, 0.0, "full" if auto else "coordinate"), **options)
         result = replace(

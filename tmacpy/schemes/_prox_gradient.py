@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native.team import Team
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import by_rows
 from tmacpy.operators import BlackBox, Loss, Penalty, Proximable, Smooth
@@ -39,7 +40,7 @@ _NAMED: dict[str, dict[str, Any]] = {
     },
     "observer": {},
 }
-_NOISY_EPOCHS = 100
+NOISY_EPOCHS = 100
 
 
 class ProxGradient(Judged):
@@ -115,14 +116,10 @@ class ProxGradient(Judged):
         )
 
         noisy = self._batches > 1 and not self._memory
-        fades = isinstance(self.smoothing, policies.AdaGrad | policies.AdaDelta)
-        unsettled = not fades and (noisy or type(self.smoothing) is policies.RMSprop)
         if not (step is None or isinstance(step, str | Policy)):
             step = policies.Constant(_checks.number("step", step, positive=True))
-        if step is None and unsettled:
-            step = policies.Decreasing(steps=None if noisy else _NOISY_EPOCHS)
-        self.step = _policy("step", step or "constant")
-        self.max_epochs = _NOISY_EPOCHS if noisy else None
+        self.step = _policy("step", step)
+        self.max_epochs = NOISY_EPOCHS if noisy else None
 
     @property
     def _loss(self) -> Loss:
@@ -139,7 +136,7 @@ class ProxGradient(Judged):
         matrix = self._loss.matrix
         if batch == "auto":
             batch = max(32, math.prod(matrix.shape) // max(matrix.nnz, 1))
-        return min(_checks.integer("batch", batch, 1), matrix.shape[0])
+        return min(_checks.integer("batch", batch, 1), max(matrix.shape[0], 1))
 
     @cached_property
     def _rows(self) -> Matrix:
@@ -183,25 +180,31 @@ class ProxGradient(Judged):
                 f"without a lock, writes would leave the domain of {self.g}; use mode='locked'"
             )
         judge = self._judge(x, settings)
-        chain = [
-            PythonPolicy(policy, len(x), team, policy is self.smoothing)
-            if hasattr(policy, "update")
-            else policy
-            for policy in (self.boosting, self.smoothing, self.step, self.observer)
-            if policy is not None
-        ]
+        chain = self._chain(len(x), team, self._batches > 1 and not self._memory)
         size = getattr(self.step, "size", 0) or self._default_size(x)
         update = StochasticUpdate(self, Oracle(self.f, self.g, team), chain, size, settings)
         return StochasticIteration(update, judge)
 
+    def _chain(self, size: int, team: Team, noisy: bool) -> list[Policy]:
+        """The policies in their order, as native ones."""
+        step = self.step
+        fades = isinstance(self.smoothing, policies.AdaGrad | policies.AdaDelta)
+        if step is None and not fades and (noisy or type(self.smoothing) is policies.RMSprop):
+            step = policies.Decreasing(steps=None if noisy else NOISY_EPOCHS)
+        return [
+            PythonPolicy(policy, size, team, policy is self.smoothing)
+            if hasattr(policy, "update")
+            else policy
+            for policy in (self.boosting, self.smoothing, step, self.observer)
+            if policy is not None
+        ]
+
     def _default_size(self, x: Vector) -> float:
         """From the smoothness of a batch's estimate: L_max / B + (1 − 1 / B) L for B samples."""
-        if isinstance(self.smoothing, policies.AdaDelta):
-            return 1.0
-        if self.smoothing is not None:  # a smoothed step is a length
-            # AdaGrad's steps shrink by themselves; the others' noise adds up over an epoch.
-            fades = isinstance(self.smoothing, policies.AdaGrad)
-            return self._typical_length(x) * (1 if fades else min(0.1, 0.3 / self._batches**0.5))
+        if self.smoothing is not None:
+            f = self.f
+            steps = f.coordinate_steps if isinstance(f, Smooth) else 1 / self._curvature(x)
+            return self._smoothed_size(f.gradient(x), steps, self._batches)
         curvature = (
             0.0 if self.batch == 1 and self._memory != Memory.AGGREGATED else self._curvature(x)
         )
@@ -218,15 +221,24 @@ class ProxGradient(Judged):
             curvature = 2 * (largest / self.batch + (1 - 1 / self.batch) * curvature) or 1
         elif self.coordinates and isinstance(self.f, Smooth):
             curvature = min(curvature, self.coordinates / self.f.coordinate_steps.min())
-        elif type(self.boosting) in (policies.Momentum, policies.Nesterov):
-            curvature *= 1 - self.boosting.mu  # type: ignore[union-attr]
+        else:
+            curvature /= self._momentum_gain
         return 1 / curvature
 
-    def _typical_length(self, x: Vector) -> float:
-        """Of a step that minimizes f in one coordinate."""
-        slope = self.f.gradient(x)
-        steps = self.f.coordinate_steps if isinstance(self.f, Smooth) else 1 / self._curvature(x)
-        return math.sqrt(np.mean(slope**2 * steps) / np.mean(1 / steps)) or 1.0
+    @property
+    def _momentum_gain(self) -> float:
+        if type(self.boosting) in (policies.Momentum, policies.Nesterov):
+            return 1 / (1 - self.boosting.mu)  # type: ignore[union-attr]
+        return 1.0
+
+    def _smoothed_size(self, gradient: Vector, steps: Vector | float, batches: float) -> float:
+        """A smoothed step is a length: a part of that which minimizes f in one coordinate."""
+        if isinstance(self.smoothing, policies.AdaDelta):
+            return 1.0
+        length = math.sqrt(np.mean(gradient**2 * steps) / np.mean(1 / steps)) or 1.0
+        # AdaGrad's steps shrink by themselves; the others' noise adds up over an epoch.
+        fades = isinstance(self.smoothing, policies.AdaGrad)
+        return length * (1 if fades else min(0.1, 0.3 / batches**0.5))
 
 
 def _policy(role: str, choice: object) -> Policy | None:

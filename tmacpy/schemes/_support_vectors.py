@@ -10,7 +10,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import by_rows
-from tmacpy.operators import SquareLoss
+from tmacpy.operators import SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
 from tmacpy.schemes._forward_backward import ForwardBackwardIteration
 from tmacpy.schemes._margins import HingeConjugate, MarginCertificate
@@ -39,9 +39,7 @@ class SupportVectors(Scheme):
         self.accelerated, self.intercept = accelerated, _checks.flag("intercept", intercept)
         self._samples = by_rows(A)
         self.size, count = self._samples.shape
-        self._caps = signs_of(b, count) * _checks.number("lam", lam)
-        if sample_weight is not None:
-            self._caps *= _checks.sample_weight(sample_weight, count)
+        self._caps = _caps(b, lam, sample_weight, count, is_share=False)
         self._condition()
 
     def _condition(self) -> None:
@@ -93,3 +91,34 @@ class SupportVectors(Scheme):
             iteration.objective, self._ridges.copy(), self._scales.copy(), iteration.solution
         )
         return iteration
+
+
+class SharedSupportVectors(Scheme):
+    """The same problem on a share of the samples. It only describes: MPI drivers do the steps."""
+
+    def __init__(
+        self,
+        A: Matrix,
+        b: ArrayLike,
+        lam: float,
+        intercept: bool,
+        sample_weight: ArrayLike | None,
+        accelerated: bool,
+    ) -> None:
+        self.f, self.g = SquareLoss(A, np.zeros(A.shape[0]), intercept=intercept), SquaredL2(0.5)
+        self.caps = _caps(b, lam, sample_weight, A.shape[0], is_share=True)
+        self.size, self.intercept, self.accelerated = A.shape[1], intercept, accelerated
+
+    def work(self, size: int) -> int:
+        return self.f.matrix.nnz
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        raise ValueError("a share of the samples needs comm")
+
+
+def _caps(
+    b: ArrayLike, lam: float, weights: ArrayLike | None, count: int, is_share: bool
+) -> Vector:
+    """b_i lam w_i"""
+    caps = signs_of(b, count) * _checks.number("lam", lam)
+    return caps if weights is None else caps * _checks.sample_weight(weights, count, is_share)

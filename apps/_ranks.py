@@ -1,0 +1,81 @@
+"""A command under mpiexec."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from ._flags import Parser, at_least
+
+_OWN_FLAGS = {
+    "newton": (),
+    "server": ("servers", "staleness", "top_k", "bits"),
+    "admm": ("staleness", "pull"),
+    "decentralized": ("graph", "pull"),
+}
+_LAUNCHER_SIZES = "PMI_SIZE", "OMPI_COMM_WORLD_SIZE"
+
+
+def add_mpi_flags(parser: Parser) -> None:
+    count = at_least(1, int)
+    parser.flag("--mpi", action="store_true", help="share the samples among the ranks of mpiexec")
+    parser.flag("--driver", choices=_OWN_FLAGS, help="with --mpi (default newton; for sgd, server)")
+    parser.flag("--servers", type=count, metavar="N", help="ranks that hold a shard of x")
+    parser.flag(
+        "--staleness", type=at_least(0, int), metavar="N", help="the most that a worker may lead"
+    )
+    parser.flag("--top-k", type=count, metavar="K", help="send a server only the largest entries")
+    parser.flag("--bits", type=count, metavar="N", help="send a server entries of 2 to 16 bits")
+    parser.flag("--pull", type=at_least(0), help="rho over the Hessian's diagonal, for consensus")
+    parser.flag("--graph", help="ring, line, star, complete, or edges such as 0-1,1-2")
+
+
+def world(words: Sequence[str]) -> Any:
+    """The communicator, if the flags ask for one. It is needed even to report a bad flag."""
+    if not {"--mpi", "-mpi"} & set(words):
+        return None
+    from tmacpy.drivers.mpi._world import load_mpi
+
+    comm = load_mpi().COMM_WORLD
+    for name in _LAUNCHER_SIZES:
+        if comm.size == 1 and os.environ.get(name, "1") != "1":
+            raise ValueError(
+                "this mpiexec is of another MPI than mpi4py's, so the ranks cannot meet"
+            )
+    return comm
+
+
+def mpi_options(flags: argparse.Namespace) -> dict[str, Any]:
+    names = {name for own in _OWN_FLAGS.values() for name in own}
+    given = {name: value for name in names if (value := getattr(flags, name, None)) is not None}
+    driver = getattr(flags, "driver", None)
+    if flags.comm is None:
+        if given or driver:
+            raise ValueError(f"--{min(given, default='driver').replace('_', '-')} needs --mpi")
+        return {}
+    if hasattr(flags, "algorithm"):
+        driver = driver or "server"
+    driver = driver or next(
+        (d for d, own in _OWN_FLAGS.items() if given and set(given) <= set(own)), None
+    )
+    if stray := set(given) - set(_OWN_FLAGS.get(driver or "", ())):
+        flag = min(stray).replace("_", "-")
+        raise ValueError(
+            f"--{flag} does not go with {f'--driver {driver}' if driver else 'the other flags'}"
+        )
+    if driver is None:
+        return {"comm": flags.comm}
+    if any(character.isdigit() for character in given.get("graph", "")):
+        try:
+            given["graph"] = [
+                tuple(map(int, edge.split("-"))) for edge in given["graph"].split(",")
+            ]
+        except ValueError:
+            raise ValueError(
+                f"--graph must be edges such as 0-1,1-2, not {flags.graph!r}"
+            ) from None
+    if driver == "server":
+        given["batch"] = getattr(flags, "batch", None)
+    from tmacpy.drivers.mpi._solve import DRIVERS
+
+    return {"comm": flags.comm, "driver": DRIVERS[driver](**given)}

@@ -1,0 +1,136 @@
+"""MPI: the memory of a rank, a slow rank, and the cost model against counted traffic.
+
+`run` starts this module under mpiexec. A slow rank is simulated: after each job, it sleeps four
+times as long as the job took.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import tmacpy as tm
+from benchmarks.harness import REPEATS, public_data, table
+from datasets.imdb_bigram import prepare
+
+COPIES, SLOWDOWN, ACCURACY = 40, 5, 1e-4
+
+
+def on_ranks(ranks: int, task: Callable[..., Any], path: Path) -> Any:
+    launcher = Path(sys.executable).with_name("mpiexec")
+    program = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.ranks", task.__name__, str(path)]
+    return json.loads(subprocess.check_output([str(launcher), "-n", str(ranks), *program]))
+
+
+def memory(comm: Any, path: str) -> Any:
+    def peak() -> float:
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 1e3
+
+    fit, read = tm.problems.l1_logistic, tm.mpi.read_share
+    before = peak()
+    result = fit(*read(path, comm), comm=comm, progress=False)
+    return comm.allgather(peak() - before), result.seconds, vars(result.traffic)
+
+
+def straggler(comm: Any, path: str) -> Any:
+    from tmacpy.drivers.mpi._rank import Rank
+
+    compute = Rank.compute
+
+    def slowly(work: Callable[[], Any]) -> Any:
+        started = time.perf_counter()
+        result = work()
+        time.sleep((SLOWDOWN - 1) * (time.perf_counter() - started))
+        return result
+
+    A, b = tm.mpi.read_share(path, comm)
+    lam, fit = 400.0, tm.problems.l1_logistic
+    goal = (1 + ACCURACY) * fit(A, b, lam, comm=comm).objective
+    if comm.rank == comm.size - 1:
+        Rank.compute = lambda rank, work, then: compute(rank, lambda: slowly(work), then)  # type: ignore[method-assign, assignment]
+    options = {"comm": comm, "callback": lambda at: at.objective <= goal}
+    seconds: dict[str, dict[str, list[float]]] = {}
+    for _ in range(min(REPEATS, 3)):
+        for driver in "server", "admm", "decentralized":
+            for mode in "sync", "async":
+                options["check_every"] = 20 if driver == "server" else 2
+                result = fit(A, b, lam, driver=driver, mode=mode, **options)
+                seconds.setdefault(driver, {}).setdefault(mode, []).append(result.seconds)
+    return seconds
+
+
+def traffic(comm: Any, path: str) -> Any:
+    A, b = tm.mpi.read_share(path, comm)
+    ranks, n, rows = comm.size, A.shape[1], []
+    for name, (driver, model) in {
+        "server": (tm.mpi.ParameterServer(), 16 * n * (ranks - 1)),
+        "server, `top_k=12, bits=8`": (
+            tm.mpi.ParameterServer(top_k=12, bits=8),
+            (8 * n + 12 * 2) * (ranks - 1),
+        ),
+        "admm": (tm.mpi.Consensus(), 16 * n * (ranks - 1)),
+        "decentralized, ring": (tm.mpi.Decentralized(), 16 * n * ranks),
+    }.items():
+        counted = []
+        for mode in "sync", "async":
+            result = tm.problems.lasso(
+                A, b, comm=comm, driver=driver, mode=mode, max_epochs=200, tol=0
+            )
+            assert result.traffic
+            counted.append(f"{result.traffic.update_bytes / result.epochs:,.0f}")
+        rows.append([name, f"{model:,}", *counted])
+    return rows
+
+
+def run() -> str:
+    a9a, sizes, races = public_data() / "libsvm/a9a", [], []
+    with tempfile.TemporaryDirectory() as folder:
+        tall = Path(folder, "tall.svm")
+        tall.write_bytes(a9a.read_bytes() * COPIES)
+        for name, path in (f"a9a, {COPIES} times", tall), ("imdb-bigram", prepare()):
+            for ranks in 1, 2, 4:
+                peaks, seconds, sent = on_ranks(ranks, memory, path)
+                others = f"{max(peaks[1:]):.0f}" if ranks > 1 else ""
+                sizes.append(
+                    [
+                        name,
+                        ranks,
+                        f"{peaks[0]:.0f}",
+                        others,
+                        f"{seconds:.1f}",
+                        sent["rounds"],
+                        f"{sent['bytes'] / 1e6:,.0f}",
+                    ]
+                )
+        tall.write_bytes(a9a.read_bytes() * 4)
+        for ranks in 2, 4:
+            for driver, modes in on_ranks(ranks, straggler, tall).items():
+                sync, free = (statistics.median(modes[mode]) for mode in ("sync", "async"))
+                races.append([driver, ranks, f"{sync:.2f}", f"{free:.2f}", f"{sync / free:.1f}"])
+    return "\n".join(
+        [
+            table(
+                ["data", "ranks", "MB on rank 0", "on another", "seconds", "rounds", "MB sent"],
+                sizes,
+            ),
+            table(["driver", "ranks", "sync seconds", "async", "ratio"], races),
+            table(
+                ["driver", "bytes an epoch, model", "counted, sync", "async"],
+                on_ranks(4, traffic, a9a),
+            ),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    report = globals()[sys.argv[1]](MPI.COMM_WORLD, sys.argv[2])
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(report))

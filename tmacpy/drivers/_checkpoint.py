@@ -1,0 +1,105 @@
+"""Saving a solve as it goes, and resuming it."""
+
+import os
+import time
+from typing import Any
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy.drivers._digest import Digest, digest_of, joined
+from tmacpy.io._archive import read_archive, write_archive
+from tmacpy.io._files import FormatError, PathLike, check_writable
+from tmacpy.schemes import Scheme
+
+VERSION = 1
+_SECONDS_PER_SECOND_OF_WRITING = 20
+
+
+class Checkpoint:
+    """The option `checkpoint` of a solve.
+
+    Args:
+        path: The file, which is replaced atomically. None only to resume from another.
+        *data: The arrays that make the problem, such as A and b; on MPI ranks, this rank's share.
+        resume: Whether to start from `path` if it exists; or another file, which must exist.
+            A checkpoint from other data is refused.
+        every: The least seconds between saves. By default, saving takes a twentieth of the time.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | None,
+        *data: Any,
+        resume: bool | PathLike = False,
+        every: float | None = None,
+    ) -> None:
+        if not data:
+            raise ValueError("a Checkpoint needs the problem's data, as in Checkpoint(path, A, b)")
+        self.path, self.data = None if path is None else os.fspath(path), data
+        self.resume = resume if isinstance(resume, bool) else os.fspath(resume)
+        if self.path is None and isinstance(self.resume, bool):
+            raise ValueError("without a path, resume must name a file")
+        self.every = None if every is None else _checks.number("every", every)
+
+
+class Saver:
+    """A checkpoint in one solve."""
+
+    def __init__(self, checkpoint: Checkpoint, scheme: Scheme) -> None:
+        self._checkpoint, self._scheme = checkpoint, scheme
+        self.digest = digest_of(checkpoint.data)
+        self._earlier_epochs, self._next = 0, 0.0
+
+    def open(self, digests: list[Digest] | None) -> dict[str, Vector]:
+        """The arrays to resume from, if any. `digests` are those of all ranks."""
+        self._data = joined(digests or [self.digest])
+        path, source = self._checkpoint.path, self._checkpoint.resume
+        if path is not None:
+            check_writable(path)
+            if os.path.exists(path) and os.path.getsize(path):
+                read_archive(path, "checkpoint", VERSION)  # anything else must not be overwritten
+                source = path if source is True else source
+        return {} if isinstance(source, bool) else self._read(source)
+
+    def _read(self, path: str) -> dict[str, Vector]:
+        header, arrays = read_archive(path, "checkpoint", VERSION)
+        if header.get("data") != self._data:
+            raise FormatError(path, "the checkpoint is from other data or another solver")
+        sound = all(
+            array.dtype == np.float64 and np.isfinite(array).all() for array in arrays.values()
+        )
+        if not (sound and "solution" in arrays and isinstance(header.get("epochs"), int)):
+            raise FormatError(path, "the checkpoint is damaged")
+        if header.get("intercept") != self._scheme.intercept:
+            had = "an" if header.get("intercept") else "no"
+            raise FormatError(path, f"the checkpoint is from a solve with {had} intercept")
+        self._earlier_epochs = header["epochs"]
+        if header.get("scheme") != type(self._scheme).__name__:
+            return {"solution": arrays["solution"]}
+        return arrays
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def save(self, check: Any, **arrays: Vector | None) -> None:
+        """`state` is the scheme's own variable, which only the same scheme can take up."""
+        if arrays.get("state") is arrays["solution"]:
+            del arrays["state"]
+        kept = {name: array for name, array in arrays.items() if array is not None}
+        if self._checkpoint.path is None or not all(np.isfinite(a).all() for a in kept.values()):
+            return
+        started = time.monotonic()
+        header = {
+            "data": self._data,
+            "scheme": type(self._scheme).__name__,
+            "intercept": self._scheme.intercept,
+            "epochs": self._earlier_epochs + int(check.epochs),
+        }
+        write_archive(self._checkpoint.path, "checkpoint", VERSION, header, kept)
+        pause = self._checkpoint.every
+        if pause is None:
+            pause = _SECONDS_PER_SECOND_OF_WRITING * (time.monotonic() - started)
+        self._next = time.monotonic() + pause

@@ -1,0 +1,205 @@
+"""Consensus ADMM: each rank has its own x, and is pulled toward the others by ρ.
+
+Both drivers are coordinate updates of a Douglas-Rachford fixed point, in which a rank changes only
+its own coordinates. A rank's prox is one Newton step from where its last one ended. ρ is a part of
+the Hessian's diagonal, so the units of a column do not matter.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy.drivers.mpi._driver import Advance, Driver, Local, Stretches
+from tmacpy.drivers.mpi._hub import Hub, Worker
+from tmacpy.drivers.mpi._newton import NewtonSteps
+from tmacpy.drivers.mpi._problem import Check, Problem
+from tmacpy.drivers.mpi._rank import Actor
+from tmacpy.operators import Zero
+from tmacpy.operators._whole import WholePenalty
+
+_MOST_RESTARTS = 12
+GRAPHS = "ring", "line", "star", "complete"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pulled(Driver):
+    pull: float = 0.4
+
+    def __post_init__(self) -> None:
+        _checks.number("pull", self.pull, positive=True)
+
+    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
+        metric = problem.diagonal
+        if not problem.g.separable:
+            metric = np.full(problem.size, metric.mean())
+        stretches, flatness, restarts = Stretches(local), math.inf, 0
+
+        def advance(check: Check, epochs: int) -> tuple[Vector, int]:
+            """Begins again from x when the loss has become much flatter there."""
+            nonlocal flatness, restarts
+            now = 1.0 if problem.smoothed else problem.flatness()
+            if not flatness / 2 < now < 2 * flatness and restarts < _MOST_RESTARTS:
+                flatness, restarts = now, restarts + 1
+                # What g adds to the gradient at an optimum, so that a start there stays.
+                after = problem.forward_backward(check.x, check.gradient)
+                subgradient = (check.x - after) / problem.steps - check.gradient
+                stretches.begin(check.x, (self.pull * now * metric, check.gradient, subgradient))
+            pieces, epochs = stretches.run(epochs)
+            # A rank's own x has only a part of g behind it, so its zeros are not exact.
+            x = pieces[0][1]
+            if problem.g.separable:
+                x = np.where(problem.forward_backward(x, check.gradient) == 0, 0.0, x)
+            return x, epochs
+
+        return advance
+
+
+class Prox:
+    """The x of one rank, which follows argmin f_r(x) + g(x) + ½ Σ ρ_j (x_j − center_j)²."""
+
+    def __init__(self, local: Local, g: WholePenalty, x: Vector, rho: Vector) -> None:
+        self._share, self.x = local.share, x
+        diagonal = np.maximum(self._share.focus_on_all(), 1e-290)
+        self._steps = NewtonSteps(self._share, g, diagonal, lambda: local.rank.alarmed, rho)
+
+    def follow(self, center: Vector) -> Vector:
+        self.x = self._steps.toward(self.x, center)
+        if self._share.rows.smoothed:
+            self._share.tighten(self.x, 1.0)
+        return self.x
+
+
+@dataclass(frozen=True, kw_only=True)
+class Consensus(Pulled):
+    """Rank 0 is also the master. It takes the prox of g after each report, and awaits no others.
+
+    Args:
+        pull: ρ of all ranks together, over the diagonal of the Hessian.
+        staleness: How many reports a worker may be ahead of the slowest; by default any number.
+    """
+
+    staleness: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.staleness is not None:
+            _checks.integer("staleness", self.staleness, 0)
+
+    def _actors(self, local: Local, x: Vector, plan: Any) -> list[Actor]:
+        """z = prox_g(mean of the v_r), and v_r += η (prox_{f_r}(2 z − v_r) − z)."""
+        (pull, gradient, subgradient), count = plan, len(local.workers)
+        size, relaxation = local.scheme.size, 1.5 if local.lockstep else 1.0
+        actors: list[Actor] = []
+        if local.rank.number == 0:
+            g = WholePenalty(local.g, size)
+
+            def agree(z: Vector, total: Vector, part: float, delay: int) -> Vector:
+                return g.prox(total / count, 1 / pull)
+
+            total = count * (x + subgradient / pull)
+            actors.append(Hub(local, 0, x, total, agree, count, self.staleness))
+        if local.rank.number in local.workers:
+            own = Prox(local, WholePenalty(Zero(), size), x, pull / count)
+            v = x + (gradient + subgradient - count * local.share.look(x)[2]) / pull
+
+            def respond(z: Vector) -> list[Any]:
+                change = relaxation * (own.follow(2 * z - v) - z)
+                np.add(v, change, out=v)
+                return [(None, change)]
+
+            actors.append(Worker(local, [x], respond))
+        return actors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decentralized(Pulled):
+    """Each rank takes a step whenever a neighbour has news, and talks to nobody else.
+
+    Args:
+        graph: "ring", "line", "star", "complete", or the edges as pairs of ranks.
+        pull: As in `Consensus`.
+    """
+
+    graph: str | Iterable[tuple[int, int]] = "ring"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.graph, str):
+            _checks.choice("graph", self.graph, GRAPHS)
+        else:
+            object.__setattr__(self, "graph", tuple(map(tuple, self.graph)))
+
+    def _graph(self, size: int) -> list[list[int]]:
+        edges: Any = self.graph
+        if isinstance(edges, str):
+            edges = {
+                "line": pairwise(range(size)),
+                "ring": pairwise([*range(size), 0]),
+                "star": ((0, rank) for rank in range(size)),
+                "complete": combinations(range(size), 2),
+            }[edges]
+        neighbours: list[set[int]] = [set() for _ in range(size)]
+        for edge in edges:
+            if len(edge) != 2:
+                raise ValueError(f"an edge of the graph must be a pair of ranks, not {edge}")
+            one, other = (_checks.integer("a rank in the graph", end, 0, size - 1) for end in edge)
+            neighbours[one].add(other)
+            neighbours[other].add(one)
+        return [sorted(others - {rank}) for rank, others in enumerate(neighbours)]
+
+    def _accept(self, scheme: Any, size: int) -> None:
+        super()._accept(scheme, size)
+        self._need_pieces(scheme.g)
+
+    def _actors(self, local: Local, x: Vector, plan: Any) -> list[Actor]:
+        graph = self._graph(local.rank.size)
+        neighbours = graph[local.rank.number]
+        rho = plan[0] * max(len(neighbours), 1) / max(sum(map(len, graph)), 1)
+        g = WholePenalty(local.g, local.scheme.size, 1 / len(graph))
+        return [Peer(local, neighbours, Prox(local, g, x, rho))]
+
+
+class Peer:
+    """With u_j from neighbour j, x = prox(mean of the u_j); what j gets moves toward 2 x − u_j."""
+
+    topic, first = "news", 0
+
+    def __init__(self, local: Local, neighbours: list[int], own: Prox) -> None:
+        self._local, self._own, self.x, self.epochs = local, own, own.x, 0
+        self._inbox = {other: deque([own.x]) for other in neighbours}
+        self._heard = dict.fromkeys(neighbours, own.x)
+        self._told = dict.fromkeys(neighbours, own.x)
+        self._unsent: set[int] = set()
+
+    def receive(self, source: int, body: Any) -> None:
+        if not self._local.lockstep:
+            self._inbox[source].clear()
+        self._inbox[source].append(body)
+
+    def tend(self) -> bool:
+        local, post = self._local, self._local.rank.post
+        for other in sorted(self._unsent):  # a slow neighbour gets only the latest
+            if local.lockstep or not post.under_way(other, self.topic):
+                post.send(other, self.topic, self._told[other])
+                self._unsent.remove(other)
+        news = (all if local.lockstep or not self._inbox else any)(self._inbox.values())
+        counts = local.lockstep or local.rank.number == 0 or not local.limit
+        if post.busy or not news or (counts and self.epochs >= local.limit):
+            return False
+        self._heard |= {other: queue.popleft() for other, queue in self._inbox.items() if queue}
+        center = np.mean(list(self._heard.values()), axis=0) if self._heard else self.x
+        local.rank.compute(lambda: self._own.follow(center), self._tell)
+        return True
+
+    def _tell(self, x: Vector) -> None:
+        self.x, self.epochs = x, self.epochs + 1
+        for other, heard in self._heard.items():
+            self._told[other] = self._told[other] + 0.7 * (2 * x - heard - self._told[other])
+        self._unsent = set(self._heard)

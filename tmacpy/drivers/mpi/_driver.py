@@ -1,0 +1,135 @@
+"""What a driver on ranks must do, and the synchronous one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.drivers.mpi._newton import NewtonSteps
+from tmacpy.drivers.mpi._problem import Check, Problem
+from tmacpy.drivers.mpi._rank import Actor, Rank
+from tmacpy.drivers.mpi._share import Share
+from tmacpy.operators import Penalty, Proximable
+from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes import ProxGradient
+
+Advance = Callable[[Check, int], tuple[Vector, int]]
+"""From the last check, runs up to that many epochs; returns x and the epochs that it ran."""
+
+
+@dataclass
+class Local:
+    """What a driver has on one rank."""
+
+    rank: Rank
+    scheme: Any
+    g: Proximable
+    share: Share
+    workers: list[int]
+    """The ranks that have samples."""
+    samples: int
+    """Of all ranks."""
+    lockstep: bool
+    seed: int
+    max_epochs: int | None
+    stopped: Callable[[], bool]
+    checking: Team
+    """The team of the thread that handles the messages. That of `share` runs the jobs."""
+    recovers: Callable[[], bool] = lambda: False
+    """Whether the driver will go back to a good point after a blow-up."""
+    limit: float = 0
+    """The epochs that the actors may reach."""
+    delays: list[int] = field(default_factory=list)
+    """How often each delay occurred."""
+
+
+class Driver(ABC):
+    """How ranks cooperate. It holds no state of a solve."""
+
+    def _graph(self, size: int) -> list[list[int]] | None:
+        """Who may talk to whom; None for all."""
+        return None
+
+    def _accept(self, scheme: Any, size: int) -> None:
+        """Raises unless this driver can run the scheme."""
+        if isinstance(scheme, ProxGradient):
+            raise ValueError("the policies of ProxGradient run only on driver='server'")
+
+    @abstractmethod
+    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
+        """On rank 0."""
+
+    def _survey(self, local: Local, *arguments: Any) -> Any:
+        """A question of the driver's own."""
+        raise NotImplementedError
+
+    def _actors(self, local: Local, x: Vector, plan: Any) -> list[Actor]:
+        return []
+
+    def _need_pieces(self, g: Proximable) -> None:
+        if not (isinstance(g, Penalty) and g.has_dual):
+            raise ValueError(
+                f"{type(self).__name__} needs a convex separable penalty, not {g}; "
+                "use driver='admm'"
+            )
+
+
+@dataclass(frozen=True)
+class Newton(Driver):
+    """Rank 0 takes Newton steps on a working set, and all ranks add up each product."""
+
+    def _accept(self, scheme: Any, size: int) -> None:
+        super()._accept(scheme, size)
+        self._need_pieces(scheme.g)
+
+    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
+        steps = NewtonSteps(problem.samples, problem.g, problem.diagonal, local.stopped)
+        factor = 1.0
+        if problem.has_gap and not first.x.any() and 2 * problem.size > local.samples:
+            factor = min(1 / (problem.g.duality(first.x, first.gradient)[0] or 1), 1e9)
+
+        def advance(check: Check, epochs: int) -> tuple[Vector, int]:
+            """On wide data the penalty falls to its value in steps, as in `schemes/_newton`."""
+            nonlocal factor
+            factor = max(factor / 2, 1.0)
+            steps.g = WholePenalty(local.g, local.scheme.size, factor)
+            if problem.smoothed and check.row_gap > 0.9 * check.gap:
+                problem.samples.tighten(check.x, 2.0)
+                check = problem.check(check.x)
+            error = min(check.error, 10 * check.residual, 1)
+            return steps.step(check.x, check.value, check.gradient, error), 1
+
+        return advance
+
+
+class Stretches:
+    """Rank 0's side of a driver whose actors run in the background, also during checks.
+
+    In lockstep they stop at each check instead. The first actor of rank 0 counts the epochs.
+    """
+
+    def __init__(self, local: Local) -> None:
+        self._local, self._rank, self._total = local, local.rank, 0
+
+    def begin(self, x: Vector, plan: Any) -> None:
+        self._rank.ask("halt")
+        self._rank.ask("begin", x, plan)
+        self._done, self._leader = 0, self._rank.actors[0]
+        self._budget = math.inf
+        if self._local.max_epochs is not None:
+            self._budget = self._local.max_epochs - self._total
+
+    def run(self, epochs: int) -> tuple[list[tuple[int, Vector]], int]:
+        """The pieces of x, each with its first index, and the epochs since the last call."""
+        goal, leader = self._done + epochs, self._leader
+        if self._local.lockstep or not self._local.limit:
+            self._rank.ask("allow", goal if self._local.lockstep else self._budget)
+        self._rank.post.wait(lambda: leader.epochs >= goal or self._local.stopped())  # type: ignore[attr-defined]
+        reached = int(min(leader.epochs, self._budget))  # type: ignore[attr-defined]
+        pieces = self._rank.ask("snapshot", goal if self._local.lockstep and reached >= goal else 0)
+        epochs, self._done = reached - self._done, reached
+        self._total += epochs
+        return sorted(pieces, key=lambda piece: piece[0]), epochs

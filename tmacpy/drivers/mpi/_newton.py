@@ -1,0 +1,144 @@
+"""Newton steps that need only products with the Hessian, and so work across ranks.
+
+Coordinate steps would cost a message each. Instead each coordinate of the working set is kept on
+one piece of the penalty, which makes a quadratic with bounds: conjugate gradients solve it on the
+coordinates that are off their bounds, and a projected search fixes those that reach one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.operators._whole import WholePenalty
+
+_LEAST_ENTERING = 50
+_MOST_FACES, _MOST_PRODUCTS = 10, 400
+_LARGEST_SENT = 300  # columns of a Hessian that is sent whole, to save the rounds of its products
+_DAMPING = 0.1  # as in `schemes/_newton`
+_SUFFICIENT_DECREASE, _TOLERATED_RISE = 1e-4, 1e-12
+
+
+class NewtonSteps:
+    """On f(x) + g(x) + ½ Σ ρ_j (x_j − center_j)², where `samples` is one share or all."""
+
+    def __init__(
+        self,
+        samples: Any,
+        g: WholePenalty,
+        diagonal: Vector,
+        stopped: Callable[[], bool],
+        rho: Vector | None = None,
+    ) -> None:
+        self._samples, self.g, self._stopped = samples, g, stopped
+        self._rho = np.broadcast_to(0.0, len(diagonal)) if rho is None else rho
+        self._steps = 1 / (diagonal + self._rho)
+        self._shift = 1e-3 if rho is None else 0.0  # times its diagonal, added to a singular H
+
+    def toward(self, x: Vector, center: Vector) -> Vector:
+        """One step from x, for a local problem that changes a little each time."""
+        value, _, gradient, _ = self._samples.look(x)
+        return self.step(x, value, gradient + self._rho * (x - center), 0.03, center)
+
+    def step(
+        self, x: Vector, value: float, gradient: Vector, error: float, center: Any = 0.0
+    ) -> Vector:
+        """The samples have just looked at x. The smaller the error, the more exact the step."""
+        chosen, (lower, upper, slopes, bends) = self._working_set(x, gradient)
+        if not len(chosen):
+            return x
+        start, rho = x[chosen], self._rho[chosen]
+        diagonal = self._samples.focus(chosen, _DAMPING * error)
+        extra = bends + rho + self._shift * error * diagonal + 1e-14 / self._steps[chosen]
+        linear = gradient[chosen] + slopes + bends * start
+        curve, faces = self._samples.curve, _MOST_FACES
+        if self._shift and len(chosen) <= _LARGEST_SENT:
+            curve, faces = self._samples.hessian().dot, _MOST_FACES + len(chosen)
+        step, clipped = self._minimize_model(
+            lambda v: curve(v) + extra * v,
+            diagonal + extra,
+            linear,
+            (np.minimum(lower - start, 0), np.maximum(upper - start, 0)),
+            min(0.1, max(error, 1e-3)),
+            faces,
+        )
+        if self._shift:
+            self._shift = min(4 * self._shift, 100.0) if clipped else max(self._shift / 3, 1e-8)
+
+        def rest(point: Vector) -> float:
+            return self.g.value(point) + float(self._rho @ (point - center) ** 2) / 2
+
+        before, predicted = value + rest(x), min(float(linear @ step), 0)
+        bar, trial, length = before + _TOLERATED_RISE * abs(before), x.copy(), 1.0
+        while length > 1e-10 and not self._stopped():
+            trial[chosen] = (start + length * step).clip(lower, upper)
+            after = self._samples.value_after(trial[chosen] - start) + rest(trial)
+            if after <= bar + _SUFFICIENT_DECREASE * length * predicted:
+                return trial
+            length /= 2 if length > 0.01 else 10
+        return x
+
+    def _working_set(self, x: Vector, gradient: Vector) -> tuple[Any, Vector]:
+        """The nonzeros, the zeros that gain most, and for each the piece that it moves on."""
+        change = self.g.prox(x - self._steps * gradient, self._steps) - x
+        chosen = np.flatnonzero((x != 0) | (change != 0))
+        pieces = self.g.pieces(x[chosen] + 1e-9 * change[chosen], chosen)
+        keep = pieces[0] < pieces[1]
+        entering = np.flatnonzero((x[chosen] == 0) & ((pieces[0] == 0) | (pieces[1] == 0)))
+        most = max(_LEAST_ENTERING, int(np.count_nonzero(x)) // 2)
+        if len(entering) > most:
+            gains = change[chosen[entering]] ** 2 / self._steps[chosen[entering]]
+            keep[entering[np.argpartition(gains, -most)[:-most]]] = False
+        return chosen[keep], pieces[:, keep]
+
+    def _minimize_model(
+        self,
+        curve: Callable[[Vector], Vector],
+        diagonal: Vector,
+        linear: Vector,
+        bounds: tuple[Vector, Vector],
+        shrink: float,
+        faces: int,
+    ) -> tuple[Vector, bool]:
+        """A step for linearᵀd + ½ dᵀH d, and whether the bounds cut it short to the last."""
+        step, slope, inverse = np.zeros(len(linear)), linear.copy(), 1 / diagonal
+        target = shrink**2 * float(slope @ (inverse * slope))
+        for _ in range(faces):
+            direction = self._conjugate_gradients(curve, inverse, -slope, target)
+            room = np.where(direction > 0, bounds[1], bounds[0]) - step
+            reach = np.where(direction != 0, room / direction, math.inf)
+            if not (nearest := float(reach.min())) < 1:
+                return step + direction, False
+            length: float = 1.0
+            while True:
+                move = np.where(reach <= length, room, length * direction)
+                image = curve(move)
+                if move @ (slope + image / 2) <= 0.01 * min(move @ slope, 0) or length <= nearest:
+                    break
+                length = max(length / 3, nearest) if length > 1e-6 else nearest
+            step = np.where(reach <= length, np.where(direction > 0, *bounds[::-1]), step + move)
+            slope += image
+            inverse[reach <= length] = 0
+        return step, True
+
+    def _conjugate_gradients(
+        self, curve: Callable[[Vector], Vector], inverse: Vector, residual: Vector, target: float
+    ) -> Vector:
+        """Coordinates whose `inverse` is 0 stay put."""
+        solution, direction = np.zeros(len(residual)), inverse * residual
+        size = float(residual @ direction)
+        for _ in range(_MOST_PRODUCTS):
+            if not size > target or self._stopped():
+                break
+            image = curve(direction)
+            bend = float(direction @ image)
+            if not bend > 0:
+                break
+            solution += size / bend * direction
+            residual = residual - size / bend * image
+            scaled, before = inverse * residual, size
+            size = float(residual @ scaled)
+            direction = scaled + size / before * direction
+        return solution

@@ -1,0 +1,123 @@
+"""Σ_r f_r(x) + g(x) as rank 0 sees it, and its certificate.
+
+The duality gap is that of `schemes/_certificate`, with each sum taken over the ranks. It makes no
+allowance for rounding. Where g leaves a feature free, or has no dual, the residual decides.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.linalg._spectrum import ritz_range
+from tmacpy.operators import LogisticLoss, Loss
+from tmacpy.operators._whole import WholePenalty
+
+_BLOW_UP = 1e12
+
+
+class Samples:
+    """Has the methods of a `Share`, and each gives the sum over all ranks."""
+
+    def __init__(self, ask: Callable[..., Any]) -> None:
+        self._ask = ask
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return functools.partial(self._ask, "share", name)
+
+
+class Check(NamedTuple):
+    x: Vector
+    value: float
+    gradient: Vector
+    objective: float
+    gap: float
+    residual: float
+    row_gap: float
+    """The part of the relative gap that the rows cause."""
+    blown_up: bool
+    unbounded: bool
+
+    @property
+    def error(self) -> float:
+        return self.residual if math.isnan(self.gap) else self.gap
+
+
+class Problem:
+    def __init__(self, samples: Any, f: Loss, g: WholePenalty, smoothed: bool) -> None:
+        self.samples, self.g, self.size, self.smoothed = samples, g, f.size, smoothed
+        self._intercept, self._free = f.intercept, g.free()
+        self.has_gap = f.has_dual and g.has_dual and not self._free.any()
+        self._may_recede = isinstance(f, LogisticLoss)
+        _, self._at_zero, _, masses = samples.look(np.zeros(f.size))
+        if self._may_recede and f.intercept and not masses.all():
+            raise ValueError("b has one class, so there is no finite minimizer with an intercept")
+        self._ceiling, self._last = math.inf, np.zeros(f.size)
+        diagonal = samples.focus_on_all()
+        if not np.isfinite(diagonal.sum() + self._at_zero):
+            raise ValueError("the objective or a column of A overflows doubles; rescale the data")
+        curved = diagonal > 1e-290
+        self.diagonal = np.where(curved, diagonal, diagonal[curved].min() if curved.any() else 1)
+        """Of the largest Hessian."""
+
+    def curvature(self, metric: Vector) -> float:
+        """About the least c with Hessian <= c · diag(metric)."""
+        self.samples.focus_on_all()
+        roots = np.sqrt(metric)
+        return ritz_range(lambda v: self.samples.curve(v / roots) / roots, self.size)[1] or 1.0
+
+    def flatness(self) -> float:
+        """The rows' curvature at the last check, as a part of the largest."""
+        now, largest = self.samples.curvature_sums()
+        return max(now / largest, 1e-4) if largest else 1.0
+
+    @functools.cached_property
+    def steps(self) -> Vector:
+        if self.g.separable:
+            return 1 / self.diagonal
+        return np.full(self.size, 1 / self.curvature(np.ones(self.size)))
+
+    def forward_backward(self, x: Vector, gradient: Vector) -> Vector:
+        return self.g.prox(x - self.steps * gradient, self.steps)
+
+    def check(self, x: Vector) -> Check:
+        value, loss, gradient, masses = self.samples.look(x)
+        objective = loss + self.g.value(x)
+        self._ceiling = min(self._ceiling, _BLOW_UP * (abs(objective) + self._at_zero))
+        if not (objective <= self._ceiling and np.isfinite(gradient).all()):
+            return Check(x, value, gradient, objective, math.nan, math.inf, 0, True, False)
+        movement = np.sum((self.forward_backward(x, gradient) - x) ** 2 / self.steps)
+        # An exact fit ends at the rounding of its rows, not at 0.
+        floor = 1e-16 * self._at_zero or 1e-300
+        residual = math.sqrt(movement / (2 * max(abs(objective), floor)))
+        gap = rows = math.nan
+        if self.has_gap:
+            rows, columns = self._gaps(x, gradient, masses)
+            exact = objective <= 1e-12 * floor
+            gap = 0 if exact else min(abs(rows + columns) / objective, 1.0)
+            rows = 0 if exact else rows / objective
+        return Check(x, value, gradient, objective, gap, residual, rows, False, self._recedes(x))
+
+    def _gaps(self, x: Vector, gradient: Vector, masses: Vector) -> tuple[float, float]:
+        shrinks = np.ones(2)
+        if self._intercept and masses[0] != masses[1]:  # its dual constraint is Σ θ = 0
+            shrinks[masses.argmax()] = masses.min() / masses.max()
+            gradient = self.samples.balanced(shrinks)
+        scale, columns = self.g.duality(x, gradient)
+        return self.samples.row_gap(scale * shrinks), columns
+
+    def _recedes(self, x: Vector) -> bool:
+        """Whether every row gains along the free part of x, or of its last change."""
+        lines, self._last = [x, x - self._last], x
+        free = np.append(self._free, True)[: self.size]
+        for line in lines if self._may_recede and self._free.any() else []:
+            line = line * free
+            far = x + 1e30 * line  # g may be free on one side only
+            if line.any() and np.array_equal(self.g.prox(far, np.ones(self.size))[free], far[free]):
+                rise, fall = self.samples.slopes_along(line)
+                if rise < 1e-9 * fall:
+                    return True
+        return False

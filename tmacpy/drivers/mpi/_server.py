@@ -1,0 +1,179 @@
+"""The asynchronous parameter server.
+
+The servers keep the sum of each worker's latest estimate, so a slow worker's samples weigh as much
+as a fast one's. After each message they take a prox step along that sum, 1 / workers of a full one.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy.drivers.mpi._chain import Chain
+from tmacpy.drivers.mpi._compression import compressed, expanded
+from tmacpy.drivers.mpi._driver import Advance, Driver, Local, Stretches
+from tmacpy.drivers.mpi._estimates import Estimates, batch_size
+from tmacpy.drivers.mpi._hub import Hub, Worker
+from tmacpy.drivers.mpi._problem import Check, Problem
+from tmacpy.drivers.mpi._rank import Actor
+from tmacpy.operators import Penalty
+from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes import PIAG, ProxGradient
+from tmacpy.schemes._prox_gradient import NOISY_EPOCHS
+from tmacpy.schemes._stochastic_update import Memory
+
+_MOST_HALVINGS = 20
+
+
+class Plan(NamedTuple):
+    gradient: Vector
+    scales: Vector
+    weights: Vector
+    size: float
+    per_epoch: int
+    noisy: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterServer(Driver):
+    """Every rank is a worker, and the first ranks are also servers, each for a shard of x.
+
+    Args:
+        staleness: How many messages a worker may be ahead of the slowest; by default any number.
+        batch: The samples behind a message. By default the scheme's, or enough to pay for it.
+        top_k: How many entries a worker sends at a time, to all servers together.
+        bits: For each entry, from 2 to 16, in place of 64.
+    """
+
+    servers: int = 1
+    staleness: int | None = None
+    batch: int | None = None
+    top_k: int | None = None
+    bits: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.integer("servers", self.servers, 1)
+        for name, least in ("staleness", 0), ("batch", 1), ("top_k", 1), ("bits", 2):
+            if getattr(self, name) is not None:
+                _checks.integer(name, getattr(self, name), least, 16 if name == "bits" else 2**62)
+
+    def _accept(self, scheme: Any, size: int) -> None:
+        if self.servers > min(size, scheme.size):
+            raise ValueError(
+                f"servers is {self.servers}, but there are {size} ranks and {scheme.size} features"
+            )
+        if self.servers > 1 and not isinstance(scheme.g, Penalty):
+            raise ValueError(
+                f"the prox of {scheme.g} couples the coordinates, so it needs one server"
+            )
+        if getattr(scheme, "coordinates", None):
+            raise ValueError("a server updates its whole shard, so it takes top_k, not coordinates")
+        if hasattr(scheme, "caps"):
+            raise ValueError("the hinge loss has no gradient for a server; use driver='newton'")
+
+    def _survey(self, local: Local, *arguments: Any) -> tuple[int, float]:
+        """A share's batches, and the noise of its estimate in the given metric."""
+        scheme, share = _policies_of(local), local.share
+        count, batch = share.matrix.shape[0], batch_size(scheme, self.batch)
+        if batch >= count:
+            return min(count, 1), 0.0
+        scales = arguments[0]
+        lengths = scheme._rows._squares(scales) + scales[-1] * share.intercept
+        return -(-count // batch), float(np.max(lengths * share.rows.bounds())) * count / batch
+
+    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
+        scheme, stretches = _policies_of(local), Stretches(local)
+        given = getattr(scheme.step, "size", 0)
+        scales = problem.steps if problem.g.separable and not given else np.ones(problem.size)
+        batches, noise = local.rank.ask("survey", scales)
+        rounds = batches / len(local.workers)
+        noisy = rounds > 1 and scheme._memory == Memory.FORGET
+        if noisy and local.max_epochs is None:
+            local.max_epochs = NOISY_EPOCHS
+        if given:
+            size = given
+        elif scheme.smoothing is not None:
+            size = scheme._smoothed_size(first.gradient, problem.steps, rounds)
+        else:
+            size = (scheme._momentum_gain if local.lockstep and not noise else 1) / (
+                problem.curvature(1 / scales) + noise / len(local.workers)
+            )
+            size /= rounds if scheme._memory == Memory.AGGREGATED else 1
+            size *= min(1, (self.top_k or math.inf) / problem.size) ** 0.5
+        plan = Plan(first.gradient, scales, problem.diagonal**-0.5, size, batches, noisy)
+        stretches.begin(first.x, plan)
+        best, setbacks, halvings = first, 0, 0
+        steers = not (given or noisy or scheme.smoothing)
+
+        def advance(check: Check, epochs: int) -> tuple[Vector, int]:
+            """Delays can make the default step too long. Then it is halved, from the best point."""
+            nonlocal best, setbacks, halvings
+            worse = not check.objective <= best.objective + 1e-10 * abs(best.objective)
+            best, setbacks = (best, setbacks + 1) if worse else (check, 0)
+            wild = not check.objective <= 2 * abs(first.objective)
+            if steers and (setbacks > 2 or wild) and halvings < _MOST_HALVINGS:
+                setbacks, halvings = 0, halvings + 1
+                stretches.begin(
+                    best.x, plan._replace(gradient=best.gradient, size=size / 2**halvings)
+                )
+            pieces, epochs = stretches.run(epochs)
+            return np.concatenate([piece for _, piece in pieces]), epochs
+
+        local.recovers = lambda: steers and halvings < _MOST_HALVINGS
+        return advance
+
+    def _actors(self, local: Local, x: Vector, plan: Plan) -> list[Actor]:
+        cuts = [len(x) * k // self.servers for k in range(self.servers + 1)]
+        shards = [slice(*ends) for ends in pairwise(cuts)]
+        actors: list[Actor] = []
+        if local.rank.number < self.servers:
+            actors.append(self._server(local, x, plan, shards[local.rank.number]))
+        if local.rank.number in local.workers:
+            actors.append(self._worker(local, x, plan, shards))
+        return actors
+
+    def _server(self, local: Local, x: Vector, plan: Plan, shard: slice) -> Hub:
+        scheme, scales = _policies_of(local), plan.scales[shard].copy()
+        g = WholePenalty(local.g, scheme.size)
+        policies = scheme._chain(len(scales), local.checking, plan.noisy)
+        per_epoch = plan.per_epoch / (len(local.workers) if local.lockstep else 1)
+        chain = Chain(policies, len(scales), math.ceil(per_epoch))
+
+        def move(x: Vector, total: Vector, part: float, delay: int) -> Vector:
+            direction, size, stop = chain.apply(x, total, scales, plan.size, delay)
+            local.rank.interrupted |= stop
+            steps = part * size * scales
+            return g.prox(x - steps * direction, steps, shard.start)
+
+        return Hub(
+            local, shard.start, x[shard], plan.gradient[shard], move, plan.per_epoch,
+            self.staleness, plan.weights[shard],
+        )  # fmt: skip
+
+    def _worker(self, local: Local, x: Vector, plan: Plan, shards: list[slice]) -> Worker:
+        scheme = _policies_of(local)
+        estimates = Estimates(
+            scheme, local.share, batch_size(scheme, self.batch), [local.seed, local.rank.number], x
+        )
+        sent, top_k = estimates.first.copy(), self.top_k and -(-self.top_k // self.servers)
+
+        def respond(x: Vector) -> list[Any]:
+            change, messages = estimates.at(x) - sent, []
+            for shard in shards:
+                messages.append(compressed(change[shard], plan.weights[shard], top_k, self.bits))
+                places, received = expanded(messages[-1], plan.weights[shard])
+                sent[shard][places] += received
+            return messages
+
+        return Worker(local, [x[shard] for shard in shards], respond)
+
+
+def _policies_of(local: Local) -> ProxGradient:
+    """A scheme without policies runs as PIAG."""
+    if not isinstance(local.scheme, ProxGradient):
+        local.scheme = PIAG(local.share.rows.loss, local.scheme.g)
+    return local.scheme

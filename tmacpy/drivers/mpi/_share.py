@@ -1,0 +1,164 @@
+"""What a rank can say of its own samples. Each answer is a term of a sum over the ranks."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.operators import Loss
+from tmacpy.operators._whole import Term, row_terms
+
+_STIFFEST = 3000.0
+
+
+class Rows:
+    """A smooth loss, as a function of z = A x."""
+
+    smoothed = False
+
+    def __init__(self, loss: Loss) -> None:
+        self.loss = loss
+
+    def term(self, term: Term, z: Vector, shrinks: Vector | None = None) -> Vector:
+        return row_terms(self.loss, term, z, None, shrinks)
+
+    def bounds(self) -> Vector:
+        """Of the curvatures."""
+        weights = self.loss._weights
+        return np.full(self.loss.matrix.shape[0], self.loss._curvature) * (
+            1 if weights is None else weights
+        )
+
+    def objective(self, z: Vector, value: float) -> float:
+        return value
+
+    def tighten(self, z: Vector, growth: float) -> None:
+        """Brings a smoothed loss closer to the true one."""
+
+
+class HingeRows(Rows):
+    """Σ |c_i| max(0, s_i) with s_i = 1 − sign(c_i) z_i, by the method of multipliers.
+
+    A term is smoothed to max a s − (a − a_i)² / (2 σ) over 0 <= a <= 1, around its multiplier a_i.
+    """
+
+    smoothed = True
+
+    def __init__(self, loss: Loss, caps: Vector) -> None:
+        super().__init__(loss)
+        self._signs, self._caps = np.sign(caps), np.abs(caps)
+        self._state = np.zeros(len(caps)), 1.0  # replaced as a whole: a check may be reading it
+
+    def term(self, term: Term, z: Vector, shrinks: Vector | None = None) -> Vector:
+        (centers, stiffness), short = self._state, 1 - self._signs * z
+        active = (centers + stiffness * short).clip(0, 1)
+        if term == Term.VALUE:
+            return self._caps * (active * short - (active - centers) ** 2 / (2 * stiffness))
+        if term == Term.SLOPE:
+            return -self._caps * self._signs * active
+        if term == Term.CURVATURE:
+            return self._caps * stiffness * ((active > 0) & (active < 1))
+        if term == Term.STEEPNESS:
+            return self._caps * active / np.maximum(1, np.abs(short))
+        return self._caps * (short.clip(0) - shrinks * active * short)
+
+    def bounds(self) -> Vector:
+        return self._caps
+
+    def objective(self, z: Vector, value: float) -> float:
+        return float(self._caps @ (1 - self._signs * z).clip(0))
+
+    def tighten(self, z: Vector, growth: float) -> None:
+        centers, stiffness = self._state
+        centers = (centers + stiffness * (1 - self._signs * z)).clip(0, 1)
+        self._state = centers, min(growth * stiffness, _STIFFEST)
+
+
+class Share:
+    """Questions refer to the point of the last `look`, and the columns of the last `focus`."""
+
+    def __init__(self, rows: Rows, team: Team) -> None:
+        self.rows, self.team = rows, team
+        self.matrix, self.intercept = rows.loss.matrix, rows.loss.intercept
+        self.focus_on_all()
+
+    def product(self, x: Vector) -> Vector:
+        return self._multiply(x, None, self.intercept)
+
+    def correlate(self, slopes: Vector) -> Vector:
+        return self._correlate(slopes, None, self.intercept)
+
+    def look(self, x: Vector) -> tuple[float, float, Vector, Vector]:
+        """The value, the objective before any smoothing, the gradient, and Σ of ± slopes."""
+        self._z = self.product(x)
+        self._slopes = slopes = self.rows.term(Term.SLOPE, self._z)
+        value = float(self.rows.term(Term.VALUE, self._z).sum())
+        masses = np.array([slopes.clip(0).sum(), -slopes.clip(None, 0).sum()])
+        return value, self.rows.objective(self._z, value), self.correlate(slopes), masses
+
+    def balanced(self, shrinks: Vector) -> Vector:
+        """The gradient, with the positive and the negative slopes shrunk."""
+        return self.correlate(self._slopes * np.where(self._slopes > 0, *shrinks))
+
+    def row_gap(self, shrinks: Vector) -> float:
+        each = np.where(self._slopes > 0, shrinks[0], shrinks[1])
+        return float(self.rows.term(Term.GAP, self._z, each).sum())
+
+    def slopes_along(self, direction: Vector) -> Vector:
+        """How much the rows move with and against their slopes."""
+        line = np.sign(self._slopes) * self.product(direction)
+        return np.array([line.clip(0).sum(), -line.clip(None, 0).sum()])
+
+    def curvature_sums(self) -> tuple[float, float]:
+        return self.rows.term(Term.CURVATURE, self._z).sum(), self.rows.bounds().sum()
+
+    def focus_on_all(self) -> Vector:
+        """As `focus`, with the largest curvatures."""
+        self._chosen, self._with_ones = None, self.intercept
+        self._curvatures = self.rows.bounds()
+        return self._diagonal()
+
+    def focus(self, chosen: Any, damping: float) -> Vector:
+        """The diagonal of the Hessian H on these ascending columns."""
+        self._with_ones = bool(len(chosen) and chosen[-1] == self.matrix.shape[1])
+        self._chosen = chosen[: len(chosen) - self._with_ones]
+        self._curvatures = self.rows.term(Term.CURVATURE, self._z)
+        if damping and (self.rows.smoothed or not self.rows.loss.quadratic):
+            least = damping * self.rows.term(Term.STEEPNESS, self._z)
+            self._curvatures = np.maximum(self._curvatures, least)
+        return self._diagonal()
+
+    def curve(self, v: Vector) -> Vector:
+        """H v"""
+        image = self._curvatures * self._multiply(v, self._chosen, self._with_ones)
+        return self._correlate(image, self._chosen, self._with_ones)
+
+    def hessian(self) -> Vector:
+        columns, h = self.matrix._array()[:, self._chosen], self._curvatures
+        block = columns.T @ (columns * h[:, None])
+        block = block.toarray() if sp.issparse(block) else block
+        if not self._with_ones:
+            return block
+        edge = self._correlate(h, self._chosen, True)
+        return np.vstack([np.column_stack([block, edge[:-1]]), edge])
+
+    def value_after(self, step: Vector) -> float:
+        z = self._z + self._multiply(step, self._chosen, self._with_ones)
+        return float(self.rows.term(Term.VALUE, z).sum())
+
+    def tighten(self, x: Vector, growth: float) -> None:
+        self.rows.tighten(self.product(x), growth)
+
+    def _diagonal(self) -> Vector:
+        squares = self.matrix._squares(self._curvatures, self._chosen)
+        return np.append(squares, self._curvatures.sum()) if self._with_ones else squares
+
+    def _multiply(self, v: Vector, chosen: Any, with_ones: bool) -> Vector:
+        product = self.matrix._multiply(v, self.team, chosen)
+        return product + v[-1] if with_ones else product
+
+    def _correlate(self, y: Vector, chosen: Any, with_ones: bool) -> Vector:
+        sums = self.matrix._multiply(y, self.team, chosen, True)
+        return np.append(sums, y.sum()) if with_ones else sums

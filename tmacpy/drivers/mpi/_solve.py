@@ -1,0 +1,236 @@
+"""A solve on MPI ranks: what each rank sets up, and the outer loop of rank 0."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector, choice
+from tmacpy._native.team import Team
+from tmacpy.drivers._blas import single_threaded_blas
+from tmacpy.drivers._course import Course
+from tmacpy.drivers._options import driver_for, threads_for
+from tmacpy.drivers._result import Delays, Result, Status, Traffic
+from tmacpy.drivers._stopping import Stopping, Verdict
+from tmacpy.drivers.mpi._consensus import Consensus, Decentralized
+from tmacpy.drivers.mpi._driver import Driver, Local, Newton
+from tmacpy.drivers.mpi._problem import Problem, Samples
+from tmacpy.drivers.mpi._rank import Rank, spanning_tree
+from tmacpy.drivers.mpi._server import ParameterServer
+from tmacpy.drivers.mpi._share import HingeRows, Rows, Share
+from tmacpy.drivers.mpi._world import Comm, check_comm, cores_of_rank, gather, together
+from tmacpy.operators import Loss
+from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes import ConsensusADMM, ForwardBackward, ProxGradient, ProxNewton
+
+DRIVERS: dict[str, type[Driver]] = {
+    "newton": Newton,
+    "server": ParameterServer,
+    "admm": Consensus,
+    "decentralized": Decentralized,
+}
+_DEFAULTS = {ProxNewton: "newton", ProxGradient: "server", ForwardBackward | ConsensusADMM: "admm"}
+_UPDATES = "point", "change", "news"
+
+
+def solve_on_ranks(
+    make_course: Callable[[], Course],
+    comm: Comm,
+    driver: str | Driver | None,
+    x0: Any,
+    threads: int | None,
+    mode: str,
+    misplaced: list[str],
+) -> Result:
+    """Every rank gets the result, or the error of any. Limits and x0 are those of rank 0."""
+    check_comm(comm)
+    cores = cores_of_rank(comm)
+    with together(comm):
+        course = make_course()
+        if misplaced:
+            raise ValueError(
+                f"{misplaced[0]} is an option of one machine, and not for use with comm"
+            )
+        scheme: Any = course.scheme
+        f, driver = _loss_of(scheme), _driver_of(scheme, driver)
+        driver_for(mode)
+        driver._accept(scheme, comm.size)
+        parents = spanning_tree(comm.size, driver._graph(comm.size))
+        threads = threads_for(threads, f.matrix.nnz, lambda: cores)
+        if "gradients" in course.recorder.wanted:
+            raise ValueError("with comm, only iterates can be recorded")
+    facts = {
+        "the scheme": type(scheme).__name__, "the loss": type(f).__name__, "g": repr(scheme.g),
+        "the number of features": scheme.size, "intercept": scheme.intercept, "mode": mode,
+        "the driver": repr(driver), "whether there is a checkpoint": bool(course.saver),
+    }  # fmt: skip
+    everyone = gather(comm, (facts, f.matrix.shape[0], course.saver and course.saver.digest))
+    for name, value in everyone[0][0].items():
+        for number, (theirs, *_) in enumerate(everyone):
+            if theirs[name] != value:
+                raise ValueError(
+                    f"{name} is {value} on rank 0, but {theirs[name]} on rank {number}"
+                )
+    workers = [number for number, (_, samples, _) in enumerate(everyone) if samples]
+
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        with together(comm):
+            teams = Team(threads), Team(threads)
+        with teams[0] as checking, teams[1] as working:
+            bound = f._bound(working)
+            rows = HingeRows(bound, scheme.caps) if hasattr(scheme, "caps") else Rows(bound)
+            member = Member(driver, Share(rows, checking), teams)
+            rank = Rank(comm, parents, member.answer)
+            member.local = Local(
+                rank, scheme, scheme.g._bound(working), Share(rows, working), workers,
+                sum(samples for _, samples, _ in everyone),
+                mode == "sync", course.seed, course.max_epochs,
+                lambda: rank.alarmed or course.history.seconds >= course.time_limit, checking,
+            )  # fmt: skip
+            with _catching_interrupts(rank):
+                if comm.rank:
+                    outcome = rank.serve()
+                else:
+                    try:
+                        start = course.variable(x0, digests=[digest for *_, digest in everyone])
+                        outcome = _lead(course, member, start[: f.size])
+                    except BaseException as error:
+                        outcome = error
+                    outcome = rank.finish(outcome)
+            rank.post.close()
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
+class Member:
+    """A rank's answers to rank 0."""
+
+    local: Local
+
+    def __init__(self, driver: Driver, share: Share, teams: tuple[Team, ...]) -> None:
+        self.driver, self._share, self._teams = driver, share, teams
+
+    def answer(self, question: str, *arguments: Any) -> Any:
+        if question == "share":
+            answer = getattr(self._share, arguments[0])(*arguments[1:])
+        else:
+            answer = getattr(self, f"_{question}")(*arguments)
+        for team in self._teams:
+            team.raise_failure()
+        return answer
+
+    def _survey(self, *arguments: Any) -> Any:
+        return self.driver._survey(self.local, *arguments)
+
+    def _begin(self, x: Vector, plan: Any) -> None:
+        """The actors send nothing until they are allowed to, when those of all ranks exist."""
+        self.local.limit = 0
+        self.local.rank.actors = self.driver._actors(self.local, x, plan)
+
+    def _allow(self, epochs: float) -> None:
+        self.local.limit = epochs
+
+    def _halt(self) -> None:
+        self.local.rank.halt()
+
+    def _snapshot(self, epochs: int) -> list[tuple[int, Vector]]:
+        rank = self.local.rank
+        holders: list[Any] = [actor for actor in rank.actors if hasattr(actor, "x")]
+        rank.post.wait(lambda: rank.alarmed or all(actor.epochs >= epochs for actor in holders))
+        return [(actor.first, actor.x) for actor in holders if actor.first or not rank.number]
+
+    def _account(self) -> tuple[Any, list[Any]]:
+        post = self.local.rank.post
+        counts = [post.bytes.total(), post.messages.total()]
+        counts += [sum(count[topic] for topic in _UPDATES) for count in (post.bytes, post.messages)]
+        return np.array(counts), list(enumerate(self.local.delays))
+
+
+def _lead(course: Course, member: Member, x: Vector) -> Result:
+    local, rows = member.local, member.local.share.rows
+    rank, history, size = local.rank, course.history, local.scheme.size
+    g = WholePenalty(local.g, size)
+    if local.g._constrains:
+        x = g.prox(x, np.full(len(x), 1e-30))
+    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed)
+    check = first = problem.check(x)
+    if first.blown_up:
+        raise ValueError("the objective at the starting point overflows doubles; rescale the data")
+    advance = member.driver._lead(local, problem, first)
+    stopping, epochs = Stopping(course.tol, local.max_epochs, False, course.interval), 0
+    with course.bar() as bar:
+        while True:
+            judged = (
+                check._replace(blown_up=False) if check.blown_up and local.recovers() else check
+            )
+            verdict, interval = stopping.verdict(judged, epochs, local.stopped())
+            nonzeros = np.count_nonzero(check.x[:size])
+            history.add(epochs, check.objective, check.gap, check.residual, int(nonzeros))
+            if not check.blown_up and course.report(check.x) and verdict == Verdict.RUNNING:
+                verdict, rank.interrupted = Verdict.STOPPED, True
+            if bar:
+                bar.show(history)
+            if verdict != Verdict.RUNNING:
+                break
+            x, done = advance(check, interval)
+            check, epochs = problem.check(x), epochs + done
+    rank.ask("halt")
+    (sent, messages, update_bytes, update_messages), delays = rank.ask("account")
+    result = course.result(
+        Verdict.DIVERGED if check.blown_up else verdict,
+        Status.INTERRUPTED if rank.alarmed or rank.interrupted else Status.TIME_LIMIT,
+        check.x,
+        lambda: course.point(first.x, history.latest(2**62)[0]),
+        threads=local.share.team.size,
+        delays=_delays(delays),
+        relaxation=1.0,
+    )
+    counts = sent, messages, rank.rounds, update_bytes, update_messages
+    return replace(result, traffic=Traffic(rank.size, *map(int, counts)))
+
+
+def _loss_of(scheme: Any) -> Loss:
+    functions = getattr(scheme, "functions", [getattr(scheme, "f", None)])
+    known = any(isinstance(scheme, kind) for kind in _DEFAULTS) or hasattr(scheme, "caps")
+    if not (known and len(functions) == 1 and isinstance(functions[0], Loss)):
+        raise ValueError(
+            "comm needs one loss over samples on each rank, in ProxNewton, ForwardBackward, "
+            f"ProxGradient or ConsensusADMM; {type(scheme).__name__} here does not fit"
+        )
+    if isinstance(scheme, ForwardBackward) and scheme.step is not None:
+        raise ValueError("with comm, only ProxGradient takes a step")
+    return functions[0]
+
+
+def _driver_of(scheme: Any, driver: str | Driver | None) -> Driver:
+    if driver is None:
+        named = (name for kind, name in _DEFAULTS.items() if isinstance(scheme, kind))
+        driver = next(named, "newton" if scheme.accelerated else "admm")
+    return driver if isinstance(driver, Driver) else DRIVERS[choice("driver", driver, DRIVERS)]()
+
+
+def _delays(counts: list[tuple[int, int]]) -> Delays:
+    seen = [(delay, count) for delay, count in counts if count] or [(0, 0)]
+    delays, times = np.array(seen).T
+    bins = np.bincount([int(delay).bit_length() for delay in delays], times)
+    return Delays(
+        float(delays @ times / max(times.sum(), 1)), int(delays.max()), tuple(map(int, bins))
+    )
+
+
+@contextmanager
+def _catching_interrupts(rank: Rank) -> Iterator[None]:
+    """Ctrl-C must not leave a message half handled, so it only raises the alarm."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, lambda *_: setattr(rank, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler if before is None else before)

@@ -1,0 +1,120 @@
+"""What ranks agree on before a solve."""
+
+import os
+import pickle
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._native.machine import usable_cores
+from tmacpy.linalg import Matrix
+from tmacpy.linalg._storage import empty_storage
+from tmacpy.operators._labels import signs_of
+
+Comm = Any
+
+
+def load_mpi() -> Any:
+    """The module `mpi4py.MPI`."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise ImportError(
+            f"MPI needs mpi4py and an MPI library ({str(error).splitlines()[0]}): "
+            "pip install mpi4py mpich, or leave out mpich where the cluster has its own"
+        ) from None
+    return MPI
+
+
+def check_comm(comm: Comm) -> None:
+    if not isinstance(comm, load_mpi().Intracomm):
+        raise TypeError(f"comm must be a communicator such as MPI.COMM_WORLD, not {comm!r}")
+
+
+def gather(comm: Comm, value: Any) -> list[Any]:
+    """The values of all ranks. Early ranks sleep, since MPI's own waiting keeps a core busy."""
+    arrived = comm.Ibarrier()
+    while not arrived.Test():
+        time.sleep(2e-4)
+    return comm.allgather(value)
+
+
+def portable(error: BaseException, rank: int) -> BaseException:
+    """An error that can be sent to another rank."""
+    try:
+        copy: BaseException = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note(f"raised on rank {rank}")
+    return copy
+
+
+@contextmanager
+def together(comm: Comm | None) -> Iterator[None]:
+    """If the block fails on any rank, it raises on all. It must not communicate itself."""
+    if comm is None:
+        yield
+        return
+    check_comm(comm)
+    try:
+        yield
+    except BaseException as error:
+        failures = gather(comm, portable(error, comm.rank))
+        if not any(failures[: comm.rank]):
+            raise
+    else:
+        failures = gather(comm, None)
+    for failure in filter(None, failures):
+        raise failure
+
+
+def cores_of_rank(comm: Comm) -> int:
+    """The cores that this rank may use, over the ranks that may use them too."""
+    host = socket.gethostname()
+    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    rivals = sum(there == host and bool(mine & its) for there, its in gather(comm, (host, mine)))
+    return max(1, usable_cores() // rivals)
+
+
+def share(A: Any, b: ArrayLike | None, comm: Comm, *, classes: bool = False) -> tuple[Matrix, Any]:
+    """This rank's samples in the form that a loss takes. Every rank must call it.
+
+    A share may have no rows, or be None. Sparse shares are widened to the widest. With `classes`,
+    the two labels of all ranks together become −1 and +1.
+    """
+    with together(comm):
+        if A is not None and not (isinstance(A, Matrix) or sp.issparse(A)):
+            A = _checks.real_array("A", A)
+        shape = (0, 0) if A is None else A.shape
+        if len(shape) != 2:
+            raise ValueError(f"A must be a matrix, but has shape {shape}")
+        labels = _checks.flat("b", np.asarray([] if b is None else b), shape[0])
+        found = np.unique(labels)[:6].tolist() if classes else []
+    shapes, founds = zip(*gather(comm, (shape, found)), strict=True)
+    width = max(columns for _, columns in shapes)
+    with together(comm):
+        if not any(rows for rows, _ in shapes):
+            raise ValueError("no rank has any samples")
+        array = A._array() if isinstance(A, Matrix) else A
+        if not shape[0]:
+            array = empty_storage((0, width))
+        elif shape[1] < width:
+            if not sp.issparse(array):
+                raise ValueError(
+                    f"A has {shape[1]} columns on rank {comm.rank}, but {width} on another"
+                )
+            array = sp.csc_array(array)
+            array = sp.hstack([array, sp.csc_array((shape[0], width - shape[1]))], format="csc")
+        if classes:
+            known = np.unique([label for each in founds for label in each])
+            signs = signs_of(known, len(known))
+            labels = signs[np.searchsorted(known, labels.astype(known.dtype))]
+        matrix = Matrix(array, _is_share=True)
+    return matrix, labels

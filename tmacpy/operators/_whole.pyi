@@ -1,0 +1,26 @@
+from enum import IntEnum
+from typing import Any
+
+from tmacpy._checks import Vector
+from tmacpy.operators.interface import Loss, Proximable
+
+class Term(IntEnum):
+    VALUE = 0
+    SLOPE = 1
+    CURVATURE = 2
+    STEEPNESS = 3
+    GAP = 4
+
+def row_terms(
+    loss: Loss, term: Term, products: Vector, samples: Any = None, shrinks: Vector | None = None
+) -> Vector: ...
+
+class WholePenalty:
+    separable: bool
+    has_dual: bool
+    def __init__(self, g: Proximable, penalized: int, factor: float = 1) -> None: ...
+    def value(self, x: Vector) -> float: ...
+    def prox(self, v: Vector, steps: Vector, first: int = 0) -> Vector: ...
+    def pieces(self, x: Vector, chosen: Any) -> Vector: ...
+    def free(self) -> Any: ...
+    def duality(self, x: Vector, gradient: Vector) -> tuple[float, float]: ...
