@@ -2,10 +2,8 @@
 
 import csv
 import functools
-import os
 import statistics
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,10 @@ import scipy.sparse as sp
 import scs
 
 import tmacpy as tm
-from benchmarks.harness import interleave, table
+from benchmarks.harness import interleave, public_data, table
 from tmacpy._checks import Vector
 
-DATA = Path(os.environ.get("TMACPY_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = public_data()
 ACCURACY, PATIENCE = 1e-4, 10.0
 TOLERANCES = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
 Model = dict[str, Any]

@@ -5,7 +5,6 @@ times as long as the job took.
 """
 
 import json
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,11 +13,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
 import tmacpy as tm
 from benchmarks.harness import REPEATS, public_data, table
 from datasets.imdb_bigram import prepare
+from tmacpy.linalg import Matrix
 
-COPIES, SLOWDOWN, ACCURACY = 40, 5, 1e-4
+COPIES, SLOWDOWN = 40, 5
+RACES = [
+    ("a9a", "server", 1e-2),
+    ("a9a", "admm", 1e-3),
+    ("a9a", "decentralized", 1e-3),
+    ("random", "server", 1e-6),
+]
 
 
 def on_ranks(ranks: int, task: Callable[..., Any], path: Path) -> Any:
@@ -49,20 +58,34 @@ def straggler(comm: Any, path: str) -> Any:
         time.sleep((SLOWDOWN - 1) * (time.perf_counter() - started))
         return result
 
-    A, b = tm.mpi.read_share(path, comm)
-    lam, fit = 400.0, tm.problems.l1_logistic
-    goal = (1 + ACCURACY) * fit(A, b, lam, comm=comm).objective
+    rng, fit = np.random.default_rng([0, comm.rank]), tm.problems.l1_logistic
+    A = sp.random_array(
+        (40_000 // comm.size, 1000), density=0.03, rng=rng, data_sampler=rng.standard_normal
+    )
+    b = np.sign(A @ np.cos(np.arange(1000)) + rng.normal(0, 4, A.shape[0]))
+    problems = {"a9a": (*tm.mpi.read_share(path, comm), 10.0), "random": (Matrix(A), b, 20.0)}
+    optima = {name: fit(*problem, comm=comm).objective for name, problem in problems.items()}
     if comm.rank == comm.size - 1:
         Rank.compute = lambda rank, work, then: compute(rank, lambda: slowly(work), then)  # type: ignore[method-assign, assignment]
-    options = {"comm": comm, "callback": lambda at: at.objective <= goal}
-    seconds: dict[str, dict[str, list[float]]] = {}
-    for _ in range(min(REPEATS, 3)):
-        for driver in "server", "admm", "decentralized":
-            for mode in "sync", "async":
-                options["check_every"] = 20 if driver == "server" else 2
-                result = fit(A, b, lam, driver=driver, mode=mode, **options)
-                seconds.setdefault(driver, {}).setdefault(mode, []).append(result.seconds)
-    return seconds
+
+    def seconds(data: str, driver: str, accuracy: float, mode: str) -> float:
+        goal = (1 + accuracy) * optima[data]
+        result = fit(
+            *problems[data], comm=comm, driver=driver, mode=mode, time_limit=30,
+            check_every=20 if (data, driver) == ("a9a", "server") else 4,
+            callback=lambda at: at.objective <= goal,
+        )  # fmt: skip
+        assert result.objective <= goal
+        return result.seconds
+
+    rows = []
+    for race in RACES:
+        sync, free = np.median(
+            [[seconds(*race, mode) for mode in ("sync", "async")] for _ in range(min(REPEATS, 3))],
+            axis=0,
+        )
+        rows.append([*race, comm.size, f"{sync:.2f}", f"{free:.2f}", f"{sync / free:.1f}"])
+    return rows
 
 
 def traffic(comm: Any, path: str) -> Any:
@@ -89,7 +112,7 @@ def traffic(comm: Any, path: str) -> Any:
 
 
 def run() -> str:
-    a9a, sizes, races = public_data() / "libsvm/a9a", [], []
+    a9a, sizes = public_data() / "libsvm/a9a", []
     with tempfile.TemporaryDirectory() as folder:
         tall = Path(folder, "tall.svm")
         tall.write_bytes(a9a.read_bytes() * COPIES)
@@ -108,18 +131,14 @@ def run() -> str:
                         f"{sent['bytes'] / 1e6:,.0f}",
                     ]
                 )
-        tall.write_bytes(a9a.read_bytes() * 4)
-        for ranks in 2, 4:
-            for driver, modes in on_ranks(ranks, straggler, tall).items():
-                sync, free = (statistics.median(modes[mode]) for mode in ("sync", "async"))
-                races.append([driver, ranks, f"{sync:.2f}", f"{free:.2f}", f"{sync / free:.1f}"])
+    races = [row for ranks in (2, 4) for row in on_ranks(ranks, straggler, a9a)]
     return "\n".join(
         [
             table(
                 ["data", "ranks", "MB on rank 0", "on another", "seconds", "rounds", "MB sent"],
                 sizes,
             ),
-            table(["driver", "ranks", "sync seconds", "async", "ratio"], races),
+            table(["data", "driver", "to", "ranks", "sync seconds", "async", "ratio"], races),
             table(
                 ["driver", "bytes an epoch, model", "counted, sync", "async"],
                 on_ranks(4, traffic, a9a),

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from tmacpy import get_include
+from tmacpy._native.team import Team
 from tmacpy.linalg import Matrix, simd_paths
+from tmacpy.linalg._cross import CrossProducts
 from tmacpy.operators import LogisticLoss
 
 
@@ -182,3 +184,15 @@ def test_corrupt_arrays_never_reach_a_conversion(form, kind, part):
     getattr(A, part)[1] = 50_000_000
     with pytest.raises(ValueError, match="corrupt"):
         Matrix(A)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(("density", "dense"), [(0.02, False), (0.6, False), (0.6, True)])
+def test_cross_products_against_numpy(density, dense, threads):
+    rng = np.random.default_rng(0)
+    A, roots = sp.random_array((9001, 90), density=density, rng=rng).toarray(), rng.random(9001)
+    chosen = rng.permutation(90)[:70]
+    with Team(threads) as team:
+        gram = CrossProducts(team).of(Matrix(A if dense else sp.csc_array(A)), chosen, roots)
+    scaled = A[:, chosen] * roots[:, None]
+    np.testing.assert_allclose(gram, scaled.T @ scaled, rtol=1e-12)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
+from tmacpy.linalg._cross import CrossProducts
 from tmacpy.operators import Loss
 from tmacpy.operators._whole import Term, row_terms
 
@@ -136,12 +136,10 @@ class Share:
         return self._correlate(image, self._chosen, self._with_ones)
 
     def hessian(self) -> Vector:
-        columns, h = self.matrix._array()[:, self._chosen], self._curvatures
-        block = columns.T @ (columns * h[:, None])
-        block = block.toarray() if sp.issparse(block) else block
+        block = CrossProducts(self.team).of(self.matrix, self._chosen, np.sqrt(self._curvatures))
         if not self._with_ones:
             return block
-        edge = self._correlate(h, self._chosen, True)
+        edge = self._correlate(self._curvatures, self._chosen, True)
         return np.vstack([np.column_stack([block, edge[:-1]]), edge])
 
     def value_after(self, step: Vector) -> float:

@@ -1,0 +1,149 @@
+"""The Gram matrix BᵀB of chosen columns, summed over bands of rows that fit the cache."""
+
+from scipy.linalg.cython_blas cimport dsyrk
+
+from tmacpy._native.memory cimport address, fill
+from tmacpy._native.team cimport Task, cut
+from tmacpy.linalg._matrix cimport Matrix
+from tmacpy.linalg.interface cimport Column, column_of, index_at, indices_of, row_of
+
+import numpy as np
+
+cdef double BLAS_SPEED = 16  # multiply-adds in the time of a sparse one
+
+
+cdef (double, double) costs(const Columns* matrix, Indices chosen) noexcept nogil:
+    """By dense bands and by sparse rows. Rows differ in length, which about doubles the latter."""
+    cdef double entries = 0, rows = max(matrix.n_rows, 1), count = chosen.count
+    cdef Py_ssize_t k
+    for k in range(chosen.count):
+        entries += column_of(matrix, index_at(chosen, k)).count
+    return (
+        rows * count * (0.5 + count / 2 / BLAS_SPEED) + entries,
+        entries * (4 + entries / rows) + count * count,
+    )
+
+
+cdef double cross_cost(const Columns* matrix, Indices chosen) noexcept nogil:
+    """In multiply-adds."""
+    cdef (double, double) both = costs(matrix, chosen)
+    return min(both[0], both[1])
+
+
+cdef class CrossProducts:
+    def __cinit__(self, Team team not None):
+        self.team, self.arena = team, Arena()
+
+    def of(self, Matrix matrix not None, chosen, roots):
+        """As a symmetric array."""
+        gram = np.empty((len(chosen), len(chosen)))
+        cdef Indices columns = indices_of(<const Py_ssize_t*>address(chosen), len(chosen))
+        cdef const double* factors = <const double*>address(roots)
+        cdef double* out = <double*>address(gram)
+        with nogil:
+            self.compute(&matrix.columns, columns, factors, out)
+        return gram + np.triu(gram, 1).T
+
+    cdef int compute(
+        self, const Columns* matrix, Indices chosen, const double* roots, double* gram
+    ) except -1 nogil:
+        """B = diag(roots) A; NULL for ones. Entry (a, b) for a <= b is at a · count + b.
+
+        The others are 0. A stop leaves the sums incomplete.
+        """
+        cdef (double, double) both = costs(matrix, chosen)
+        cdef Py_ssize_t count = chosen.count
+        cdef Bench* bench
+        cdef int part
+        self.matrix, self.chosen, self.roots, self.dense = matrix, chosen, roots, both[0] < both[1]
+        self.height = 256 if self.dense else 1024
+        self.parts = self.team.parts_for(min(both[0], both[1]) / (1 + count * count / 1e4))
+        self.arena.rewind()
+        self.benches = <Bench*>self.arena.take(self.parts, sizeof(Bench))
+        for part in range(self.parts):
+            bench = &self.benches[part]
+            bench.sums = self.arena.doubles(count * count) if part else gram
+            bench.cursors = self.arena.indices(count)
+            bench.values = self.arena.doubles(count * self.height)
+            bench.places = <int*>self.arena.take(count * self.height, sizeof(int))
+            bench.ends = <int*>self.arena.take(self.height + 1, sizeof(int))
+        if count:
+            self.team.run(<Task>self._add_rows, <void*>self, self.parts)
+        for part in range(1, self.parts):
+            matrix.simd.dense_axpy(count * count, 1, self.benches[part].sums, gram)
+        return 0
+
+    cdef void _add_rows(self, int part) noexcept nogil:
+        cdef Bench* bench = &self.benches[part]
+        cdef Py_ssize_t first = cut(self.matrix.n_rows, part, self.parts)
+        cdef Py_ssize_t k, low, high, end = cut(self.matrix.n_rows, part + 1, self.parts)
+        cdef Column column
+        fill(bench.sums, self.chosen.count * self.chosen.count, 0)
+        for k in range(self.chosen.count):
+            column = column_of(self.matrix, index_at(self.chosen, k))
+            low, high = 0, column.count
+            while low < high:
+                if row_of(column, (low + high) // 2) < first:
+                    low = (low + high) // 2 + 1
+                else:
+                    high = (low + high) // 2
+            bench.cursors[k] = low
+        while first < end and not self.team.stopping():
+            if self.dense:
+                self._add_dense(bench, first, <int>min(self.height, end - first))
+            else:
+                self._add_sparse(bench, first, <int>min(self.height, end - first))
+            first += self.height
+
+    cdef void _add_dense(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil:
+        cdef int count = <int>self.chosen.count
+        cdef double one = 1
+        cdef double* band
+        cdef Py_ssize_t e, i, k
+        cdef Column column
+        for k in range(count):
+            column = column_of(self.matrix, index_at(self.chosen, k))
+            band, e = bench.values + k * height, bench.cursors[k]
+            for i in range(height):
+                band[i] = column.values[first + i] if column.rows == NULL else 0
+            while column.rows != NULL and e < column.count and column.rows[e] < first + height:
+                band[column.rows[e] - first] = column.values[e]
+                e += 1
+            bench.cursors[k] = e
+            for i in range(height if self.roots != NULL else 0):
+                band[i] *= self.roots[first + i]
+        dsyrk("L", "T", &count, &height, &one, bench.values, &height, &one, bench.sums, &count)
+
+    cdef void _add_sparse(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil:
+        """Sorts the band's entries by row, then adds each row's outer product."""
+        cdef Py_ssize_t e, i, k, count = self.chosen.count
+        cdef int* ends = bench.ends
+        cdef int a, b, start = 0
+        cdef double* sums
+        cdef double value
+        cdef Column column
+        for i in range(height + 1):
+            ends[i] = 0
+        for k in range(count):
+            column, e = column_of(self.matrix, index_at(self.chosen, k)), bench.cursors[k]
+            while e < column.count and row_of(column, e) < first + height:
+                ends[row_of(column, e) - first + 1] += 1
+                e += 1
+        for i in range(height):
+            ends[i + 1] += ends[i]
+        for k in range(count):
+            column, e = column_of(self.matrix, index_at(self.chosen, k)), bench.cursors[k]
+            while e < column.count and row_of(column, e) < first + height:
+                i = row_of(column, e)
+                a = ends[i - first]
+                ends[i - first] += 1
+                bench.places[a] = <int>k
+                bench.values[a] = column.values[e] * (self.roots[i] if self.roots != NULL else 1)
+                e += 1
+            bench.cursors[k] = e
+        for i in range(height):
+            for a in range(start, ends[i]):
+                sums, value = bench.sums + bench.places[a] * count, bench.values[a]
+                for b in range(a, ends[i]):
+                    sums[bench.places[b]] += value * bench.values[b]
+            start = ends[i]
