@@ -4,24 +4,31 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 NATIVE := $(shell find tmacpy csrc -name '*.pyx' -o -name '*.pxd' -o -name 'tm_*')
 
-.PHONY: help build demo test lint bench ct policies clean
+EXPERIMENTS := $(addprefix experiment-,logistic portfolio nmf coordinates delays)
+
+.PHONY: help build demo test lint bench experiments $(EXPERIMENTS) ct policies fuzz sanitize stress clean
 .NOTPARALLEL:
 
 help:
-	@echo "make demo    build, then solve l1 logistic regression on 25,000 film reviews"
-	@echo "make test    run the tests"
-	@echo "make lint    ruff, cython-lint, mypy and the layer check"
-	@echo "make bench   measure against the peers; BENCH=\"arock reader\" picks some"
-	@echo "make ct      reconstruct a CT phantom by full and by coordinate updates"
-	@echo "make policies  the experiments with stochastic and accelerated methods"
-	@echo "make build   only build, into $(VENV)"
-	@echo "make clean   remove the build and $(VENV)"
+	@echo "make demo         build, then solve l1 logistic regression on 25,000 film reviews"
+	@echo "make test         run the tests"
+	@echo "make lint         ruff, cython-lint, mypy and the layer check"
+	@echo "make bench        measure against the peers; BENCH=\"arock reader\" picks some"
+	@echo "make experiments  rerun the TMAC paper's; THREADS=\"1 4 16\" and DATA=news20 scale them"
+	@echo "                  or one of: $(EXPERIMENTS)"
+	@echo "make ct           reconstruct a CT phantom by full and by coordinate updates"
+	@echo "make policies     the experiments with stochastic and accelerated methods"
+	@echo "make fuzz         fuzz the file readers under AddressSanitizer; needs clang"
+	@echo "make sanitize     run the tests under the address, undefined and thread sanitizers"
+	@echo "make stress       run 1,000 solves on more threads than cores"
+	@echo "make build        only build, into $(VENV)"
+	@echo "make clean        remove the build and $(VENV)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: pyproject.toml setup.py $(NATIVE) | $(BIN)/python
-	@echo "Building tmacpy in $(VENV) (a minute or two)"
+	@echo "Building tmacpy in $(VENV) (a few minutes)"
 	$(PIP) --editable .
 	@touch $@
 
@@ -53,6 +60,11 @@ lint: build $(VENV)/.extra-dev
 bench: build $(VENV)/.extra-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
+experiments: $(EXPERIMENTS)
+
+$(EXPERIMENTS): experiment-%: build $(VENV)/.extra-plot $(VENV)/.extra-sklearn
+	$(BIN)/python -m benchmarks.experiments $*
+
 ct: build $(VENV)/.extra-plot
 	$(BIN)/python -m benchmarks ct
 	@echo "The images and curves are in results/ct.png"
@@ -60,6 +72,17 @@ ct: build $(VENV)/.extra-plot
 policies: build $(VENV)/.extra-plot $(VENV)/.extra-sklearn
 	$(BIN)/python -m benchmarks policies
 	@echo "The plots are in results/policies.png"
+
+fuzz: build
+	$(PIP) atheris
+	tests/fuzz.sh $(BIN)/python $(or $(SECONDS),120)
+
+sanitize: build $(VENV)/.extra-dev
+	tests/sanitize.sh $(BIN)/python address,undefined
+	tests/sanitize.sh $(BIN)/python thread
+
+stress: build
+	PYTHONPATH=. $(BIN)/python tests/stress.py 1000
 
 clean:
 	rm -rf $(VENV) build dist tmacpy.egg-info

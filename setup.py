@@ -18,6 +18,10 @@ CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
 HEADERS = sorted(str(path) for path in Path("csrc").iterdir() if path.suffix in {".h", ".inc"})
 # Without errno, square roots are vectorized; no result changes.
 FLAGS = ["-O3", "-g0", "-pthread", "-fno-math-errno"]
+# For `make sanitize`: "address,undefined" or "thread".
+SANITIZE = [f"-fsanitize={kinds}" for kinds in os.environ.get("TMACPY_SANITIZE", "").split()]
+if SANITIZE:
+    FLAGS = ["-O1", "-g1", "-pthread", "-fno-sanitize-recover=all", "-fno-wrapv", *SANITIZE]
 JOBS = min(os.cpu_count() or 1, 8)
 
 
@@ -32,7 +36,7 @@ def extension(source: Path) -> Extension:
         language="c++" if cpp else "c",
         libraries=["m"],
         extra_compile_args=[*FLAGS, "-std=c++17" if cpp else "-std=gnu11"],
-        extra_link_args=["-pthread"],
+        extra_link_args=["-pthread", *SANITIZE],
     )
 
 

@@ -6,9 +6,12 @@ from typing import Any
 
 import tmacpy as tm
 
+from ._flags import table_options
+
 
 def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[Any, Any]:
     """With `classes`, a generated problem gets the labels ±1."""
+    flags.layout = tm.io.Data(None)
     if _wants_generated(flags):
         from ._generated import samples
 
@@ -20,10 +23,19 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
     if flags.comm is not None:
         if flags.transpose or flags.as_tmac:
             raise ValueError("--mpi reads samples x features, or the way that fits the labels")
-        return tm.mpi.read_share(flags.data, flags.comm, label=flags.label, threads=flags.nthread)
+        data = tm.mpi._read_data(
+            flags.data, flags.comm, flags.label, flags.nthread, table_options(flags)
+        )
+        flags.layout = data._replace(A=None, b=None)
+        return data.A, data.b
 
-    matrix, own_labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
-    labels = _labels(flags, own_labels)
+    data = _read(flags)
+    flags.layout, (matrix, own_labels) = data._replace(A=None, b=None), data[:2]
+    labels = _labels(flags, data)
+    if not classes and labels.dtype.kind == "U":
+        raise ValueError(
+            f"a regression needs numbers, but the labels are words, such as {str(labels[0])!r}"
+        )
     by_features = bool(flags.transpose or (flags.as_tmac and own_labels is None))
     if matrix.ndim == 2:
         fits = [size == len(labels) for size in matrix.shape]
@@ -47,8 +59,8 @@ def read_system(flags: argparse.Namespace, generator: str) -> tuple[Any, Any]:
         from . import _generated
 
         return getattr(_generated, generator)(flags.problem_size, flags.seed)
-    matrix, labels = tm.io.read_matrix(flags.data, threads=flags.nthread)
-    return matrix, _labels(flags, labels)
+    data = _read(flags)
+    return data.A, _labels(flags, data)
 
 
 def read_factorable(flags: argparse.Namespace) -> tuple[Any]:
@@ -56,7 +68,11 @@ def read_factorable(flags: argparse.Namespace) -> tuple[Any]:
         from ._generated import low_rank
 
         return (low_rank(flags.problem_size, flags.seed, flags.rank),)
-    return (tm.io.read_matrix(flags.data, threads=flags.nthread)[0],)
+    return (_read(flags).A,)
+
+
+def _read(flags: argparse.Namespace) -> "tm.io.Data":
+    return tm.io.read_data(flags.data, threads=flags.nthread, **table_options(flags))
 
 
 def _wants_generated(flags: argparse.Namespace) -> bool:
@@ -66,7 +82,10 @@ def _wants_generated(flags: argparse.Namespace) -> bool:
     return flags.data is None
 
 
-def _labels(flags: argparse.Namespace, own: Any) -> Any:
-    if flags.label is None and own is None:
-        raise ValueError(f"{flags.data} has no labels; give them with -label FILE")
-    return own if flags.label is None else tm.io.read_vector(flags.label)
+def _labels(flags: argparse.Namespace, data: "tm.io.Data") -> Any:
+    if flags.label is None and data.b is None:
+        known = f", one of {', '.join(data.names[-12:])[:200]}" if data.names else ""
+        raise ValueError(f"{flags.data} has no labels; give -label FILE, or --target COLUMN{known}")
+    return (
+        data.b if flags.label is None else tm.io.read_vector(flags.label, encoding=flags.encoding)
+    )

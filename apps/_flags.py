@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str) -> None:
+    def __init__(self, prog: str, description: str, silent: bool) -> None:
+        self._silent = silent
         super().__init__(prog, "%(prog)s [flags]", description, allow_abbrev=False, add_help=False)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own misses -1e-3
         self.add_argument("-h", "--help", action="help", help="show this help")
@@ -20,6 +21,10 @@ class Parser(argparse.ArgumentParser):
         other = spelling[1:] if spelling.startswith("--") else f"-{spelling}"
         settings.update(dest=action.dest, help=argparse.SUPPRESS)
         self.add_argument(other, **settings)
+
+    def print_help(self, file: Any = None) -> None:
+        if not self._silent:
+            super().print_help(file)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -49,15 +54,32 @@ def add_matrix_flags(parser: Parser, data: str, label: str | None) -> None:
     parser.flag("-data", metavar="FILE", help=f"{data}: Matrix Market, .npy, .npz or text")
     if label:
         parser.flag("-label", metavar="FILE", help=label)
+    add_table_flags(parser)
     add_size_flag(parser)
 
 
 def add_data_flags(parser: Parser) -> None:
-    parser.flag("-data", metavar="FILE", help="LIBSVM, Matrix Market, .npy or .npz; may be packed")
+    parser.flag(
+        "-data", metavar="FILE", help="LIBSVM, CSV, Matrix Market, .npy or .npz; - for stdin"
+    )
+    add_table_flags(parser)
     parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
     parser.flag("--transpose", action="store_true", help="-data is features x samples")
     parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
     add_size_flag(parser)
+
+
+def add_table_flags(parser: Parser) -> None:
+    parser.flag("--target", metavar="COLUMN", help="a table's labels: a name, or a number from 1")
+    parser.flag("--ignore", nargs="+", default=(), metavar="COLUMN", help="columns to leave out")
+    parser.flag("--header", type=int, choices=[0, 1], help="whether a table has one, if unclear")
+    parser.flag("--decimal", choices=[".", ","], metavar="MARK", help=". or , if unclear")
+    parser.flag("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1251")
+
+
+def table_options(flags: argparse.Namespace) -> dict[str, Any]:
+    options = {name: getattr(flags, name) for name in ("target", "ignore", "decimal", "encoding")}
+    return options | {"header": None if flags.header is None else bool(flags.header)}
 
 
 def add_size_flag(parser: Parser) -> None:
@@ -115,7 +137,10 @@ def add_solve_flags(parser: Parser) -> None:
     parser.flag(
         "--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv (tv: .png too)"
     )
-    parser.flag("--plot", metavar="FILE", help="plot the convergence: .png, .pdf or .svg")
+    parser.flag("--plot", metavar="FILE", help="plot the convergence or the path: .png, .pdf, .svg")
+    parser.flag(
+        "--plot-kind", choices=["convergence", "path", "delays", "speedup"], help="another plot"
+    )
     parser.flag("--checkpoint", metavar="FILE", help="save the solve there as it goes")
     parser.flag(
         "--resume",
@@ -125,6 +150,9 @@ def add_solve_flags(parser: Parser) -> None:
         metavar="FILE",
         help="go on from that checkpoint; by default from --checkpoint, if it exists",
     )
+
+
+def add_report_flags(parser: Parser) -> None:
     parser.flag("--json", action="store_true", help="print one JSON object")
     parser.flag("--quiet", action="store_true", help="no progress and no report")
 

@@ -61,5 +61,5 @@ def _check_dense(size: int) -> None:
     if 16 * size * size > usable_memory():
         raise ValueError(
             f"generating a dense problem of size {size:,} takes {16 * size * size / 1e9:,.0f} GB; "
-            f"this machine has {usable_memory() / 1e9:,.0f} GB"
+            f"only {usable_memory() / 1e9:,.0f} GB of memory are at hand"
         )

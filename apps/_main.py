@@ -27,6 +27,9 @@ SOLVERS = (
 )
 
 
+COMMANDS = (*SOLVERS, "predict")
+
+
 def load(solver: str) -> App:
     module = solver.removeprefix("3s-").replace("-", "_")
     app: App = importlib.import_module(f".{module}", __package__).APP
@@ -34,7 +37,7 @@ def load(solver: str) -> App:
 
 
 def usage() -> str:
-    rows = "".join(f"  {solver:<16}{load(solver).summary}\n" for solver in SOLVERS)
+    rows = "".join(f"  {solver:<16}{load(solver).summary}\n" for solver in COMMANDS)
     return (
         f"usage: tmacpy SOLVER [flags]\n\nsolvers:\n{rows}\n"
         "`tmacpy SOLVER --help` lists a solver's flags; `tmacpy --version` prints the version."
@@ -43,7 +46,7 @@ def usage() -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     first, *rest = (sys.argv[1:] if argv is None else argv) or [""]
-    if first in SOLVERS:
+    if first in COMMANDS:
         return load(first).main(rest)
     if first in {"-h", "-help", "--help"}:
         print(usage())

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,9 +32,13 @@ def add_mpi_flags(parser: Parser) -> None:
 
 
 def world(words: Sequence[str]) -> Any:
-    """The communicator, if the flags ask for one. It is needed even to report a bad flag."""
+    """The communicator, if the flags ask for one. It is needed even to report a bad flag.
+
+    Ctrl-C is left blocked: a rank that ended before it could tell the others would hang them.
+    """
     if not {"--mpi", "-mpi"} & set(words):
         return None
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     from tmacpy.drivers.mpi._world import load_mpi
 
     comm = load_mpi().COMM_WORLD
@@ -43,6 +48,14 @@ def world(words: Sequence[str]) -> Any:
                 "this mpiexec is of another MPI than mpi4py's, so the ranks cannot meet"
             )
     return comm
+
+
+def end_other_ranks(comm: Any, interrupt: KeyboardInterrupt, status: int) -> None:
+    if comm is not None:
+        from tmacpy.drivers.mpi._world import InterruptOfAll
+
+        if comm.size > 1 and not isinstance(interrupt, InterruptOfAll):
+            comm.Abort(status)
 
 
 def mpi_options(flags: argparse.Namespace) -> dict[str, Any]:

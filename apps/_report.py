@@ -4,83 +4,134 @@ import argparse
 import json
 import math
 import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from tmacpy import Result, plots
-from tmacpy.io._arrays import check_output_suffix, write_array
+import tmacpy as tm
+from tmacpy._native.machine import usable_cores
 from tmacpy.io._files import check_writable
 from tmacpy.io._images import check_image_target, write_image
+from tmacpy.io._writers import check_output_suffix, write_array, write_table
+
+
+def check_paths(outputs: Mapping[str, str | None], inputs: Sequence[str | None]) -> None:
+    """Each output can be written, and is neither an input nor another output."""
+    taken = {os.path.realpath(path): f"the input {path}" for path in inputs if path}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if flag in ("--out", "--certificate"):
+            check_output_suffix(path)
+        check_writable(path)
+        if (real := os.path.realpath(path)) in taken:
+            raise ValueError(f"{flag.strip()} would overwrite {taken[real]}")
+        taken[real] = f"the file of {flag.strip()}"
 
 
 def check_outputs(flags: argparse.Namespace) -> None:
-    for flag, path in ("--out", flags.out), ("--certificate", flags.certificate):
-        if path is None:
-            continue
-        if flags.writes_image:
-            check_image_target(path, ())
-        else:
-            check_output_suffix(path)
-        check_writable(path)
-        for source in filter(None, (flags.data, flags.label)):
-            if os.path.exists(path) and os.path.samefile(source, path):
-                raise ValueError(f"{flag} would overwrite the input {source}")
+    names = "out", "certificate", "plot", "model", "table", "checkpoint"
+    outputs = {f"--{name}": getattr(flags, name) for name in names}
+    if flags.writes_image and flags.out is not None:
+        check_image_target(flags.out, ())
+        outputs["--out "] = outputs.pop("--out")  # with suffixes of its own
+    check_paths(outputs, [flags.data, flags.label, flags.test])
     if flags.plot is not None:
-        plots._check_target(flags.plot)
-    if flags.checkpoint is not None:
-        check_writable(flags.checkpoint)
-        if flags.checkpoint in (flags.out, flags.plot):
-            raise ValueError("--checkpoint needs a file of its own")
+        tm.plots._check_target(flags.plot)
+    elif flags.plot_kind:
+        raise ValueError("--plot-kind needs --plot FILE")
+    if flags.plot_kind == "path" and not (flags.path or flags.cv):
+        raise ValueError("--plot-kind path needs --path or --cv")
+    if flags.plot_kind == "speedup" and (flags.comm or flags.checkpoint or flags.resume):
+        raise ValueError(
+            "--plot-kind speedup solves again, so it does not go with --mpi or checkpoints"
+        )
     if flags.resume is True and flags.checkpoint is None:
         raise ValueError("--resume needs a file, or --checkpoint")
     if isinstance(flags.resume, str):
         os.stat(flags.resume)
 
 
-def write_outputs(flags: argparse.Namespace, result: Result) -> None:
-    """A failed solve has no solution, so it leaves an earlier one alone."""
-    if flags.out is not None and result.status not in {"diverged", "infeasible", "unbounded"}:
+def has_solution(result: tm.Result) -> bool:
+    """A failed solve has none, so it leaves an earlier one alone."""
+    return result.status not in {"diverged", "infeasible", "unbounded"}
+
+
+def write_outputs(flags: argparse.Namespace, result: tm.Result) -> None:
+    if flags.out is not None and has_solution(result):
         fitted = getattr(flags, "intercept", False)
         write = write_image if flags.writes_image else write_array
-        write(flags.out, np.append(result.x, result.intercept) if fitted else result.x)
+        write(flags.out, np.concatenate([result.x, [result.intercept]]) if fitted else result.x)
     if flags.certificate is not None and result.certificate is not None:
         write_array(flags.certificate, result.certificate)
-    if flags.plot is not None:
-        plots.convergence(result, flags.plot)
+    if flags.table is not None:
+        rows = flags.more["cv" if flags.cv else "path"]
+        write_table(flags.table, list(rows[0]), [list(row.values()) for row in rows])
 
 
-def print_report(flags: argparse.Namespace, result: Result, read_seconds: float) -> None:
-    fields: dict[str, str | float] = {
-        "status": str(result.status),
-        "objective": result.objective,
-        "gap": result.gap,
-        "residual": result.residual,
-        "epochs": result.epochs,
-        "nonzeros": result.nonzeros,
-        "threads": result.threads,
-        "seconds": result.seconds,
-        "read_seconds": read_seconds,
-    }
+def plot(flags: argparse.Namespace, result: tm.Result, seconds_on: Callable[[int], float]) -> None:
+    kind = flags.plot_kind or ("path" if flags.found else "convergence")
+    if flags.plot is None:
+        return
+    if kind == "path":
+        tm.plots.path(flags.found, flags.plot, flags.layout.names)
+    elif kind == "speedup":
+        most = flags.nthread or usable_cores()
+        counts = sorted({most, *(2**k for k in range(most.bit_length()))})
+        runs = np.median([[seconds_on(count) for count in counts] for _ in range(3)], axis=0)
+        tm.plots.speedup({flags.mode: dict(zip(counts, runs, strict=True))}, flags.plot)
+    else:
+        getattr(tm.plots, kind)(result, flags.plot)
+
+
+def print_report(flags: argparse.Namespace, result: tm.Result, read_seconds: float) -> None:
+    names = "objective", "gap", "residual", "epochs", "nonzeros", "threads", "seconds"
+    fields: dict[str, Any] = {"status": str(result.status)}
+    fields |= {name: getattr(result, name) for name in names} | {"read_seconds": read_seconds}
+    if result.classes is not None and len(result.classes) > 2:
+        fields["classes"] = len(result.classes)
     if getattr(flags, "intercept", False):
-        fields["intercept"] = result.intercept
+        fields["intercept"] = np.asarray(result.intercept).tolist()
     if result.traffic:
         fields |= {"ranks": result.traffic.ranks, "bytes_sent": result.traffic.bytes}
         fields |= {"messages": result.traffic.messages, "rounds": result.traffic.rounds}
-    if flags.json:
-        print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
-    elif flags.as_tmac and not flags.quiet:
-        print(f"Objective value is: {result.objective:.10g}")
-        print(f"Computing time is: {result.seconds:.6g}")
-    elif not flags.quiet:
+    if not flags.json:
         if math.isnan(result.gap):
             del fields["gap"]
         if result.delays.max:
             fields["delay"] = f"mean {result.delays.mean:.3g}, max {result.delays.max}"
+    if flags.as_tmac and not (flags.json or flags.quiet):
+        print(f"Objective value is: {result.objective:.10g}")
+        print(f"Computing time is: {result.seconds:.6g}")
+        fields = {}
+    print_fields(flags, fields | flags.more)
+
+
+def print_fields(flags: argparse.Namespace, fields: dict[str, Any]) -> None:
+    if flags.json:
+        print(json.dumps(_for_json(fields)))
+    elif not flags.quiet:
+        if rows := fields.pop("path", None) or fields.pop("cv", None):
+            print("".join(f"{name:<17}" for name in rows[0]).rstrip())
+            for row in rows:
+                print("".join(f"{_shown(*item):<17}" for item in row.items()).rstrip())
+            print()
         for name, value in fields.items():
-            digits = 10 if name in {"objective", "intercept"} else 3
-            shown = f"{value:.{digits}g}" if isinstance(value, float) else value
-            print(f"{name:<14}{shown}")
+            print(f"{name:<14}{_shown(name, value)}")
 
 
-def _for_json(value: str | float) -> str | float | None:
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(f"{entry:.4g}" for entry in value)
+    rough = name in {"gap", "residual", "seconds", "read_seconds", "spread"}
+    digits = 3 if rough else 10 if name in {"objective", "intercept", "lambda_max"} else 6
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _for_json(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_for_json, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value

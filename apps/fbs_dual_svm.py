@@ -1,24 +1,15 @@
 """The support vector machine, through its dual."""
 
-from argparse import Namespace
-from typing import Any
-
-import tmacpy as tm
-
 from ._app import App
 from ._data import read_samples
 from ._flags import add_data_flags, add_lambda_flag
-
-
-def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
-    return tm.problems.svm(A, b, flags.lam, intercept=flags.intercept, **options)
-
+from ._learning import add_path_flags, solver_of
 
 APP = App(
     name="fbs-dual-svm",
     summary="minimize |x|^2 / 2 + lam sum max(0, 1 - b_i a_i.x)",
-    flags=[add_data_flags, add_lambda_flag],
+    flags=[add_data_flags, add_lambda_flag, add_path_flags],
     read=lambda flags: read_samples(flags, classes=True),
-    solve=solve,
+    solve=solver_of("svm"),
 )
 main = APP.main

@@ -1,24 +1,15 @@
 """The lasso."""
 
-from argparse import Namespace
-from typing import Any
-
-import tmacpy as tm
-
 from ._app import App
 from ._data import read_samples
 from ._flags import add_data_flags, add_lambda_flag
-
-
-def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
-    return tm.problems.lasso(A, b, flags.lam, intercept=flags.intercept, **options)
-
+from ._learning import add_path_flags, solver_of
 
 APP = App(
     name="fbs-lasso",
     summary="minimize lam |x|_1 + |Ax - b|^2 / 2",
-    flags=[add_data_flags, add_lambda_flag],
+    flags=[add_data_flags, add_lambda_flag, add_path_flags],
     read=read_samples,
-    solve=solve,
+    solve=solver_of("lasso"),
 )
 main = APP.main

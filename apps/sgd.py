@@ -33,6 +33,8 @@ def add_flags(parser: Parser) -> None:
 
 
 def solve(flags: Namespace, A: Any, b: Any, method: str, **options: Any) -> "tm.Result":
+    from tmacpy.problems._fitting import fit
+
     loss = tm.operators.LogisticLoss if flags.loss == "logistic" else tm.operators.SquareLoss
     given = {
         name: value for name in ("batch", "step") if (value := getattr(flags, name)) is not None
@@ -40,12 +42,12 @@ def solve(flags: Namespace, A: Any, b: Any, method: str, **options: Any) -> "tm.
     name = ALGORITHMS[flags.algorithm]
     if given and name in ("AcceleratedGradient", "FISTA"):
         raise ValueError(f"{flags.algorithm} takes whole gradients and finds its own step")
-    if flags.comm is not None:
-        A, b = tm.mpi.share(A, b, flags.comm, classes=flags.loss == "logistic")
-    with tm.mpi.together(flags.comm):
+
+    def scheme(A: Any, b: Any) -> Any:
         f, g = loss(A, b, intercept=flags.intercept), tm.operators.L1(flags.lam)
-        scheme = getattr(tm.schemes, name)(f, g, **given)
-    return tm.solve(scheme, **options)
+        return getattr(tm.schemes, name)(f, g, **given)
+
+    return fit(A, b, scheme, flags.loss == "logistic", flags.intercept, options)
 
 
 APP = App(

@@ -69,7 +69,14 @@ tm_fault scan_row(tm_scan &s, const char *&p) {
     double number;
 
     s.token = p;
-    if (!(p = read_number(p, s.end, number))) return TM_BAD_LABEL;
+    if (s.words) {
+        if (read_number(p, s.end, number)) return TM_BAD_WORD;
+        number = static_cast<double>(p - s.begin);
+        for (; !is_blank(*p) && !is_line_end(*p); p++)
+            if (*p == ':') return TM_BAD_WORD;
+    } else if (!(p = read_number(p, s.end, number))) {
+        return TM_BAD_LABEL;
+    }
     s.labels[s.rows] = number;
     p = skip_blanks(p);
     if (s.end - p > 4 && std::memcmp(p, "qid:", 4) == 0 && is_digit(p[4])) {

@@ -6,6 +6,7 @@
 enum tm_fault {
     TM_NO_FAULT,
     TM_BAD_LABEL,
+    TM_BAD_WORD,
     TM_BAD_PAIR,
     TM_BAD_INDEX,
     TM_HUGE_INDEX,
@@ -19,8 +20,9 @@ enum tm_fault {
 struct tm_scan {
     /* Whole lines. The byte before `end` is a line end. */
     const char *begin, *end;
+    int words; /* whether the labels are words */
     /* Output. Text of n bytes has at most n / 2 rows and n / 4 entries. */
-    double *labels;
+    double *labels; /* with `words`, where each label begins, counted from `begin` */
     int64_t *lengths;
     int32_t *indices; /* as written, ascending in each row */
     double *values;

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import tmacpy as tm
+from tmacpy.apps._main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -39,3 +40,14 @@ def imdb():
         absent("imdb-bigram is not prepared; run `make demo` first")
     A, b = tm.io.read_libsvm(path)
     return A.tocsc(), b
+
+
+@pytest.fixture
+def run(capsys):
+    """The command line: its exit status, stdout and stderr."""
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

@@ -80,6 +80,10 @@ def awkward_shares():
     cases["separable"] = summary(tm.problems.l1_logistic(b[:, None], b, 0.0, comm=comm))
     wide = np.random.default_rng(0).standard_normal((40, 120))[comm.rank :: comm.size]
     cases["wide"] = summary(tm.problems.lasso(wide, wide[:, :3].sum(axis=1), 1e-5, comm=comm))
+    stamps = WHOLE_A.toarray()[OWN, :3] + np.array([1e12, 0, 0])
+    cases["timestamps"] = summary(tm.problems.least_squares(stamps, b, intercept=True, comm=comm))
+    twins = (WHOLE_A @ np.eye(13, 2) @ [[1, 1], [0, 1e-6]])[OWN]
+    cases["twins"] = summary(tm.problems.least_squares(twins, b, comm=comm, max_epochs=50))
     return cases
 
 
@@ -186,10 +190,13 @@ def errors():
 
     cases = {
         "nan": lambda: fit(sp.csr_array(A * (np.nan if last else 1)), b, comm=comm),
-        "labels": lambda: fit(A, b + 5 * last, comm=comm),
+        "labels": lambda: fit(A, b + 0.5 * last, comm=comm),
         "one class": lambda: fit(A, abs(b), intercept=True, comm=comm),
         "length": lambda: fit(A, b[last:], comm=comm),
         "lam": lambda: fit(A, b, 1.0 + last, comm=comm),
+        "svm lam": lambda: tm.problems.svm(A, b, 1.0 + last, comm=comm),
+        "delta": lambda: tm.problems.huber(A, b, 1.0 + last, comm=comm),
+        "weights": lambda: fit(A, b, penalty_weight=np.arange(13) + last, comm=comm),
         "tol": lambda: fit(A, b, tol=-1 if last else 1, comm=comm),
         "nothing": lambda: fit(None, None, comm=comm),
         "kernel": lambda: fit(A, b, kernel="cyclic", comm=comm),

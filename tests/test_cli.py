@@ -14,19 +14,10 @@ from reference import objective, optimum
 
 import tmacpy as tm
 from datasets.generate import SAMPLES
-from tmacpy.apps._main import SOLVERS, main
+from tmacpy.apps._main import SOLVERS
 
 REVIEWS = SAMPLES / "reviews.svm"
 COMMANDS = Path(sys.executable).parent
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return call
 
 
 @pytest.mark.parametrize(

@@ -232,8 +232,8 @@ def test_public_matrix_market_files_read_as_in_scipy(data):
 def test_damaged_and_foreign_files_name_the_cause(saved, tmp_path):
     with pytest.raises(FormatError, match="not a readable NumPy"):
         read_matrix(saved(b"\x93NUMPY\x01\x00\x08\x00{'a': ( "))
-    with pytest.raises(FormatError, match="the formats are"):
+    with pytest.raises(FormatError, match="expected numbers"):
         read_matrix(saved("age,height\n"))
-    np.savez(tmp_path / "plain.npz", X=np.eye(2))
-    with pytest.raises(FormatError, match="save_npz"):
+    np.savez(tmp_path / "plain.npz", X=np.eye(2), Z=np.eye(2))
+    with pytest.raises(FormatError, match="expected one matrix"):
         read_matrix(tmp_path / "plain.npz")

@@ -167,7 +167,7 @@ def test_corrupt_indices_are_refused(form, index):
         (np.ma.masked_equal(DENSE, 0), ValueError, "masked"),
         (DENSE * 1e200, ValueError, "overflow"),
         (DENSE * 1e-200, ValueError, "underflow"),
-        (sp.coo_array((3, 2**40)), ValueError, "this machine has"),
+        (sp.coo_array((3, 2**40)), ValueError, "memory are at hand"),
         (sp.coo_array((2**31, 3)), ValueError, "the limit is"),
     ],
 )

@@ -91,7 +91,12 @@ def test_awkward_shares_give_the_answer_of_one_machine(scenario, heart):
     wide = np.random.default_rng(0).standard_normal((40, 120))
     assert cases.pop("separable")["status"] == "unbounded"
     assert cases.pop("trivial")["epochs"] == 0
+    twins, columns = cases.pop("twins"), A.toarray()
+    least = problems.least_squares(columns[:, :2], b).objective
+    assert twins["status"] != "converged" or twins["objective"] < least * (1 + 1e-5)
+    stamps = columns[:, :3] + np.array([1e12, 0, 0])
     for name, alone in {
+        "timestamps": problems.least_squares(stamps, b, intercept=True),
         "narrow": problems.lasso(narrowed, b),
         "dense": problems.least_squares(A, b),
         "huber": problems.huber(A, b, 0.5),
@@ -155,10 +160,13 @@ def test_nobody_waits_for_a_straggler_unless_staleness_is_bounded(scenario):
 def test_an_error_on_one_rank_is_raised_on_all(scenario):
     expected = {
         "nan": "ValueError: A[0, 0] is nan",
-        "labels": "two distinct labels, but holds 4",
+        "labels": "4 distinct values",
         "one class": "b has one class",
         "length": "b has 119 entries",
         "lam": "L1(1) on rank 0, but L1(2) on rank 3",
+        "svm lam": "lam is 1.0 on rank 0, but 2.0",
+        "delta": "delta is 1.0 on rank 0, but 2.0",
+        "weights": "g's weights",
         "tol": "tol must be",
         "nothing": "no rank has any samples",
         "kernel": "kernel is an option of one machine",
@@ -202,6 +210,8 @@ def test_numbered_files_are_dealt_out_and_a_bad_line_ends_the_job(data, tmp_path
     (tmp_path / "1.svm").unlink()
     status, _, err = command(3, "fbs-lasso", "-data", tmp_path / "{rank}.svm")
     assert status == 2 and "file 1 is missing" in err
+    (tmp_path / "2.svm").unlink()
+    assert "file 1 is missing" in command(2, "fbs-lasso", "-data", tmp_path / "{rank}.svm")[2]
 
     lines[249] = "+1 3:oops\n"
     (tmp_path / "bad.svm").write_text("".join(lines))
@@ -247,6 +257,17 @@ def test_a_run_that_lost_a_rank_resumes_on_other_ranks(data, tmp_path, blow):
         assert_solved(json.loads(command(2, *words)[1]), 536.556589)
         alone = subprocess.check_output([COMMANDS / "tmacpy", *words, "--json"])
         assert json.loads(alone)["epochs"] == 0
+
+
+def test_ctrl_c_while_one_rank_is_still_reading_ends_all(tmp_path):
+    (tmp_path / "0").write_text("1 1:1\n")
+    os.mkfifo(tmp_path / "1")
+    job = launch(2, COMMANDS / "tmacpy", "fbs-lasso", "--mpi", "-data", tmp_path / "{rank}")
+    with open(tmp_path / "1", "w"):  # returns once rank 1 has opened it
+        for rank in ranks_of(job):
+            os.kill(rank, signal.SIGINT)
+        status, _, err = finish(job)
+    assert status == 130 and "Traceback" not in err
 
 
 def test_without_mpi4py_the_flag_says_what_to_install(monkeypatch, capsys):

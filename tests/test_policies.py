@@ -362,3 +362,33 @@ def test_the_sgd_command(data, name, capsys):
     assert report["objective"] == pytest.approx(
         102.667828, rel=1e-6 if report["status"] == "converged" else 0.02
     )
+
+
+ACCELERATED = [tm.schemes.AcceleratedGradient, tm.schemes.FISTA]
+
+
+@pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid value")
+@pytest.mark.parametrize("kind", ACCELERATED)
+def test_a_black_box_is_judged_by_its_curvature_at_the_end(kind):
+    steep = op.BlackBox(lambda x: (np.cosh(x - 40).sum(), np.sinh(x - 40)), 1)
+    result = tm.solve(kind(steep), max_epochs=2000)
+    assert result.status != "converged" or result.x == pytest.approx([40], abs=1e-2)
+    broken = op.BlackBox(lambda x: (np.nan, x - 1), 1)
+    assert tm.solve(kind(broken)).status == "diverged"
+    barrier = op.BlackBox(lambda x: (np.sum(x - np.log(x)), np.where(x > 0, 1 - 1 / x, np.inf)), 1)
+    assert tm.solve(kind(barrier), x0=[50.0], max_epochs=3000).x == pytest.approx([1], abs=1e-2)
+
+
+@pytest.mark.parametrize("guess", [1e-9, 1e12])
+@pytest.mark.parametrize(
+    "kind", [*ACCELERATED, lambda *parts, **more: tm.schemes.FISTA(*parts, restart=False, **more)]
+)
+def test_a_bad_guess_is_recovered_from(kind, guess):
+    f = op.SquareLoss(np.diag([1.0, 2.0]), [0.5, 6])
+    result = tm.solve(kind(f, op.Box(-1, 1), lipschitz=guess, stop="gradient"), max_epochs=3000)
+    assert (result.status, result.x) == ("converged", pytest.approx([0.5, 1], abs=1e-5))
+
+
+def test_an_empty_policy_is_refused():
+    with pytest.raises(TypeError, match="subclass"):
+        tm.schemes.SGD(op.SquareLoss([[1]], [1]), smoothing=tm.schemes.policies.Policy())

@@ -6,15 +6,18 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tmacpy import io, kernels, linalg, mpi, operators, plots, problems, schemes
+    from tmacpy import estimators, io, kernels, linalg, mpi, operators, plots, problems, schemes
+    from tmacpy._model import Model
     from tmacpy.drivers import Checkpoint, Progress, Result, Status, solve
 
 __version__ = "0.1.0"
 __all__ = [
     "Checkpoint",
+    "Model",
     "Progress",
     "Result",
     "Status",
+    "estimators",
     "get_include",
     "io",
     "kernels",
@@ -48,6 +51,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'tmacpy' has no attribute {name!r}")
     if name in {"Checkpoint", "Progress", "Result", "Status", "solve"}:
         return getattr(importlib.import_module("tmacpy.drivers"), name)
+    if name == "Model":
+        return importlib.import_module("tmacpy._model").Model
     return importlib.import_module(f"tmacpy.{name}")
 
 

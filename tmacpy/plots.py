@@ -1,59 +1,147 @@
-"""Plots of results. They need matplotlib, the extra `plot`."""
+"""Plots of results. They need matplotlib, the extra `plot`. Each is saved if `file` is given."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tmacpy import problems
 from tmacpy.drivers import Result
 from tmacpy.io._files import PathLike, atomic_write, check_writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["convergence"]
+__all__ = ["convergence", "delays", "path", "speedup"]
 
 _SUFFIXES = (".png", ".pdf", ".svg")
+_MOST_CURVES, _MOST_NAMED = 200, 8
 
 
-def convergence(result: Result, path: PathLike | None = None) -> Figure:
-    """The objective, the gap and the residual against time; saved if `path` is given."""
+def convergence(results: Result | Mapping[str, Result], file: PathLike | None = None) -> Figure:
+    """The objective and the error against time, of a result or of several by name."""
     figure = _new_figure()
     left, right = figure.subplots(1, 2)
-    history = result.history
-    left.plot(history.seconds, history.objective, marker=".")
+    if isinstance(results, Result):
+        figure.suptitle(
+            f"{results.status} after {results.epochs} epochs, threads: {results.threads}"
+        )
+        each = getattr(results, "results", None)
+        results = dict(zip(map(str, results.classes), each, strict=True)) if each else {"": results}
+    for label, result in results.items():
+        history: Any = result.history
+        left.plot(history.seconds, history.objective, marker=".", label=_plain(label))
+        for name, kind in ("gap", "relative duality gap"), ("residual", "fixed-point residual"):
+            if np.isfinite(history[name]).any():
+                # An exact zero has no place on a log scale.
+                right.plot(
+                    history.seconds, np.maximum(history[name], 1e-17), marker=".", label=kind
+                )
+                if len(results) > 1:
+                    right.set(ylabel=kind)
+                    break
     left.set(xlabel="seconds", ylabel="objective")
-    for name, label in ("gap", "relative duality gap"), ("residual", "fixed-point residual"):
-        if np.isfinite(history[name]).any():
-            # An exact zero has no place on a log scale.
-            right.plot(history.seconds, np.maximum(history[name], 1e-17), marker=".", label=label)
     right.set(xlabel="seconds", yscale="log")
-    right.legend()
+    (right if len(results) == 1 else left).legend(fontsize="small", ncols=1 + len(results) // 8)
     for axes in left, right:
-        axes.grid(alpha=0.3)
         axes.locator_params(axis="x", nbins=5)
-    figure.suptitle(f"{result.status} after {result.epochs} epochs, threads: {result.threads}")
-    if path is not None:
-        _check_target(path)
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=120)
+    return _finished(figure, file)
+
+
+def path(
+    found: problems.Path | problems.CrossValidation,
+    file: PathLike | None = None,
+    names: Sequence[str] | None = None,
+) -> Figure:
+    """The largest coefficients and the nonzeros against lam; or the cross-validated error."""
+    figure = _new_figure()
+    if isinstance(found, problems.CrossValidation):
+        axes, errors = figure.subplots(), found.errors
+        spread = errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
+        axes.errorbar(
+            found.lams, errors.mean(axis=0), spread, marker=".", label="mean and standard error"
+        )
+        axes.axvline(found.lam, color="C1", linestyle=":", label=f"chosen: {found.lam:.3g}")
+        kind = "mean squared error" if found.result.classes is None else "rate of wrong labels"
+        axes.set(ylabel=f"held-out {kind}")
+        axes.legend()
+    else:
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        used = np.unique(found.x.indices)
+        sizes = abs(found.x[:, used]).max(axis=0).toarray().ravel() if len(used) else used
+        for rank, j in enumerate(used[np.argsort(-sizes)[:_MOST_CURVES]]):
+            named = rank < _MOST_NAMED and found.last.x.ndim == 1
+            style: Any = {"color": "0.7", "linewidth": 0.6, "zorder": 1}
+            if named:
+                style = {"label": _plain(names[j]) if names else f"feature {j + 1}"}
+            left.plot(found.lams, found.x[:, [j]].toarray(), **style)
+        if left.get_legend_handles_labels()[0]:
+            left.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+        left.set(ylabel="coefficient")
+        right.plot(found.lams, found.nonzeros, marker=".")
+        right.set(ylabel="nonzeros")
+    for axes in figure.axes:
+        axes.set(xlabel="lam", xscale="log")
+    return _finished(figure, file)
+
+
+def speedup(seconds: Mapping[str, Mapping[int, float]], file: PathLike | None = None) -> Figure:
+    """For each name, the seconds by thread count, as speed over the first count."""
+    figure = _new_figure(5.5)
+    axes, counts = figure.subplots(), sorted({count for runs in seconds.values() for count in runs})
+    axes.plot(counts, counts, color="0.6", linestyle=":", label="ideal")
+    for label, runs in seconds.items():
+        threads = sorted(runs)
+        gains = [threads[0] * runs[threads[0]] / runs[count] for count in threads]
+        axes.plot(threads, gains, marker="o", label=_plain(label))
+    axes.set(xlabel="threads", ylabel="speed-up", xticks=counts, ylim=(0, None))
+    axes.legend(fontsize="small")
+    return _finished(figure, file)
+
+
+def delays(result: Result, file: PathLike | None = None) -> Figure:
+    """How many updates had each delay."""
+    figure = _new_figure(6.5)
+    axes, counts = figure.subplots(), result.delays.histogram
+    bins = [str(k) if k < 2 else f"{2 ** (k - 1)}–{2**k - 1}" for k in range(len(counts))]
+    axes.bar(bins, counts)
+    axes.tick_params(axis="x", labelrotation=45 * (len(bins) > 6))
+    axes.set(xlabel="commits of others between read and commit", ylabel="updates")
+    seen = result.delays
+    axes.set_title(f"threads: {result.threads}, mean delay {seen.mean:.3g}, largest {seen.max}")
+    return _finished(figure, file)
+
+
+def _plain(text: str) -> str:
+    """A user's text, which matplotlib must not take for a formula or hide."""
+    return " " + text[:30].replace("$", r"\$")
+
+
+def _finished(figure: Figure, file: PathLike | None) -> Figure:
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    if file is not None:
+        _check_target(file)
+        with atomic_write(file) as stream:
+            figure.savefig(stream, format=Path(file).suffix[1:].lower(), dpi=120)
     return figure
 
 
-def _new_figure() -> Figure:
+def _new_figure(width: float = 9) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("plots need matplotlib: pip install matplotlib") from None
-    return Figure(figsize=(9, 3.6), layout="constrained")
+    return Figure(figsize=(width, 3.6), layout="constrained")
 
 
-def _check_target(path: PathLike) -> None:
+def _check_target(file: PathLike) -> None:
     """Raises whatever would keep a plot from being saved there."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        raise ValueError(f"{os.fspath(path)} must end in one of {', '.join(_SUFFIXES)}")
-    check_writable(path)
+    if Path(file).suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"{os.fspath(file)} must end in one of {', '.join(_SUFFIXES)}")
+    check_writable(file)
     _new_figure()

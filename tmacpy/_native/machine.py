@@ -1,7 +1,9 @@
 """What this process may use of the machine."""
 
+import contextlib
 import math
 import os
+import resource
 from pathlib import Path
 
 MAX_THREADS = 1024
@@ -26,6 +28,17 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
-    """In bytes."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([physical, *_cgroup_numbers("memory.max")])
+    """In bytes: what this process holds, and what it may still get."""
+    limits = [
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"),
+        *_cgroup_numbers("memory.max"),
+    ]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(address_space)
+    with contextlib.suppress(OSError, IndexError):
+        limits.append(_bytes_in("meminfo", "MemAvailable:") + _bytes_in("self/status", "VmRSS:"))
+    return min(limits)
+
+
+def _bytes_in(name: str, field: str) -> int:
+    return 1024 * int(Path("/proc", name).read_text().split(field)[1].split()[0])

@@ -1,5 +1,6 @@
 """Saving a solve as it goes, and resuming it."""
 
+import copy
 import os
 import time
 from typing import Any
@@ -42,6 +43,15 @@ class Checkpoint:
         if self.path is None and isinstance(self.resume, bool):
             raise ValueError("without a path, resume must name a file")
         self.every = None if every is None else _checks.number("every", every)
+
+    def _for_class(self, k: int) -> "Checkpoint":
+        """Classes after the first have files of their own, which a stop may have left unwritten."""
+        own = copy.copy(self)
+        if k:
+            own.path = self.path and f"{self.path}.{k}"
+            if isinstance(self.resume, str):
+                own.resume = os.path.exists(source := f"{self.resume}.{k}") and source
+        return own
 
 
 class Saver:

@@ -79,6 +79,8 @@ class Result(Progress):
     status: Status
     message: str
     """The status in a sentence."""
+    classes: Any = None
+    """Of a classifier: its labels, in ascending order."""
     stalled: bool = False
     """Whether the status is "max_epochs" because progress stalled."""
     traffic: Traffic | None = None

@@ -1,14 +1,18 @@
 """File formats."""
 
-from tmacpy.io._arrays import read_matrix, read_vector, write_array
-from tmacpy.io._files import FormatError, atomic_write
+from tmacpy.io._files import FormatError, FormatWarning, atomic_write
 from tmacpy.io._images import read_image, write_image
 from tmacpy.io._libsvm import read_libsvm
 from tmacpy.io._mps import read_mps
+from tmacpy.io._readers import Data, read_data, read_matrix, read_vector
+from tmacpy.io._writers import write_array, write_table
 
 __all__ = [
+    "Data",
     "FormatError",
+    "FormatWarning",
     "atomic_write",
+    "read_data",
     "read_image",
     "read_libsvm",
     "read_matrix",
@@ -16,4 +20,5 @@ __all__ = [
     "read_vector",
     "write_array",
     "write_image",
+    "write_table",
 ]

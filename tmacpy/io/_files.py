@@ -1,33 +1,15 @@
-"""Opening files: decompression and decoding on the way in, atomic replacement on the way out."""
+"""Errors about files, and atomic writing."""
 
-import bz2
-import codecs
 import errno
-import gzip
-import io
-import lzma
 import os
 import secrets
 import shutil
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 PathLike = str | os.PathLike[str]
-
-_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class FormatError(ValueError):
@@ -41,42 +23,8 @@ class FormatError(ValueError):
         return f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}"
 
 
-class _Utf8Reader(io.RawIOBase):
-    """Text in a wide encoding, as UTF-8 bytes."""
-
-    def __init__(self, stream: IO[bytes], encoding: str) -> None:
-        self._text = io.TextIOWrapper(stream, encoding, newline="")
-        self._ready = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, target: Any) -> int:
-        ready = self._ready or self._text.read(1 << 14).encode()
-        data, self._ready = ready[: len(target)], ready[len(target) :]
-        target[: len(data)] = data
-        return len(data)
-
-
-@contextmanager
-def open_input(path: PathLike) -> Iterator[io.BufferedReader]:
-    """The content of a file. Its first bytes, not its name, tell how it is packed or encoded."""
-    with ExitStack() as stack:
-        stream: Any = stack.enter_context(open(os.fspath(path), "rb"))
-        try:
-            for magic, decompress in _DECOMPRESSORS.items():
-                if stream.peek(8).startswith(magic):
-                    stream = stack.enter_context(decompress(stream))
-                    break
-            for mark, encoding in _BYTE_ORDER_MARKS.items():
-                if stream.peek(8).startswith(mark):
-                    stream = stack.enter_context(io.BufferedReader(_Utf8Reader(stream, encoding)))
-                    break
-            if stream.peek(8).startswith(codecs.BOM_UTF8):
-                stream.read(len(codecs.BOM_UTF8))
-            yield stream
-        except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
-            raise FormatError(path, f"the file is damaged or cut short ({error})") from None
+class FormatWarning(UserWarning):
+    """A file was read, but on an assumption that the user should know of."""
 
 
 def check_writable(path: PathLike) -> None:

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.io._arrays import OUTPUT_SUFFIXES, read_matrix, write_array
-from tmacpy.io._files import FormatError, PathLike, atomic_write, open_input
+from tmacpy.io._files import FormatError, PathLike, atomic_write
+from tmacpy.io._input import open_input
+from tmacpy.io._readers import read_matrix
+from tmacpy.io._writers import OUTPUT_SUFFIXES, write_array
 
 
 def pillow() -> Any:

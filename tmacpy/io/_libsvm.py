@@ -1,22 +1,27 @@
 """LIBSVM (svmlight) text."""
 
 import io
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from tmacpy import _checks
-from tmacpy._checks import Vector
 from tmacpy._native.machine import MAX_THREADS, usable_cores
 from tmacpy._native.team import Team
-from tmacpy.io._files import FormatError, PathLike, open_input
+from tmacpy.io._files import FormatError, PathLike
+from tmacpy.io._input import check_memory, open_input
 from tmacpy.io._scanner import Scanner
+from tmacpy.io._table import LONGEST_LINE, word_labels
 
 # Text is never held whole: it is twice the size of the matrix.
 _CHUNK_BYTES = 1 << 22
 # More would wait for the one thread that reads and decompresses.
 _USEFUL_THREADS = 8
+_FIRST_LABEL = re.compile(rb"\s*+(?:#[^\r\n]*+\s*+)*+(\S+)")
+_WORD = re.compile(rb"(?![-+]?(?:\.?\d|(?i:nan|inf|infinity)$))")
 
 
 def read_libsvm(
@@ -25,7 +30,7 @@ def read_libsvm(
     n_features: int | None = None,
     zero_based: bool | None = None,
     threads: int | None = None,
-) -> tuple[sp.csr_array, Vector]:
+) -> tuple[sp.csr_array, Any]:
     """Reads the matrix and the labels of a LIBSVM file, plain or packed by gzip, bzip2 or xz.
 
     Args:
@@ -37,7 +42,7 @@ def read_libsvm(
     A bad line raises `FormatError` with the file, the line and the cause.
     """
     with open_input(path) as stream:
-        return parse_libsvm(stream, path, n_features, zero_based, threads)
+        return parse_libsvm(stream, path, n_features, zero_based, threads)[:2]
 
 
 def parse_libsvm(
@@ -47,15 +52,17 @@ def parse_libsvm(
     zero_based: bool | None = None,
     threads: int | None = None,
     part: tuple[int, int] | None = None,
-) -> tuple[sp.csr_array, Vector]:
-    """With the part (k, count), it keeps that part of each chunk, which may be no rows."""
+) -> tuple[sp.csr_array, Any, bool]:
+    """Also gives the index base. A part (k, count) is that of each chunk, and may have no rows."""
     if n_features is not None:
         n_features = _checks.integer("n_features", n_features, 1, 2**31 - 1)
     if threads is None:
         threads = min(usable_cores(), _USEFUL_THREADS)
     with Team(_checks.integer("threads", threads, 1, MAX_THREADS)) as team:
-        scanner = Scanner(team)
-        for chunk in _whole_lines(stream):
+        first = _FIRST_LABEL.match(stream.peek())
+        scanner = Scanner(team, bool(first and _WORD.match(first[1])))
+        for chunk in _whole_lines(stream, path):
+            check_memory(4 * len(scanner.values) + 8 * len(chunk), path)
             if cause := scanner.scan(chunk, *part or (0, 1)):
                 raise FormatError(path, cause, scanner.lines + 1)
     if not (scanner.labels or part):
@@ -63,9 +70,10 @@ def parse_libsvm(
 
     indices = np.frombuffer(scanner.indices, np.int32)
     has_zero = len(indices) > 0 and indices.min() == 0
-    if not (has_zero if zero_based is None else _checks.flag("zero_based", zero_based)):
+    zero_based = _checks.flag_or("zero_based", zero_based, bool(has_zero))
+    if not zero_based:
         if has_zero:
-            raise FormatError(path, "the index 0 occurs, but zero_based is False")
+            raise FormatError(path, "the index 0 occurs, but indices should count from 1")
         indices -= 1
     lengths = np.frombuffer(scanner.lengths, np.int64)
     offsets = np.zeros(len(lengths) + 1, np.int32 if len(indices) < 2**31 else np.int64)
@@ -76,10 +84,12 @@ def parse_libsvm(
     )
     if n_features is not None and n_features < width:
         matrix.resize((len(lengths), n_features))
-    return matrix, np.frombuffer(scanner.labels)
+    if scanner.words is None:
+        return matrix, np.frombuffer(scanner.labels), zero_based
+    return matrix, word_labels(scanner.words, None, path), zero_based
 
 
-def _whole_lines(stream: io.BufferedReader) -> Iterator[memoryview]:
+def _whole_lines(stream: io.BufferedReader, path: PathLike) -> Iterator[memoryview]:
     """Chunks that end with a line end. Each is valid until the next is asked for."""
     buffer, held = bytearray(_CHUNK_BYTES), 0
     while count := stream.readinto(memoryview(buffer)[held:]):
@@ -91,6 +101,9 @@ def _whole_lines(stream: io.BufferedReader) -> Iterator[memoryview]:
             held -= end + 1
             buffer[:held] = buffer[end + 1 : end + 1 + held]
         elif held == len(buffer):
+            if held >= LONGEST_LINE:
+                raise FormatError(path, f"a line is longer than {LONGEST_LINE:,} bytes")
+            check_memory(16 * held, path)
             buffer = buffer + bytes(held)
     if held:
-        yield memoryview(buffer[:held] + b"\n")
+        yield memoryview(buffer[:held].rstrip(b"\x1a") + b"\n")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tmacpy.io._files import FormatError, PathLike
+from tmacpy.io._input import check_memory
 
 _BANNER = re.compile(rb"\s*%+\s*MatrixMarket", re.IGNORECASE)
 _HEADER = re.compile(rb"(?:\s*+%[^\n]*+)*+\s*+[^\n]*+")
@@ -26,9 +27,14 @@ def parse_matrix_market(text: bytes, path: PathLike) -> Any:
     """A NumPy array, or a sparse array for the coordinate format."""
     import scipy.io
 
+    check_memory(6 * len(text), path)
     try:
+        text = _as_matrix(text.replace(b"\r\n", b"\n").replace(b"\r", b"\n").strip(b" \t\n\x1a"))
         _check_entries(text, *scipy.io.mminfo(io.BytesIO(text)))
-        return scipy.io.mmread(io.BytesIO(text + b"\n"), spmatrix=False)
+        matrix = scipy.io.mmread(io.BytesIO(text + b"\n"), spmatrix=False)
+        if not np.isfinite(matrix if isinstance(matrix, np.ndarray) else matrix.data).all():
+            raise ValueError("a value is too large for double precision")
+        return matrix
     except (ValueError, OverflowError, RuntimeError) as error:
         place = re.match(r"Line (\d+): (.*)", str(error), re.DOTALL)
         if place:
@@ -36,13 +42,21 @@ def parse_matrix_market(text: bytes, path: PathLike) -> Any:
         raise FormatError(path, str(error)) from None
 
 
+def _as_matrix(text: bytes) -> bytes:
+    """A vector as a matrix of one column."""
+    banner, _, rest = text.partition(b"\n")
+    if not (found := re.search(rb"(?i)\bvector(?=\s+(array|coordinate))", banner)):
+        return text
+    first_numbers = rb"(?m)^[ \t]*[-+]?\d+"
+    rest = re.sub(first_numbers, rb"\g<0> 1", rest, count=found[1].lower() == b"array")
+    return b"%smatrix%s\n%s" % (banner[: found.start()], banner[found.end() :], rest)
+
+
 def _check_entries(
     text: bytes, rows: int, columns: int, entries: int, layout: str, field: str, symmetry: str
 ) -> None:
     if field == "complex":
         raise ValueError("complex numbers are not supported")
-    if b"vector" in text[:40].lower():
-        raise ValueError("the object 'vector' is not supported; use a matrix of one column")
     if rows * columns == 0 or (symmetry != "general" and rows != columns):
         raise ValueError(f"a {symmetry} matrix cannot be {rows} x {columns}")
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from tmacpy.io._files import FormatError, PathLike, open_input
+from tmacpy.io._files import FormatError, PathLike
+from tmacpy.io._input import open_input
 
 _INFINITE = 1e20
 _COMMENT = re.compile(r"\s\$(\s.*)?$")

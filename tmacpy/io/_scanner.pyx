@@ -11,6 +11,7 @@ from tmacpy._native.team cimport Task, Team, cut
 cdef extern from "tm_libsvm.h" nogil:
     enum:
         TM_BAD_LABEL
+        TM_BAD_WORD
         TM_BAD_PAIR
         TM_BAD_INDEX
         TM_HUGE_INDEX
@@ -22,6 +23,7 @@ cdef extern from "tm_libsvm.h" nogil:
     struct tm_scan:
         const char* begin
         const char* end
+        int words
         double* labels
         int64_t* lengths
         int32_t* indices
@@ -34,7 +36,8 @@ cdef extern from "tm_libsvm.h" nogil:
     void tm_scan_libsvm(tm_scan* scan)
 
 CAUSES = {
-    TM_BAD_LABEL: "the label {token} is not a finite number",
+    TM_BAD_LABEL: "the label {token} is not a finite number, nor are all labels words",
+    TM_BAD_WORD: "the first label is a word, but {token} is not",
     TM_BAD_PAIR: "expected index:value, but found {token}",
     TM_BAD_INDEX: "the index in {token} is not a whole number from 0 up",
     TM_HUGE_INDEX: f"the index in {{token}} is above the limit of {TM_MAX_INDEX:,}",
@@ -51,9 +54,10 @@ cdef class Scanner:
     cdef tm_scan* scans
     cdef readonly bytearray labels, lengths, indices, values
     cdef readonly int64_t lines
+    cdef readonly list words  # the labels, unless they are numbers
 
-    def __cinit__(self, Team team not None):
-        self.team = team
+    def __cinit__(self, Team team not None, bint words):
+        self.team, self.words = team, [] if words else None
         self.arena = Arena()
         self.labels, self.lengths = bytearray(), bytearray()
         self.indices, self.values = bytearray(), bytearray()
@@ -67,6 +71,7 @@ cdef class Scanner:
         cdef Py_ssize_t size = len(chunk)
         cdef int part, parts = self.team.parts_for(size / shares)
         cdef tm_scan* scan
+        cdef Py_ssize_t row
         if size == 0 or text[size - 1] not in b"\r\n":
             raise ValueError("a chunk must end with a line end")
         cdef Py_ssize_t begin = line_start(text, size, cut(size, share, shares))
@@ -80,6 +85,8 @@ cdef class Scanner:
             self.lines += scan.lines
             if scan.fault:
                 return describe(scan)
+            for row in range(scan.rows if scan.words else 0):
+                self.words.append(word_at(scan.begin + <Py_ssize_t>scan.labels[row], scan.end, 201))
             append(self.labels, scan.labels, scan.rows * sizeof(double))
             append(self.lengths, scan.lengths, scan.rows * sizeof(int64_t))
             append(self.indices, scan.indices, scan.entries * sizeof(int32_t))
@@ -96,7 +103,7 @@ cdef class Scanner:
         for part in range(parts):
             begin, end = end, line_start(text, size, max(end, cut(size, part + 1, parts)))
             scan = &self.scans[part]
-            scan.begin, scan.end = text + begin, text + end
+            scan.begin, scan.end, scan.words = text + begin, text + end, self.words is not None
             scan.labels = self.arena.doubles((end - begin) // 2)
             scan.lengths = <int64_t*>self.arena.take((end - begin) // 2, sizeof(int64_t))
             scan.indices = <int32_t*>self.arena.take((end - begin) // 4, sizeof(int32_t))
@@ -136,7 +143,11 @@ cdef int append(bytearray target, const void* data, Py_ssize_t size) except -1:
 cdef str describe(const tm_scan* scan):
     if scan.fault == TM_NO_MEMORY:
         raise MemoryError("cannot sort a line of the file")
-    word = scan.token[:min(scan.end - scan.token, 40)].split()[0]
-    return CAUSES[scan.fault].format(
-        token=repr(word.decode(errors="replace")), repeated=scan.repeated
-    )
+    word = word_at(scan.token, scan.end, 40)
+    hint = "; a line can have only one, and decimals need a point" if "," in word else ""
+    cause = CAUSES[scan.fault].format(token=repr(word), repeated=scan.repeated)
+    return cause + hint if scan.fault == TM_BAD_LABEL else cause
+
+
+cdef str word_at(const char* start, const char* end, Py_ssize_t most):
+    return start[:min(end - start, most)].split(None, 1)[0].decode(errors="surrogateescape")

@@ -1,14 +1,16 @@
 """One rank's share of a data set: from one file, or from numbered files."""
 
-import itertools
+import glob
 import os
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from tmacpy.io._arrays import read_part, read_vector
 from tmacpy.io._files import FormatError, PathLike
+from tmacpy.io._readers import Data, read_vector, read_wanted
+from tmacpy.io._table import Wanted
 
 NUMBER = "{rank}"
 
@@ -19,25 +21,41 @@ class Piece(NamedTuple):
     labels: Any
     as_written: bool
     """Whether the columns are LIBSVM indices, so that column 0 may be none."""
+    layout: Data
 
 
 def read_pieces(
-    path: PathLike, label: PathLike | None, rank: int, ranks: int, threads: int | None
+    path: PathLike,
+    label: PathLike | None,
+    rank: int,
+    ranks: int,
+    threads: int | None,
+    **options: Any,
 ) -> list[Piece]:
     """Of numbered files, a rank takes its own and every `ranks`-th after it."""
     name = os.fspath(path)
     if NUMBER not in name:
-        if ranks > 1 and os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
+        is_pipe = os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))
+        if ranks > 1 and (is_pipe or name == "-"):
             raise FormatError(name, "every rank must read this, so it cannot be a pipe")
-        return [_read(0, name, label, (rank, ranks), threads)]
+        return [_read(0, name, label, (rank, ranks), threads, **options)]
     pieces = []
-    for number in itertools.count(rank, ranks):
+    for number in range(rank, _count_files(name), ranks):
         own = name.replace(NUMBER, str(number))
         if number and not os.path.exists(own):
-            break
+            continue  # the ranks compare their numbers
         labels = label and os.fspath(label).replace(NUMBER, str(number))
-        pieces.append(_read(number, own, labels, (0, 1), threads))
+        pieces.append(_read(number, own, labels, (0, 1), threads, **options))
     return pieces
+
+
+def _count_files(name: str) -> int:
+    """Up to the highest number that this rank can see."""
+    first, *rest = map(re.escape, name.split(NUMBER))
+    pattern = first + r"(0|[1-9]\d{0,5})" + r"(?:\1)".join(rest)
+    paths = glob.glob("[0-9]*".join(map(glob.escape, name.split(NUMBER))))
+    found = filter(None, (re.fullmatch(pattern, path) for path in paths))
+    return 1 + max((int(match[1]) for match in found), default=0)
 
 
 def stacked(pieces: list[Piece], zero_based: bool) -> tuple[Any, Any]:
@@ -59,13 +77,23 @@ def stacked(pieces: list[Piece], zero_based: bool) -> tuple[Any, Any]:
 
 
 def _read(
-    number: int, path: str, label: PathLike | None, part: tuple[int, int], threads: int | None
+    number: int,
+    path: str,
+    label: PathLike | None,
+    part: tuple[int, int],
+    threads: int | None,
+    encoding: str | None = None,
+    **options: Any,
 ) -> Piece:
-    matrix, labels, as_written = read_part(path, threads, part if label is None else (0, 1))
+    data = read_wanted(
+        path, Wanted(**options), encoding, True, threads, part if label is None else (0, 1)
+    )
+    (matrix, labels), as_written = data[:2], data.zero_based is not None
+    layout = data._replace(A=None, b=None)
     if as_written and label is None:
-        return Piece(number, matrix, labels, True)
+        return Piece(number, matrix, labels, True, layout)
     if label is None and labels is None:
-        raise FormatError(path, "the file has no labels, so they must be given apart (-label)")
+        raise FormatError(path, "the file has no labels, so they need -label or --target")
     labels = labels if label is None else read_vector(label)
     assert labels is not None
     if matrix.ndim == 2 and matrix.shape[0] != len(labels) == matrix.shape[1]:
@@ -76,4 +104,4 @@ def _read(
         )
     rows = slice(*(len(labels) * k // part[1] for k in (part[0], part[0] + 1)))
     matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
-    return Piece(number, matrix[rows].copy(), labels[rows].copy(), as_written)
+    return Piece(number, matrix[rows].copy(), labels[rows].copy(), as_written, layout)

@@ -13,6 +13,7 @@ cdef struct DelayCounts:
 
 
 cdef class StepRule:
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef readonly double safety
     cdef bint by_delay
 

@@ -4,18 +4,32 @@ Below, `root` is √m. Under these rules an agent commits each block as soon as 
 """
 
 from libc.math cimport pow, sqrt
+from libc.string cimport memset
 
-from tmacpy import _checks
+from tmacpy import _checks, _recipes
 
 
 cdef class StepRule:
     """Of itself, the constant relaxation `safety`."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __init__(self, safety):
         self.safety = safety
 
     def __repr__(self):
         return f"{type(self).__name__}(safety={self.safety:g})"
+
+    def _step(self, int64_t delay, int agents, Py_ssize_t blocks):
+        """η for an update with that delay, before any delays are measured. For simulations."""
+        cdef DelayCounts seen
+        memset(&seen, 0, sizeof(DelayCounts))
+        cdef double root = sqrt(blocks)
+        return self.relaxation(&seen, agents, root) * self.share(delay, agents, root)
 
     cdef double relaxation(self, const DelayCounts* seen, int agents, double root) noexcept nogil:
         """η, for the next run of epochs."""

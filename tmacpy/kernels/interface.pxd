@@ -20,6 +20,7 @@ cdef struct Turn:
 
 
 cdef class Kernel:
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef bint weighs, looks
     cdef bint sweeps  # whether every epoch visits every block
 

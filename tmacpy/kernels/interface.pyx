@@ -1,8 +1,16 @@
 """The base class of index rules."""
 
+from tmacpy import _recipes
+
 
 cdef class Kernel:
     """An index rule. It has no state, so all agents share one."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __repr__(self):
         return f"{type(self).__name__}()"

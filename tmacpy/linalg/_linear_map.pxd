@@ -2,6 +2,7 @@ from tmacpy.linalg._matrix cimport Matrix
 
 
 cdef class LinearMap:
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef readonly tuple shape
     cdef Matrix by_columns, by_rows
 

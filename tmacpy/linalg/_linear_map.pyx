@@ -6,12 +6,18 @@ from tmacpy.linalg.interface cimport column_dot
 import numpy as np
 import scipy.sparse as sp
 
-from tmacpy import _checks
+from tmacpy import _checks, _recipes
 from tmacpy.linalg._square import by_rows
 
 
 cdef class LinearMap:
     """x ↦ K x for a dense or sparse matrix K. `K(x)` applies it, and `K.adjoint(y)` is Kᵀy."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __init__(self, K):
         self.by_columns = K if isinstance(K, Matrix) else Matrix(K, "K")

@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
+from tmacpy.linalg._storage import Storage
 
 class Matrix:
     @property
@@ -13,7 +14,8 @@ class Matrix:
     @property
     def _is_share(self) -> bool: ...
     def __init__(self, matrix: Any, name: str = "A", *, _is_share: bool = False) -> None: ...
-    def _without_offsets(self) -> tuple[Matrix, Vector | None]: ...
+    @property
+    def _storage(self) -> Storage: ...
     def _array(self) -> Any: ...
     def _multiply(
         self, x: Vector, team: Team, chosen: Any = None, transposed: bool = False

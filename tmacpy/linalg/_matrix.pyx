@@ -22,8 +22,8 @@ from tmacpy.linalg.interface cimport (
 import numpy as np
 import scipy.sparse as sp
 
-from tmacpy import _checks
-from tmacpy.linalg._storage import to_storage, without_offsets
+from tmacpy import _checks, _recipes
+from tmacpy.linalg._storage import to_storage
 
 
 cdef Indices chosen_of(chosen, Py_ssize_t count) except *:
@@ -48,6 +48,9 @@ cdef class Matrix:
         self.columns.rows = <const int32_t*>address(storage.rows)
         self.columns.values = <const double*>address(storage.values)
         self.columns.simd = chosen_simd()
+
+    def __reduce__(self):
+        return _recipes.reduced(self, ((self.storage,), {"_is_share": self._is_share}))
 
     def __repr__(self):
         kind = "dense" if self.columns.offsets == NULL else f"{self.nnz:,} nonzeros"
@@ -93,10 +96,9 @@ cdef class Matrix:
                 sizes[j if transposed else i] += fabs(term)
         return results[0], results[1]
 
-    def _without_offsets(self):
-        """The matrix with its nearly constant columns shifted, and the shifts or None."""
-        found = without_offsets(self.storage)
-        return (self, None) if found is None else (Matrix(found[0]), found[1])
+    @property
+    def _storage(self):
+        return self.storage
 
     def _multiply(self, x, Team team not None, chosen=None, bint transposed=False):
         """B x or Bᵀ x on an idle team, for the chosen columns B and a contiguous x that fits."""

@@ -13,7 +13,6 @@ from tmacpy.linalg._inspect import inspect_columns, largest_magnitude
 MAX_ROWS = 2**31 - 1
 # The least that any solve keeps for each row and column.
 _BYTES_PER_DIMENSION = 64
-_NEARLY_CONSTANT = 0.01
 
 
 class Storage(NamedTuple):
@@ -42,25 +41,6 @@ def to_storage(matrix: Any, name: str) -> Storage:
     return storage
 
 
-def without_offsets(storage: Storage) -> tuple[Storage, NDArray[np.float64]] | None:
-    """A copy in which each nearly constant column has lost its first entry, and those entries.
-
-    None if there is no such column. The subtraction is exact, since its operands are so close.
-    """
-    n_rows, n_columns = storage.shape
-    starts = np.arange(n_columns + 1) * n_rows if storage.offsets is None else storage.offsets
-    full = np.flatnonzero(np.diff(starts) == n_rows)
-    values, shifts = storage.values, np.zeros(n_columns)
-    first, last = values[starts[full]], values[starts[full] + n_rows - 1]
-    for j in full[np.abs(last - first) < _NEARLY_CONSTANT * np.abs(first)]:
-        column = slice(starts[j], starts[j + 1])
-        if np.ptp(values[column]) < _NEARLY_CONSTANT * abs(values[starts[j]]):
-            values = values.copy() if values is storage.values else values
-            shifts[j] = values[starts[j]]
-            values[column] -= shifts[j]
-    return (storage._replace(values=values), shifts) if shifts.any() else None
-
-
 def check_shape(shape: tuple[int, ...], name: str) -> None:
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"{name} must be a matrix with rows and columns, but has shape {shape}")
@@ -70,7 +50,7 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
     if needed > 2**28 and needed > usable_memory():
         raise ValueError(
             f"{name} is {shape[0]:,} x {shape[1]:,}, which takes at least {needed / 1e9:,.0f} GB "
-            f"to solve; this machine has {usable_memory() / 1e9:,.0f} GB"
+            f"to solve; only {usable_memory() / 1e9:,.0f} GB of memory are at hand"
         )
 
 

@@ -2,6 +2,7 @@ from tmacpy._native.team cimport Team
 
 
 cdef class BlackBox:
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef readonly Py_ssize_t size
     cdef readonly object function, lipschitz
     cdef object pointer

@@ -6,7 +6,7 @@ from tmacpy._native.memory cimport address, copy, fill
 
 import numpy as np
 
-from tmacpy import _checks
+from tmacpy import _checks, _recipes
 from tmacpy.operators._native_pointer import gradient_pointer
 
 ctypedef double (*ValueAndGradient)(const double*, double*, void*) noexcept nogil
@@ -19,6 +19,12 @@ cdef class BlackBox:
     function or a numba.cfunc `double f(const double *x, double *g, void *data)`, which runs
     without the GIL. Without `lipschitz`, default steps come from the curvature at the start.
     """
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __init__(self, function, size, *, lipschitz=None):
         self.function, self.size = function, _checks.integer("size", size, 1)

@@ -26,6 +26,7 @@ cdef struct Steps:
 
 cdef class Smooth:
     # A function whose partial derivatives are cheap, given the product origin + A x.
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef readonly Matrix matrix
     cdef readonly Py_ssize_t size
     cdef readonly bint intercept
@@ -71,6 +72,7 @@ cdef class Loss(Smooth):
 cdef class Proximable:
     # A function with a proximal map, or a set with a projection. It is a sum over cells of
     # consecutive entries, by default one. A span is some cells, and v[0] is its entry `begin`.
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef readonly object size  # None where any size fits
     cdef readonly bint is_set
     cdef readonly double convexity  # a modulus of strong convexity, or 0

@@ -8,11 +8,17 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_a
 
 import numpy as np
 
-from tmacpy import _checks
+from tmacpy import _checks, _recipes
 
 
 cdef class Smooth:
     """A differentiable function whose partial derivatives come from a cached product."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __repr__(self):
         return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
@@ -22,6 +28,8 @@ cdef class Smooth:
             raise TypeError("a function cannot be initialized twice")
         self.matrix = matrix if isinstance(matrix, Matrix) else Matrix(matrix, name)
         self.columns = self.matrix.columns
+        arguments = tuple([self.matrix if given is matrix else given for given in self.recipe[0]])
+        self.recipe = arguments, self.recipe[1]  # so that the user's copy can be freed
         self.size = self.columns.n_stored
         return 0
 
@@ -275,6 +283,12 @@ cdef class Loss(Smooth):
 
 cdef class Proximable:
     """A function with a proximal map, or a set with a projection."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __repr__(self):
         return f"{type(self).__name__}()"

@@ -1,9 +1,11 @@
 """Named problems: a scheme, its defaults and its certificate."""
 
 from tmacpy.problems._balls import ball_and_box, l2_ball_qp
+from tmacpy.problems._classes import OneVsRest
 from tmacpy.problems._differences import fused_lasso, network_lasso, tv_denoise, tv_reconstruct
 from tmacpy.problems._equations import jacobi
 from tmacpy.problems._linear_models import (
+    elastic_net,
     huber,
     l1_logistic,
     l2_logistic,
@@ -14,12 +16,18 @@ from tmacpy.problems._linear_models import (
 )
 from tmacpy.problems._monotropic import monotropic
 from tmacpy.problems._nmf import Factorization, nmf
+from tmacpy.problems._paths import CrossValidation, Path, cross_validate, lam_max, path
 from tmacpy.problems._portfolio import portfolio
 from tmacpy.problems._programs import lp, qp, socp
 
 __all__ = [
+    "CrossValidation",
     "Factorization",
+    "OneVsRest",
+    "Path",
     "ball_and_box",
+    "cross_validate",
+    "elastic_net",
     "fused_lasso",
     "huber",
     "jacobi",
@@ -27,12 +35,14 @@ __all__ = [
     "l2_ball_qp",
     "l2_logistic",
     "l2_svm",
+    "lam_max",
     "lasso",
     "least_squares",
     "lp",
     "monotropic",
     "network_lasso",
     "nmf",
+    "path",
     "portfolio",
     "qp",
     "socp",

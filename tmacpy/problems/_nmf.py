@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from tmacpy._checks import Vector
 from tmacpy.drivers import Result, solve
 from tmacpy.problems._method import is_auto
@@ -17,12 +20,18 @@ class Factorization(Result):
     H: Vector
 
 
-def nmf(A: Any, rank: int, *, method: str = "auto", **options: Any) -> Factorization:
+def nmf(
+    A: Any, rank: int, *, H: ArrayLike | None = None, method: str = "auto", **options: Any
+) -> Factorization:
     """Finds a local minimizer of ‖A − W H‖² over W, H >= 0, where W has `rank` columns.
 
     `x0` is a pair (W, H), or an earlier result's x; by default it is random, from the seed.
+    If `H` is given, only W is fitted.
     """
-    scheme = AlternatingFactors(A, rank, is_auto(method))
+    scheme = AlternatingFactors(A, rank, is_auto(method), holds=H is not None)
+    if H is not None:
+        start = options.get("x0")
+        options["x0"] = np.zeros((scheme.shape[0], scheme.rank)) if start is None else start[0], H
     if callable(callback := options.get("callback")):
         options["callback"] = lambda at: callback(replace(at, x=at.x.reshape(-1, scheme.rank)))
     result = solve(scheme, **options)

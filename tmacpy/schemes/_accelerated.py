@@ -44,7 +44,8 @@ class AcceleratedGradient(Judged):
         judge = self._judge(x, settings)
         oracle, probe = (Oracle(self.f, self.g, settings.team) for _ in range(2))
         update = self._update(oracle, self.lipschitz or self._curvature(x))
-        return AcceleratedIteration(update, judge, probe, self.stop == "gradient")
+        iteration = AcceleratedIteration(update, judge, probe, self.stop == "gradient")
+        return self._audited(iteration, x, settings.tol)
 
     def _update(self, oracle: Oracle, lipschitz: float) -> Accelerated:
         return EstimateSequence(oracle, lipschitz)

@@ -1,7 +1,7 @@
 """Accelerated proximal gradient methods that find their own step. An epoch is one iteration."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport Arena, copy
 from tmacpy.linalg.interface cimport Indices
@@ -77,7 +77,7 @@ cdef class EstimateSequence(Accelerated):
                 change = self.trial_slope[j] - self.slope[j]
                 along += change * (self.trial[j] - self.ahead[j])
                 bent += change * (change / self.lipschitz)
-            if bent <= fabs(along):  # by convexity along >= 0, but for rounding
+            if bent <= fabs(along) < INFINITY:  # by convexity along >= 0, but for rounding
                 break
             if not self.raise_estimate():
                 return
@@ -95,7 +95,7 @@ cdef class Fista(Accelerated):
     when it points uphill (O'Donoghue and Candès), and the estimate may then fall too.
     """
 
-    cdef bint restarts
+    cdef bint restarts, begun
     cdef double t
 
     def __init__(self, oracle, lipschitz, bint restarts):
@@ -110,8 +110,13 @@ cdef class Fista(Accelerated):
         self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
         cdef double value = self.oracle.evaluate(self.ahead, self.slope, True)
+        if not isfinite(value):  # the momentum has left f's domain
+            self.restart()
+            value = self.oracle.evaluate(self.ahead, self.slope, True)
         cdef double change, linear, bend, excess, uphill = 0, t = self.t
+        cdef double timid = 0 if self.begun else 0.01
         cdef Py_ssize_t j
+        self.begun = True
         while True:
             self.descend(self.ahead)
             linear = bend = 0
@@ -126,7 +131,11 @@ cdef class Fista(Accelerated):
                 for j in range(self.size):
                     change = self.trial[j] - self.ahead[j]
                     excess += (self.trial_slope[j] - self.slope[j]) * change / 2
-            if excess <= bend * (1 + 1e-9):
+            if timid and excess <= timid * bend < INFINITY and self.lipschitz > 1e-100:
+                self.lipschitz, timid = self.lipschitz / 4, 0.25  # a first guess far too high
+                continue
+            timid = 0
+            if excess <= bend * (1 + 1e-9) < INFINITY:
                 break
             if not self.raise_estimate():
                 return
@@ -170,12 +179,15 @@ cdef class AcceleratedIteration(JudgedIteration):
     cdef int measure(self, Measures* measures) except -1 nogil:
         cdef double* mapped = self.inner.trial
         cdef double* slope = self.inner.trial_slope
-        cdef double step = 1 / self.inner.lipschitz, total = 0
+        cdef double step = 1 / self.inner.lipschitz, total = 0, reach = 1, steepest = 0
         cdef Py_ssize_t j
         self.judge_point(measures)
         measures.blown_up |= self.inner.lipschitz >= MOST_LIPSCHITZ
         if self.by_gradient:
             self.probe.evaluate(self.point, slope, False)
+            for j in range(self.inner.size):  # in a bounded set, too long a step would pass
+                reach, steepest = max(reach, fabs(self.point[j])), max(steepest, fabs(slope[j]))
+            step = min(step, reach / steepest)
             for j in range(self.inner.size):
                 mapped[j] = self.point[j] - step * slope[j]
             self.probe.prox(mapped, step, mapped)

@@ -21,9 +21,9 @@ class AlternatingFactors(Scheme):
 
     size: int
 
-    def __init__(self, A: Any, rank: int, accelerated: bool) -> None:
+    def __init__(self, A: Any, rank: int, accelerated: bool, holds: bool = False) -> None:
         self.rank = _checks.integer("rank", rank, 1, _LARGEST_RANK)
-        self._accelerated = accelerated
+        self._accelerated, self._holds = accelerated, holds
         self._flipped = isinstance(A, np.ndarray) and A.flags.c_contiguous  # to save a copy
         self._matrix = by_rows(A) if self._flipped else A if isinstance(A, Matrix) else Matrix(A)
         array = self._matrix._array().T if self._flipped else self._matrix._array()
@@ -51,12 +51,12 @@ class AlternatingFactors(Scheme):
             x0 = np.vstack([x0[0], np.transpose(x0[1])])
         start = _checks.vector("x0", np.ravel(x0), self.size)
         _checks.entries("x0", start, start >= 0, "at least 0")
-        if self._mean and not start.any():
+        if self._mean and not (start.any() or self._holds):
             raise ValueError("x0 is all zero, a saddle point that no step leaves")
         return start
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         return FactorizationIteration(
             self._matrix, self._transpose, x, self.rank, self._flipped, settings.team,
-            self._accelerated,
+            self._accelerated, self._holds,
         )  # fmt: skip

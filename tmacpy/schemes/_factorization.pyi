@@ -13,4 +13,5 @@ class FactorizationIteration(Iteration):
         flipped: bool,
         team: Team,
         accelerated: bool,
+        holds: bool,
     ) -> None: ...

@@ -35,9 +35,9 @@ cdef class FactorizationIteration(Iteration):
 
     def __init__(
         self, Matrix by_columns not None, Matrix by_rows, z, int rank, bint flipped, Team team,
-        bint accelerated,
+        bint accelerated, bint holds,
     ):
-        """With `flipped`, the matrices hold Aᵀ."""
+        """With `flipped`, the matrices hold Aᵀ. With `holds`, H stays as it is."""
         cdef const Columns* data = &by_columns.columns
         cdef Py_ssize_t m = by_columns.shape[flipped], n = by_columns.shape[not flipped]
         cdef int k
@@ -45,7 +45,7 @@ cdef class FactorizationIteration(Iteration):
         self.update = self.inner = FactorUpdate(rank, len(z))
         self.inner.x, self.inner.sweeps = <double*>address(z), 8 if accelerated else 1
         self.solution, self.size = z, max(m, n)
-        self.stages, self.descends = 2, True
+        self.stages, self.descends = 2 - holds, True
         for k in range(2):
             self.sides[k].rows, self.sides[k].count = self.inner.x + k * m * rank, n if k else m
             self.sides[k].other = self.inner.x + (1 - k) * m * rank
@@ -67,7 +67,7 @@ cdef class FactorizationIteration(Iteration):
         return 0
 
     cdef int close_round(self) except -1 nogil:
-        self.turn = 1 - self.turn
+        self.turn = (self.turn + 1) % self.stages
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
@@ -77,8 +77,9 @@ cdef class FactorizationIteration(Iteration):
         self.turn = 0
         for k in range(2):
             self._face(k)
-            self._run(<Task>self._judge_rows, self.inner.side.count * self.inner.cost(0))
-            overlap, movement = self._total(0), movement + self._total(1)
+            if k < self.stages:
+                self._run(<Task>self._judge_rows, self.inner.side.count * self.inner.cost(0))
+                overlap, movement = self._total(0), movement + self._total(1)
         measures.objective = self.squared_norm - 2 * overlap + self.sides[0].data.simd.dense_dot(
             <Py_ssize_t>self.rank * self.rank, self.sides[0].gram, self.sides[1].gram
         )

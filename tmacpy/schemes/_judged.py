@@ -10,6 +10,7 @@ from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import BlackBox, Identity, Proximable, Smooth, VectorMap, Zero
 from tmacpy.schemes._fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._gradient_schemes import ForwardBackward
+from tmacpy.schemes._oracle import JudgedIteration
 from tmacpy.schemes._scheme import Scheme, Settings
 from tmacpy.schemes._steps import check_kinds, inverse_curvature
 from tmacpy.schemes.interface import Iteration
@@ -55,6 +56,31 @@ class Judged(Scheme):
     def _spectral_curvature(self) -> float:
         assert isinstance(self.f, Smooth)
         return 1 / inverse_curvature(self.f)
+
+    def _audited(self, iteration: JudgedIteration, x: Vector, tol: float) -> Iteration:
+        """A black box is judged with the curvature at the start, and may be far flatter at x.
+
+        So a step for the curvature at x, along the gradient, must be short against x too.
+        """
+        f, first = self.f, float(np.linalg.norm(x))
+
+        def audit(residual: float) -> float:
+            if residual > tol:
+                return residual
+            slope, size = f.gradient(x), max(float(np.linalg.norm(x)), first)
+            if not (np.isfinite(f.value(x)) and np.isfinite(slope).all()):
+                return np.nan
+            if not (size and slope.any()):
+                return residual
+            along = slope / np.abs(slope).max()
+            along *= 1e-7 * size / np.linalg.norm(along)
+            change = np.linalg.norm(np.nan_to_num(f.gradient(x - along) - slope))
+            step = size / max(1e7 * change, np.linalg.norm(slope))
+            moved = np.linalg.norm(self.g.prox(step)(x - step * slope) - x)
+            return max(residual, float(moved) / size / 100)
+
+        iteration.audit = audit if isinstance(f, BlackBox) else None
+        return iteration
 
     def _judge(self, x: Vector, settings: Settings) -> Iteration:
         f, g = self.f, self.g

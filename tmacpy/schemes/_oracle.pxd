@@ -28,5 +28,6 @@ cdef class Oracle:
 cdef class JudgedIteration(Iteration):
     cdef Iteration judge
     cdef double* point
+    cdef public object audit  # None, or a function that may raise the residual
 
     cdef int judge_point(self, Measures* measures) except -1 nogil

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from tmacpy._native.team import Team
 from tmacpy.operators._black_box import BlackBox
 from tmacpy.operators.interface import Proximable, Smooth
@@ -6,4 +8,5 @@ from tmacpy.schemes.interface import Iteration
 class Oracle:
     def __init__(self, f: Smooth | BlackBox, g: Proximable, team: Team) -> None: ...
 
-class JudgedIteration(Iteration): ...
+class JudgedIteration(Iteration):
+    audit: Callable[[float], float] | None

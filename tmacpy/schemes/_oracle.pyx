@@ -63,4 +63,9 @@ cdef class JudgedIteration(Iteration):
 
     cdef int judge_point(self, Measures* measures) except -1 nogil:
         self.judge.close_round()
-        return self.judge.measure(measures)
+        self.judge.measure(measures)
+        if self.audit is not None and not measures.blown_up:
+            with gil:
+                measures.residual = self.audit(measures.residual)
+            measures.blown_up = measures.residual != measures.residual
+        return 0

@@ -183,7 +183,7 @@ class ProxGradient(Judged):
         chain = self._chain(len(x), team, self._batches > 1 and not self._memory)
         size = getattr(self.step, "size", 0) or self._default_size(x)
         update = StochasticUpdate(self, Oracle(self.f, self.g, team), chain, size, settings)
-        return StochasticIteration(update, judge)
+        return self._audited(StochasticIteration(update, judge), x, settings.tol)
 
     def _chain(self, size: int, team: Team, noisy: bool) -> list[Policy]:
         """The policies in their order, as native ones."""
@@ -247,6 +247,8 @@ def _policy(role: str, choice: object) -> Policy | None:
         choice = _NAMED[role][_checks.choice(role, choice, names)]()
     if choice is not None and not isinstance(choice, Policy):
         raise TypeError(f"{role} must be a name or a Policy, not {type(choice).__name__}")
+    if type(choice) is Policy:
+        raise TypeError(f"{role} must be a subclass of Policy that has an `update` method")
     for other, kinds in _NAMED.items():
         if other != role and isinstance(choice, tuple(kinds.values())):
             raise ValueError(f"{choice} is a policy for {other}, not for {role}")

@@ -8,6 +8,8 @@ A sparse step touches only the features of its samples. It scales their remember
 prox by their rarity, which keeps it unbiased (Pedregosa, Leblond and Lacoste-Julien).
 """
 
+from libc.math cimport INFINITY
+
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.primitives cimport (
     atomic_load,
@@ -231,6 +233,7 @@ cdef class StochasticUpdate(Update):
     cdef void _move(self, Desk* desk, const Step* step, double relaxation) noexcept nogil:
         cdef Steps steps = Steps(&self.entries.rarity, 4, step.size, False)  # an Entry is 4 doubles
         cdef double* new = desk.direction
+        cdef double relaxed
         cdef Entry* entries = self.entries
         cdef Indices where = step.coordinates
         cdef Py_ssize_t k, count = where.count
@@ -247,7 +250,12 @@ cdef class StochasticUpdate(Update):
             self.oracle.g.prox_span(0, count - intercept, new, steps, new)
         cdef bint cached = self.width and not self.batch and self.oracle.smooth is not None
         for k in range(count if relaxation != 1 else 0):
-            new[k] = desk.x[k] + relaxation * (new[k] - desk.x[k])
+            relaxed = desk.x[k] + relaxation * (new[k] - desk.x[k])
+            if relaxation < 1 or k >= count - intercept or (
+                (<Penalty>self.oracle.g).value_at(index_at(where, k), relaxed) < INFINITY
+                if self.separable else not self.oracle.g.is_set
+            ):
+                new[k] = relaxed
         for k in range(count):
             atomic_store(&entries[index_at(where, k)].x, new[k])
         for k in range(count if cached else 0):

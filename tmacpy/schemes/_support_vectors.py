@@ -106,7 +106,7 @@ class SharedSupportVectors(Scheme):
         accelerated: bool,
     ) -> None:
         self.f, self.g = SquareLoss(A, np.zeros(A.shape[0]), intercept=intercept), SquaredL2(0.5)
-        self.caps = _caps(b, lam, sample_weight, A.shape[0], is_share=True)
+        self.lam, self.caps = lam, _caps(b, lam, sample_weight, A.shape[0], is_share=True)
         self.size, self.intercept, self.accelerated = A.shape[1], intercept, accelerated
 
     def work(self, size: int) -> int:

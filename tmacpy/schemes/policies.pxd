@@ -21,6 +21,7 @@ cdef struct Step:
 
 cdef class Policy:
     # State is `slots` doubles for each coordinate, at first 0. In async mode threads share it.
+    cdef tuple recipe  # the constructor's arguments, for pickling
     cdef public int slots
 
     cdef void apply(self, Step* step, double* state) noexcept nogil

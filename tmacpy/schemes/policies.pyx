@@ -5,7 +5,7 @@ from libc.math cimport pow, sqrt
 from tmacpy._native.primitives cimport atomic_load, atomic_store
 from tmacpy.linalg.interface cimport index_at
 
-from tmacpy import _checks
+from tmacpy import _checks, _recipes
 
 __all__ = [
     "AMSGrad", "AdaDelta", "AdaGrad", "Constant", "Decreasing", "DelayAdaptive", "Momentum",
@@ -15,6 +15,12 @@ __all__ = [
 
 cdef class Policy:
     """In Cython, override `apply`. In Python, define `update(step)`, and `slots` for state."""
+
+    def __cinit__(self, *arguments, **keywords):
+        self.recipe = arguments, keywords
+
+    def __reduce__(self):
+        return _recipes.reduced(self, self.recipe)
 
     def __repr__(self):
         return f"{type(self).__name__}()"

@@ -111,11 +111,12 @@ class NewtonSteps:
             reach = np.where(direction != 0, room / direction, math.inf)
             if not (nearest := float(reach.min())) < 1:
                 return step + direction, False
-            length: float = 1.0
+            length = 1.0
             while True:
                 move = np.where(reach <= length, room, length * direction)
                 image = curve(move)
-                if move @ (slope + image / 2) <= 0.01 * min(move @ slope, 0) or length <= nearest:
+                fall = float(move @ slope)
+                if fall + move @ image / 2 <= 0.01 * min(fall, 0) or length <= nearest:
                     break
                 length = max(length / 3, nearest) if length > 1e-6 else nearest
             step = np.where(reach <= length, np.where(direction > 0, *bounds[::-1]), step + move)

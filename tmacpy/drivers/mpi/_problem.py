@@ -1,7 +1,8 @@
 """Σ_r f_r(x) + g(x) as rank 0 sees it, and its certificate.
 
 The duality gap is that of `schemes/_certificate`, with each sum taken over the ranks. It makes no
-allowance for rounding. Where g leaves a feature free, or has no dual, the residual decides.
+allowance for rounding. Where g leaves a feature free, or has no dual, the residual decides. It
+looks at one coordinate at a time, so once it is small, the gain of a Newton step must confirm it.
 """
 
 import functools
@@ -17,6 +18,7 @@ from tmacpy.operators import LogisticLoss, Loss
 from tmacpy.operators._whole import WholePenalty
 
 _BLOW_UP = 1e12
+_RIDGE = 1e-18  # of the diagonal; below it, rounding would pass for a gain
 
 
 class Samples:
@@ -47,7 +49,8 @@ class Check(NamedTuple):
 
 
 class Problem:
-    def __init__(self, samples: Any, f: Loss, g: WholePenalty, smoothed: bool) -> None:
+    def __init__(self, samples: Any, f: Loss, g: WholePenalty, smoothed: bool, tol: float) -> None:
+        self._tol = tol
         self.samples, self.g, self.size, self.smoothed = samples, g, f.size, smoothed
         self._intercept, self._free = f.intercept, g.free()
         self.has_gap = f.has_dual and g.has_dual and not self._free.any()
@@ -93,6 +96,9 @@ class Problem:
         # An exact fit ends at the rounding of its rows, not at 0.
         floor = 1e-16 * self._at_zero or 1e-300
         residual = math.sqrt(movement / (2 * max(abs(objective), floor)))
+        if residual <= self._tol and self.g.has_dual and not self.has_gap:
+            gain = self._newton_gain(x, gradient, self._tol * max(abs(objective), floor))
+            residual = max(residual, gain / max(abs(objective), floor))
         gap = rows = math.nan
         if self.has_gap:
             rows, columns = self._gaps(x, gradient, masses)
@@ -100,6 +106,26 @@ class Problem:
             gap = 0 if exact else min(abs(rows + columns) / objective, 1.0)
             rows = 0 if exact else rows / objective
         return Check(x, value, gradient, objective, gap, residual, rows, False, self._recedes(x))
+
+    def _newton_gain(self, x: Vector, gradient: Vector, enough: float) -> float:
+        """½ rᵀH⁻¹r on the coordinates that are off their kinks, by conjugate gradients."""
+        lower, upper, slopes, bends = self.g.pieces(x, np.arange(self.size))
+        chosen = np.flatnonzero(lower < upper)
+        residual, bends = (gradient + slopes + bends * x)[chosen], bends[chosen]
+        if not residual.any():
+            return 0.0
+        diagonal = self.samples.focus(chosen, 0) + bends + _RIDGE * self.diagonal[chosen]
+        direction, gain = residual / diagonal, 0.0
+        first = size = float(residual @ direction)
+        for _ in range(50 + 2 * min(len(chosen), 200)):
+            if gain > enough or not size > max(1e-24 * first, _RIDGE * enough):
+                break
+            image = self.samples.curve(direction) + (bends + _RIDGE * diagonal) * direction
+            length = size / float(direction @ image)
+            gain, residual = gain + length * size / 2, residual - length * image
+            size, before = float(residual @ (residual / diagonal)), size
+            direction = residual / diagonal + size / before * direction
+        return gain
 
     def _gaps(self, x: Vector, gradient: Vector, masses: Vector) -> tuple[float, float]:
         shrinks = np.ones(2)

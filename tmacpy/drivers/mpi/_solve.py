@@ -1,9 +1,6 @@
 """A solve on MPI ranks: what each rank sets up, and the outer loop of rank 0."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +19,14 @@ from tmacpy.drivers.mpi._problem import Problem, Samples
 from tmacpy.drivers.mpi._rank import Rank, spanning_tree
 from tmacpy.drivers.mpi._server import ParameterServer
 from tmacpy.drivers.mpi._share import HingeRows, Rows, Share
-from tmacpy.drivers.mpi._world import Comm, check_comm, cores_of_rank, gather, together
+from tmacpy.drivers.mpi._world import (
+    Comm,
+    check_comm,
+    cores_of_rank,
+    gather,
+    on_interrupt,
+    together,
+)
 from tmacpy.operators import Loss
 from tmacpy.operators._whole import WholePenalty
 from tmacpy.schemes import ConsensusADMM, ForwardBackward, ProxGradient, ProxNewton
@@ -61,12 +65,16 @@ def solve_on_ranks(
         driver._accept(scheme, comm.size)
         parents = spanning_tree(comm.size, driver._graph(comm.size))
         threads = threads_for(threads, f.matrix.nnz, lambda: cores)
+        ramp = np.linspace(1, 2, scheme.size)
+        probe = f"{scheme.g.prox(1e-3)(ramp) @ ramp:.12g}"
         if "gradients" in course.recorder.wanted:
             raise ValueError("with comm, only iterates can be recorded")
     facts = {
         "the scheme": type(scheme).__name__, "the loss": type(f).__name__, "g": repr(scheme.g),
         "the number of features": scheme.size, "intercept": scheme.intercept, "mode": mode,
         "the driver": repr(driver), "whether there is a checkpoint": bool(course.saver),
+        "delta": getattr(f, "delta", None), "lam": getattr(scheme, "lam", f._curvature),
+        "a probe of g's weights": probe,
     }  # fmt: skip
     everyone = gather(comm, (facts, f.matrix.shape[0], course.saver and course.saver.digest))
     for name, value in everyone[0][0].items():
@@ -91,7 +99,8 @@ def solve_on_ranks(
                 mode == "sync", course.seed, course.max_epochs,
                 lambda: rank.alarmed or course.history.seconds >= course.time_limit, checking,
             )  # fmt: skip
-            with _catching_interrupts(rank):
+            # Ctrl-C must not leave a message half handled, so it only raises the alarm.
+            with on_interrupt(lambda: setattr(rank, "interrupted", True)):
                 if comm.rank:
                     outcome = rank.serve()
                 else:
@@ -157,7 +166,7 @@ def _lead(course: Course, member: Member, x: Vector) -> Result:
     g = WholePenalty(local.g, size)
     if local.g._constrains:
         x = g.prox(x, np.full(len(x), 1e-30))
-    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed)
+    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed, course.tol)
     check = first = problem.check(x)
     if first.blown_up:
         raise ValueError("the objective at the starting point overflows doubles; rescale the data")
@@ -221,16 +230,3 @@ def _delays(counts: list[tuple[int, int]]) -> Delays:
     return Delays(
         float(delays @ times / max(times.sum(), 1)), int(delays.max()), tuple(map(int, bins))
     )
-
-
-@contextmanager
-def _catching_interrupts(rank: Rank) -> Iterator[None]:
-    """Ctrl-C must not leave a message half handled, so it only raises the alarm."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, lambda *_: setattr(rank, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler if before is None else before)

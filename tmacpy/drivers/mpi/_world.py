@@ -2,9 +2,11 @@
 
 import os
 import pickle
+import signal
 import socket
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +21,11 @@ from tmacpy.linalg._storage import empty_storage
 from tmacpy.operators._labels import signs_of
 
 Comm = Any
+_PATIENCE_SECONDS = 3  # after Ctrl-C, for ranks that may have left
+
+
+class InterruptOfAll(KeyboardInterrupt):
+    """Raised on every rank at the same point, so that none is left waiting."""
 
 
 def load_mpi() -> Any:
@@ -40,10 +47,30 @@ def check_comm(comm: Comm) -> None:
 
 def gather(comm: Comm, value: Any) -> list[Any]:
     """The values of all ranks. Early ranks sleep, since MPI's own waiting keeps a core busy."""
-    arrived = comm.Ibarrier()
-    while not arrived.Test():
-        time.sleep(2e-4)
-    return comm.allgather(value)
+    presses: list[float] = []
+    with on_interrupt(lambda: presses.append(time.monotonic())):
+        arrived = comm.Ibarrier()
+        while not arrived.Test():
+            if presses and time.monotonic() > presses[0] + _PATIENCE_SECONDS:
+                raise KeyboardInterrupt
+            time.sleep(2e-4)
+        values, pressed = zip(*comm.allgather((value, bool(presses))), strict=True)
+    if any(pressed):
+        raise InterruptOfAll
+    return list(values)
+
+
+@contextmanager
+def on_interrupt(action: Callable[[], object]) -> Iterator[None]:
+    """Within the block, Ctrl-C calls `action` and raises nothing."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler if before is None else before)
 
 
 def portable(error: BaseException, rank: int) -> BaseException:
@@ -66,8 +93,9 @@ def together(comm: Comm | None) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        failures = gather(comm, portable(error, comm.rank))
-        if not any(failures[: comm.rank]):
+        stopped = isinstance(error, KeyboardInterrupt)
+        failures = gather(comm, InterruptOfAll() if stopped else portable(error, comm.rank))
+        if not (stopped or any(failures[: comm.rank])):
             raise
     else:
         failures = gather(comm, None)

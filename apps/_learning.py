@@ -1,0 +1,117 @@
+"""Around a regression or a classifier: paths, cross-validation, the model and its test."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import tmacpy as tm
+
+from ._flags import Parser, at_least, table_options
+
+
+def add_model_flags(parser: Parser) -> None:
+    parser.flag("--model", metavar="FILE", help="save the model, for `tmacpy predict`")
+    parser.flag("--test", metavar="FILE", help="report the accuracy or error on these samples")
+
+
+def add_path_flags(parser: Parser) -> None:
+    parser.flag(
+        "--lambda-max", action="store_true", help="solve at the least lam that makes x zero"
+    )
+    parser.flag(
+        "--path", type=_lams, nargs="?", const=50, metavar="N|A,B,...",
+        help="solve for N lams (default 50), or for those listed",
+    )  # fmt: skip
+    parser.flag(
+        "--lambda-ratio", type=at_least(0), metavar="R", help="weakest penalty over strongest"
+    )
+    parser.flag(
+        "--cv", type=at_least(2, int), nargs="?", const=5, metavar="FOLDS",
+        help="choose lam by cross-validation (default 5 folds, 20 lams)",
+    )  # fmt: skip
+    parser.flag("--table", metavar="FILE", help="write the figures of each lam as CSV")
+
+
+def _lams(text: str) -> Any:
+    if text.isdecimal():
+        return at_least(1, int)(text)
+    return [at_least(0)(word) for word in text.strip(",").split(",")]
+
+
+def solver_of(name: str) -> Callable[..., "tm.Result"]:
+    """The `solve` of a command for that problem, which has a lam."""
+
+    def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
+        options["intercept"] = flags.intercept
+        if flags.cv or flags.path:
+            return _many(name, flags, A, b, options | {"ratio": flags.lambda_ratio})
+        if flags.table or flags.lambda_ratio is not None:
+            raise ValueError("--table and --lambda-ratio go with --path or --cv")
+        if flags.lambda_max:
+            flags.lam = flags.more["lambda_max"] = tm.problems.lam_max(name, A, b, **options)
+        return getattr(tm.problems, name)(A, b, flags.lam, **options)
+
+    return solve
+
+
+def _many(name: str, flags: Namespace, A: Any, b: Any, options: dict[str, Any]) -> "tm.Result":
+    from dataclasses import replace
+    from time import perf_counter
+
+    started = perf_counter()
+    columns: dict[str, Any]
+    if flags.cv:
+        flags.found = found = tm.problems.cross_validate(
+            name, A, b, flags.path or 20, folds=flags.cv, **options
+        )
+        result, flags.lam = found.result, found.lam
+        columns = {"error": found.errors.mean(axis=0), "spread": found.errors.std(axis=0, ddof=1)}
+    else:
+        flags.found = path = tm.problems.path(name, A, b, flags.path, **options)
+        result, flags.lam = path.last, float(path.lams[-1])
+        columns = {
+            field: getattr(path, field) for field in ("objective", "gap", "nonzeros", "status")
+        }
+        failed = [status for status in path.status if status != "converged"]
+        if failed and result.status == "converged":
+            result = replace(
+                result, status=failed[0], message=f"{len(failed)} lams did not converge"
+            )
+    flags.more["lambda"] = flags.lam
+    flags.more["cv" if flags.cv else "path"] = [
+        {"lambda": float(lam)} | {key: _plain(column[k]) for key, column in columns.items()}
+        for k, lam in enumerate(flags.found.lams)
+    ]
+    return replace(result, seconds=perf_counter() - started)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if hasattr(value, "item") else str(value)
+
+
+def read_test(flags: Namespace, width: int) -> "tm.io.Data":
+    """Before the solve, so that a bad file costs no time."""
+    from tmacpy._model import read_like
+
+    data = read_like(
+        flags.layout,
+        width,
+        flags.test,
+        threads=flags.nthread,
+        **table_options(flags) | {"target": None},
+    )
+    if data.b is None:
+        raise ValueError(f"{flags.test} has no labels; `tmacpy predict` takes them with -label")
+    return data
+
+
+def use_model(
+    flags: Namespace, solver: str, result: "tm.Result", test: "tm.io.Data | None"
+) -> None:
+    about = {"solver": solver, "status": str(result.status), "objective": result.objective}
+    about |= {"lambda": flags.lam} if hasattr(flags, "lam") else {}
+    model = tm.Model.from_result(result, flags.layout, **about)
+    if flags.model is not None:
+        model.save(flags.model)
+    if test is not None:
+        flags.more |= model.evaluate(test.A, test.b)

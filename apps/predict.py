@@ -1,0 +1,58 @@
+"""Applies a saved model."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import tmacpy as tm
+
+from ._app import SOLVED, Command
+from ._flags import Parser, add_report_flags, add_table_flags, table_options
+
+
+class Predict(Command):
+    name, summary = "predict", "apply a model of --model, and report its accuracy or error"
+
+    def _add_flags(self, parser: Parser) -> None:
+        parser.flag("--model", metavar="FILE", help="as saved by a solver")
+        parser.flag("-data", metavar="FILE", help="the samples, with or without labels")
+        parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
+        add_table_flags(parser)
+        parser.flag("--out", metavar="FILE", help="write the predictions: .csv, .txt, .npy or .mtx")
+        add_report_flags(parser)
+
+    def _run(self, flags: Namespace) -> int:
+        from . import _report
+
+        if flags.model is None or flags.data is None:
+            raise ValueError("give --model FILE and -data FILE")
+        _report.check_paths({"--out": flags.out}, [flags.model, flags.data, flags.label])
+        model = tm.Model.load(flags.model)
+        A, b = model.read(flags.data, **table_options(flags))[:2]
+        b = b if flags.label is None else tm.io.read_vector(flags.label, encoding=flags.encoding)
+        if flags.out is not None:
+            _write(flags.out, model.predict(A))
+        elif b is None:
+            raise ValueError(
+                f"{flags.data} has no labels to compare with; give --out FILE for the predictions"
+            )
+        _report.print_fields(
+            flags, {"samples": A.shape[0]} | ({} if b is None else model.evaluate(A, b))
+        )
+        return SOLVED
+
+
+def _write(path: str, guesses: Any) -> None:
+    suffix = Path(path).suffix.lower()
+    if guesses.dtype.kind != "U":
+        tm.io.write_array(path, guesses)
+    elif suffix == ".csv":
+        tm.io.write_table(path, ["label"], guesses[:, None].tolist())
+    elif suffix == ".txt":
+        with tm.io.atomic_write(path) as stream:
+            stream.write("".join(f"{word}\n" for word in guesses).encode())
+    else:
+        raise ValueError("the labels are words, so --out must end in .csv or .txt")
+
+
+APP = Predict()

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# sanitize.sh PYTHON KINDS: builds a copy with GCC's sanitizers, and runs the native tests on it.
+set -euo pipefail
+root=$PWD kinds=$2 python=$(realpath -s "$1")
+copy=$root/build/sanitize-${kinds%%,*}
+mkdir -p "$copy"
+git ls-files -co --exclude-standard | tar -cT - --ignore-failed-read | tar -xC "$copy"
+cp -rpu build/cython -t "$(mkdir -p "$copy/build" && echo "$copy/build")"
+cd "$copy"
+TMACPY_SANITIZE=$kinds "$python" setup.py --quiet build_ext --inplace
+
+runtime=libasan.so tests="linalg operators properties io files schemes rules problems coupled policies"
+if [ "$kinds" = thread ]; then
+    runtime=libtsan.so tests="rules schemes problems"
+fi
+export TMACPY_DATA=${TMACPY_DATA:-$root/../shared/data} OPENBLAS_NUM_THREADS=1 PYTHONPATH=$copy
+export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 TSAN_OPTIONS=halt_on_error=1
+run() {  # the thread sanitizer needs fixed addresses
+    setarch -R env LD_PRELOAD="$(gcc -print-file-name=$runtime) $(gcc -print-file-name=libstdc++.so)" \
+        "$python" "$@"
+}
+run -c "import tmacpy; assert tmacpy.__file__.startswith('$copy')"
+run tests/stress.py 120
+run -m pytest -x -q --capture=sys $(printf 'tests/test_%s.py ' $tests)

@@ -1,0 +1,247 @@
+"""Linear models. Their parameters and objectives are scikit-learn's; `tol` is the relative gap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, log_expit, softmax
+from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
+
+from tmacpy import _checks, problems
+from tmacpy._checks import Vector
+from tmacpy.drivers import Result
+from tmacpy.estimators._base import Solving
+from tmacpy.linalg import Matrix
+from tmacpy.problems._paths import predictions
+
+# Up to this many entries, solving to rounding level costs next to nothing. Equal problems then get
+# equal coefficients, which scikit-learn's own checks ask for.
+_TINY = 2000
+
+
+class Linear(Solving):
+    fit_intercept: bool
+    warm_start: bool = False
+    coef_: Vector
+    intercept_: Any
+
+    def _solve(
+        self, problem: Callable[..., Result], X: Any, y: Any, weights: Vector, x0: Any
+    ) -> Result:
+        options = self._options() | {"intercept": self.fit_intercept, "sample_weight": weights}
+        if X.shape[0] * X.shape[1] <= _TINY and _checks.number("tol", self.tol) <= 1e-6:
+            rough = problem(X, y, x0=x0, **options)
+            self._heed(rough)
+            if rough.status != "converged":
+                return rough
+            fine = problem(X, y, x0=rough, **options | {"tol": 0, "max_epochs": 8})
+            return replace(fine, epochs=rough.epochs) if fine.gap <= self.tol else rough
+        result = problem(X, y, x0=x0, **options)
+        self._heed(result)
+        return result
+
+    def _start(self, shape: tuple[int, ...]) -> Any:
+        earlier = getattr(self, "coef_", None) if self.warm_start else None
+        return (
+            earlier.reshape(shape)
+            if earlier is not None and earlier.size == np.prod(shape)
+            else None
+        )
+
+    def _scores(self, X: Any) -> Vector:
+        check_is_fitted(self)
+        return self._checked(X, reset=False) @ self.coef_.T + self.intercept_
+
+
+def _weights(sample_weight: Any, count: int) -> Vector:
+    if sample_weight is None or np.isscalar(sample_weight):
+        sample_weight = np.full(count, 1.0 if sample_weight is None else sample_weight)
+    return _checks.sample_weight(sample_weight, count)
+
+
+class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
+    """Minimizes ‖y − X w‖² / (2 n) + alpha (l1_ratio ‖w‖₁ + (1 − l1_ratio) ‖w‖² / 2)."""
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
+        self.tol, self.max_iter, self.warm_start = tol, max_iter, warm_start
+        self.random_state, self.n_jobs = random_state, n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y = self._checked(X, y, multi_output=True, y_numeric=True)
+        weights, targets = _weights(sample_weight, len(y)), y.reshape(len(y), -1).T
+        lam = _checks.number("alpha", self.alpha) * weights.sum()
+        problem = partial(problems.elastic_net, lam=lam, l1_ratio=self.l1_ratio)
+        starts = self._start((len(targets), X.shape[1]))
+        fits = [
+            self._solve(problem, X, target, weights, None if starts is None else starts[k])
+            for k, target in enumerate(targets)
+        ]
+        pick = 0 if y.ndim == 1 else slice(None)
+        self.coef_ = np.array([fit.x for fit in fits])[pick]
+        self.intercept_ = np.array([fit.intercept for fit in fits])[pick]
+        self.dual_gap_ = np.array([fit.gap * fit.objective / weights.sum() for fit in fits])[pick]
+        self.n_iter_ = max(1, *(fit.epochs for fit in fits))
+        return self
+
+    def predict(self, X: Any) -> Vector:
+        return self._scores(X)
+
+
+class Lasso(ElasticNet):
+    """Minimizes ‖y − X w‖² / (2 n) + alpha ‖w‖₁."""
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha, self.fit_intercept, self.tol, self.max_iter = (
+            alpha,
+            fit_intercept,
+            tol,
+            max_iter,
+        )
+        self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
+
+
+class Classifier(ClassifierMixin, Linear):
+    class_weight: Any
+
+    def _problem(self) -> Callable[..., Result]:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y = self._checked(X, y)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        weights, count = _weights(sample_weight, len(y)), len(self.classes_)
+        if np.count_nonzero(np.bincount(codes, weights)) < 2:
+            raise ValueError("a classifier needs two classes with weight, but y has one class")
+        weights *= compute_class_weight(
+            self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+        )[codes]
+        problem, starts = self._problem(), self._start((1 if count == 2 else count, X.shape[1]))
+        matrix = X if count == 2 else Matrix(X)
+        fits = [
+            self._solve(
+                problem, matrix, codes == label, weights, None if starts is None else starts[k]
+            )
+            for k, label in enumerate([1] if count == 2 else range(count))
+        ]
+        self.coef_ = np.array([fit.x for fit in fits])
+        self.intercept_ = np.array([fit.intercept for fit in fits])
+        self.n_iter_ = max(1, *(fit.epochs for fit in fits))
+        return self
+
+    def decision_function(self, X: Any) -> Vector:
+        scores = self._scores(X)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict(self, X: Any) -> Any:
+        return predictions(self.decision_function(X), self.classes_)
+
+
+class LogisticRegression(Classifier):
+    """Minimizes C Σ log-loss + l1_ratio ‖w‖₁ + (1 − l1_ratio) ‖w‖² / 2, one class against the rest.
+
+    `penalty` may be "l1", "l2", "elasticnet" or None, as in older releases of scikit-learn.
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "elasticnet",
+        *,
+        C: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.penalty, self.C, self.l1_ratio, self.fit_intercept = (
+            penalty,
+            C,
+            l1_ratio,
+            fit_intercept,
+        )
+        self.class_weight, self.tol, self.max_iter = class_weight, tol, max_iter
+        self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
+
+    def _problem(self) -> Callable[..., Result]:
+        if self.penalty is None or np.inf == self.C:
+            return partial(problems.l1_logistic, lam=0.0)
+        ratios = {"l1": 1.0, "l2": 0.0, "elasticnet": self.l1_ratio}
+        ratio = ratios[_checks.choice("penalty", self.penalty, ratios)]
+        lam = 1 / _checks.number("C", self.C, positive=True)
+        return partial(problems.elastic_net, lam=lam, l1_ratio=ratio, loss="logistic")
+
+    def predict_proba(self, X: Any) -> Vector:
+        scores = self.decision_function(X)
+        return (
+            expit(np.c_[-scores, scores])
+            if scores.ndim == 1
+            else softmax(log_expit(scores), axis=1)
+        )
+
+    def predict_log_proba(self, X: Any) -> Vector:
+        return np.log(self.predict_proba(X))
+
+
+class LinearSVC(Classifier):
+    """Minimizes C Σ loss + ‖w‖² / 2, or + ‖w‖₁. Unlike scikit-learn's, the intercept is free."""
+
+    def __init__(
+        self,
+        penalty: str = "l2",
+        loss: str = "squared_hinge",
+        *,
+        C: float = 1.0,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.penalty, self.loss, self.C, self.fit_intercept = penalty, loss, C, fit_intercept
+        self.class_weight, self.tol, self.max_iter = class_weight, tol, max_iter
+        self.random_state, self.n_jobs = random_state, n_jobs
+
+    def _problem(self) -> Callable[..., Result]:
+        C = _checks.number("C", self.C, positive=True)
+        sparse = _checks.choice("penalty", self.penalty, ("l1", "l2")) == "l1"
+        if _checks.choice("loss", self.loss, ("hinge", "squared_hinge")) == "hinge":
+            if sparse:
+                raise ValueError("penalty='l1' needs loss='squared_hinge'")
+            return partial(problems.svm, lam=C)
+        if sparse:
+            return partial(problems.elastic_net, lam=0.5 / C, l1_ratio=1.0, loss="squared-hinge")
+        return partial(problems.l2_svm, lam=2 * C)

@@ -1,0 +1,69 @@
+"""Nonnegative matrix factorization."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, check_non_negative
+
+from tmacpy import _checks, problems
+from tmacpy._checks import Vector
+from tmacpy.estimators._base import Solving
+
+
+class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
+    """Minimizes ‖X − W H‖² over W, H >= 0. With `init="custom"`, fit takes W and H."""
+
+    def __init__(
+        self,
+        n_components: int | str | None = "auto",
+        *,
+        init: str | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components, self.init, self.tol, self.max_iter = n_components, init, tol, max_iter
+        self.random_state, self.n_jobs = random_state, n_jobs
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Self:
+        self.fit_transform(X, W=W, H=H)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Vector:
+        X = self._checked(X)
+        check_non_negative(X, "NMF (input X)")
+        custom = _checks.choice("init", self.init or "random", ("random", "custom")) == "custom"
+        if custom != (W is not None and H is not None):
+            raise ValueError("W and H go with init='custom', and only with it")
+        rank = self.n_components
+        if rank in (None, "auto"):
+            rank = len(H) if custom else X.shape[1]
+        rank = _checks.integer("n_components", rank, 1)
+        result = problems.nmf(X, rank, x0=(W, H) if custom else None, **self._options())
+        self._heed(result)
+        self.components_, self.n_components_ = result.H.copy(), rank
+        self.reconstruction_err_, self.n_iter_ = result.objective**0.5, max(result.epochs, 1)
+        self._n_features_out = rank
+        return result.W.copy()
+
+    def transform(self, X: Any) -> Vector:
+        """A row's result should not depend on the others, so the tolerance is far tighter."""
+        check_is_fitted(self)
+        X = self._checked(X, reset=False)
+        check_non_negative(X, "NMF (input X)")
+        options: Any = self._options() | {"tol": 1e-10 * self.tol, "max_epochs": 1000}
+        result = problems.nmf(X, self.n_components_, H=self.components_, **options)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return result.W.copy()
+
+    def inverse_transform(self, X: Any) -> Vector:
+        check_is_fitted(self)
+        return np.asarray(check_array(X, accept_sparse=True) @ self.components_)

@@ -1,0 +1,150 @@
+"""Opening input: pipes, decompression and decoding. First bytes, not names, tell which."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+from tmacpy._native.machine import usable_memory
+from tmacpy.io._files import FormatError, FormatWarning, PathLike
+
+HEAD_BYTES = 1 << 18  # that `peek` gives at first, even from a pipe
+ZIP = b"PK\x03\x04"
+
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_WIDE_ENCODINGS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    rb"(?:[\t-~]\0){2}": "utf-16-le",
+    rb"(?:\0[\t-~]){2}": "utf-16-be",
+}
+_FOREIGN = {
+    rb"(?s)PK\x03\x04.{0,4000}?(?:\[Content_Types\]|xl/|opendocument)|\xd0\xcf\x11\xe0": (
+        "a spreadsheet; save it as CSV"
+    ),
+    rb"\x28\xb5\x2f\xfd": "packed by zstd; pipe it through zstdcat into -data -",
+    rb"(?s).{257}ustar": "a tar archive; unpack it",
+    rb"PAR1\x15|\x89HDF|MATLAB 5|\x80[\x02-\x05]": "Parquet, HDF5, MATLAB or a pickle; convert it",
+    rb"\s*<(?:!DOCTYPE|!doctype|html|\?xml)": "a web page, perhaps from a download that failed",
+}
+_DAMAGE = EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile
+
+
+class _Whole(io.RawIOBase):
+    """A stream whose reads are short only at its end."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, target: Any) -> int:
+        return self._stream.readinto(target)
+
+
+class _Utf8(_Whole):
+    """Text in another encoding, as UTF-8."""
+
+    def __init__(self, stream: Any, encoding: str) -> None:
+        self._text, self._ready = io.TextIOWrapper(stream, encoding, newline=""), b""
+
+    def readinto(self, target: Any) -> int:
+        ready = self._ready + self._text.read(max(len(target) - len(self._ready), 0)).encode()
+        data, self._ready = ready[: len(target)], ready[len(target) :]
+        target[: len(data)] = data
+        return len(data)
+
+
+@contextmanager
+def open_input(path: PathLike, encoding: str | None = None) -> Iterator[io.BufferedReader]:
+    """The content of a file, or for "-" of the standard input. A mark overrides `encoding`."""
+    if encoding is not None:
+        try:
+            "".encode(encoding) + "a".encode(encoding)
+        except LookupError:
+            raise ValueError(f"there is no text encoding {encoding!r}") from None
+    with ExitStack() as stack:
+        source = (
+            sys.stdin.buffer if path == "-" else stack.enter_context(open(os.fspath(path), "rb"))
+        )
+        try:
+            stream: Any = io.BufferedReader(_Whole(source), HEAD_BYTES)
+            if decompress := _matching(_DECOMPRESSORS, stream):
+                stream = io.BufferedReader(
+                    _Whole(stack.enter_context(decompress(stream))), HEAD_BYTES
+                )
+            if kind := _matching(_FOREIGN, stream):
+                raise FormatError(path, f"this is {kind}")
+            head = stream.peek()
+            if head.startswith(ZIP) and not head[
+                30 : 30 + int.from_bytes(head[26:28], "little")
+            ].endswith(b".npy"):
+                member = _only_member(read_all(stream, path), path)
+                stream = io.BufferedReader(_Whole(stack.enter_context(member)), HEAD_BYTES)
+            if stream.peek().startswith((codecs.BOM_UTF8, ZIP, b"\x93NUMPY")):
+                encoding = None
+            if encoding := _matching(_WIDE_ENCODINGS, stream) or encoding:
+                stream = io.BufferedReader(_Utf8(stream, encoding), HEAD_BYTES)
+            while stream.peek().startswith(codecs.BOM_UTF8):
+                stream.read(len(codecs.BOM_UTF8))
+            yield stream
+        except _DAMAGE as error:
+            raise FormatError(path, f"the file is damaged or cut short ({error})") from None
+
+
+def check_memory(needed: float, path: PathLike) -> None:
+    if needed > 2**28 and needed > usable_memory():
+        raise FormatError(
+            path,
+            f"reading it takes at least {needed / 1e9:,.1f} GB, "
+            f"but only {usable_memory() / 1e9:,.1f} GB of memory are at hand",
+        )
+
+
+def read_all(stream: IO[bytes], path: PathLike) -> bytes:
+    """Stops before a packed file has filled the memory."""
+    chunks: list[bytes] = []
+    while chunk := stream.read(1 << 24):
+        chunks.append(chunk)
+        check_memory(2 * len(chunks) * len(chunk), path)
+    return b"".join(chunks)
+
+
+def as_words(texts: list[bytes], path: PathLike) -> list[str]:
+    """Names or labels, which are all that a code page can change."""
+    try:
+        return [text.decode() for text in texts]
+    except UnicodeDecodeError:
+        cause = "is not UTF-8, so its words are read as Windows-1252; give the encoding if not so"
+        warnings.warn(f"{os.fspath(path)} {cause}", FormatWarning, stacklevel=2)
+        return [text.decode("cp1252", "backslashreplace") for text in texts]
+
+
+def _matching(table: dict[bytes, Any], stream: io.BufferedReader) -> Any:
+    return next((value for start, value in table.items() if re.match(start, stream.peek())), None)
+
+
+def _only_member(content: bytes, path: PathLike) -> IO[bytes]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        files = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
+        if len(files) == 1:
+            return archive.open(files[0])
+    except (RuntimeError, ValueError, OverflowError) as error:
+        raise zipfile.BadZipFile(error) from None
+    raise FormatError(path, f"the archive holds {len(files)} files; unpack the one to read")

@@ -1,0 +1,41 @@
+"""Nearly constant columns, such as timestamps, are parallel to an intercept's to within rounding."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.linalg._matrix import Matrix
+
+_NEARLY_CONSTANT = 0.01
+
+
+def without_offsets(
+    matrix: Matrix, gather: Callable[[Any], list[Any]] = lambda own: [own]
+) -> tuple[Matrix, Vector | None]:
+    """A copy in which each such column has lost its least entry, and those entries or None.
+
+    The subtraction is exact, since its operands are so close. `gather` gives the values of all
+    shares of the rows.
+    """
+    storage, (n_rows, n_columns) = matrix._storage, matrix.shape
+    starts = np.arange(n_columns + 1) * n_rows if storage.offsets is None else storage.offsets
+    full = np.flatnonzero(np.diff(starts) == n_rows) if n_rows else np.empty(0, int)
+    first, last = storage.values[starts[full]], storage.values[starts[full] + n_rows - 1]
+    ranges = {}
+    for j in full[np.abs(last - first) < _NEARLY_CONSTANT * np.abs(first)]:
+        column = storage.values[starts[j] : starts[j + 1]]
+        ranges[int(j)] = column.min(), column.max()
+    shares = [share for share in gather(ranges if n_rows else None) if share is not None]
+
+    shifts = np.zeros(n_columns)
+    for j in set(shares[0]).intersection(*shares):
+        ends = np.array([share[j] for share in shares])
+        shifts[j] = ends.min() * (np.ptp(ends) < _NEARLY_CONSTANT * abs(ends.min()))
+    if not shifts.any():
+        return matrix, None
+    values = storage.values.copy()
+    for j in np.flatnonzero(shifts):
+        values[starts[j] : starts[j + 1]] -= shifts[j]
+    return Matrix(storage._replace(values=values), _is_share=matrix._is_share), shifts
