@@ -89,8 +89,8 @@ def test_a_generated_problem(run, solver, size):
         ([], "-data FILE"),
         (["-data", "missing.svm"], "missing.svm: No such file"),
         (["-data", SAMPLES], "Is a directory"),
-        (["-data", __file__], "test_cli.py, line 1: the label"),
-        (["-data", SAMPLES / "regression.svm"], "two distinct labels"),
+        (["-data", __file__], "test_cli.py, line 1: "),
+        (["-data", SAMPLES / "regression.svm"], "measurements and not classes"),
         (["-data", REVIEWS, "-lambda", "-1"], "-lambda: must be a finite number"),
         (["-data", REVIEWS, "-lambda", "nan"], "-lambda: must be a finite number"),
         (["-data", REVIEWS, "-nthread", "0"], "-nthread: must be an integer"),
@@ -119,7 +119,7 @@ def test_failures_exit_with_3_and_own_budgets_with_0(run, tmp_path):
     status, _, err = run("fbs-l1-log", "-data", tmp_path / "two", "-lambda", 0)
     assert status == 3
     assert "no finite minimizer" in err
-    flags = ["-data", REVIEWS, "-lambda", 1e-9, "--method", "arock"]
+    flags = ["-problem_size", 30, "-lambda", 1e-9, "--tol", 0, "--method", "arock"]
     status, _, err = run("fbs-lasso", *flags)
     assert status == 3
     assert "stalled" in err

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import subprocess
 import sys
 import zipfile
@@ -85,19 +86,24 @@ def test_code_pages_and_row_names_are_read_with_a_note(saved):
         (CLEAN.replace("4e-3", "#DIV/0!"), "line 3: in column 'weight'"),
         (CLEAN.replace("7,", ""), "line 4: expected 3 cells"),
         (CLEAN.replace("dog", "Cat"), "differ only in case"),
+        (CLEAN.replace("dog", "cat."), "differ only in case or form"),
         (CLEAN.replace("dog", ""), "line 3: the label is missing"),
         (CLEAN + "1201.75,5,Total\n", "looks like a summary"),
         (CLEAN.replace("weight", "kind"), "2 columns have the name"),
         (CLEAN.replace("kind", "type"), "their names are size, weight, type"),
         ("a;kind\n1.234;x\n2.500;y\n", "may have decimals or thousands"),
         ("a;kind\n1,5;x\n2.5;y\n", "does not fit the decimal mark"),
-        ("size,kind\n", "no data"),
+        ("size,kind\n", "expected numbers"),
         ("<!DOCTYPE html>", "web page"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(saved, content, cause):
     with pytest.raises(FormatError, match=cause):
         read_data(saved(content), target="kind")
+
+
+def test_accents_count_alike_however_they_are_composed(saved):
+    assert set(read_data(saved("a,y\n1,n\u00e9\n2,ne\u0301\n"), target="y").b) == {"né"}
 
 
 def test_words_label_libsvm_text(saved):
@@ -108,7 +114,7 @@ def test_words_label_libsvm_text(saved):
 @pytest.mark.parametrize("content", [CLEAN.encode("utf-16"), gzip.compress(CLEAN.encode())])
 def test_a_pipe_is_read(content):
     program = "import tmacpy as tm; print(tm.io.read_data('-', target='kind').A.tolist())"
-    assert subprocess.check_output([sys.executable, "-c", program], input=content) == b"%r\n" % ROWS
+    assert json.loads(subprocess.check_output([sys.executable, "-c", program], input=content)) == ROWS
 
 
 def dense(matrix):

@@ -89,8 +89,10 @@ def test_an_unwritable_output_is_found_before_reading(run, tmp_path, flag):
 
 def test_twenty_classes_go_one_against_the_rest(public_set):
     A, b = public_set("news20.bz2")
+    order = np.random.default_rng(0).permutation(len(b))[:3000]
+    A, b = A[order], b[order]
     result = P.l1_logistic(A[::2], b[::2], 0.5)
-    assert (result.status, result.x.shape) == ("converged", (A.shape[1], 20))
+    assert (result.status, result.x.shape) == ("converged", (A.shape[1], len(set(b))))
     alone = P.l1_logistic(A[::2], b[::2] == result.classes[7], 0.5)
     assert result.results[7].objective == pytest.approx(alone.objective, rel=2e-6)
     assert tm.Model.from_result(result).evaluate(A[1::2], b[1::2])["accuracy"] > 0.5

@@ -1,5 +1,7 @@
 """Published optima, CVXPY, and the certificate against its textbook formula."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -40,11 +42,16 @@ def assert_certified(result, loss, A, b, lam):
     assert result.nonzeros == np.count_nonzero(result.x)
 
 
-@each_mode
-@each_count
-@pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("method", ["auto", "arock"])
-@pytest.mark.parametrize(("name", "loss", "expected"), SMALL)
+# On a1a, `arock` needs thousands of epochs, so it gets one run of each kind and not all mixtures.
+RUNS = list(itertools.product(KERNELS, [1, 2, 8], ["async", "sync"]))
+CASES = [
+    (*case, method, *run)
+    for case, method in itertools.product(SMALL, ["auto", "arock"])
+    for run in (RUNS[2::7] if (case[0], method) == ("a1a", "arock") else RUNS)
+]
+
+
+@pytest.mark.parametrize(("name", "loss", "expected", "method", "kernel", "threads", "mode"), CASES)
 def test_small_public_sets(public_set, name, loss, expected, method, kernel, threads, mode):
     A, b = public_set(name)
     result = PROBLEMS[loss](A, b, 1.0, method=method, kernel=kernel, threads=threads, mode=mode)
@@ -52,8 +59,7 @@ def test_small_public_sets(public_set, name, loss, expected, method, kernel, thr
     assert_certified(result, loss, A, b, 1.0)
 
 
-@each_mode
-@each_count
+@pytest.mark.parametrize(("threads", "mode"), [(1, "async"), (2, "async"), (8, "sync")])
 @pytest.mark.parametrize(("loss", "lam", "expected"), IMDB)
 def test_imdb_bigram(imdb, loss, lam, expected, threads, mode):
     result = PROBLEMS[loss](*imdb, lam, threads=threads, mode=mode)

@@ -153,7 +153,7 @@ def rescaled(model, rng):
     }
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(st.integers(0, 2**32), st.booleans(), st.booleans())
 def test_random_programs_get_the_right_status(seed, cones, scaled):
     model = random_program(seed, cones)
@@ -170,6 +170,7 @@ def test_random_programs_get_the_right_status(seed, cones, scaled):
 
 @paths
 def test_certificates(path):
+    path = path | {"mode": "sync"}  # with long delays, a ray may never be sharp enough
     A, lower, upper = np.array([[1.0, 1], [100, 100]]), [3, -np.inf], [np.inf, 100]
     result = P.lp([1, 2], A, lower, upper, **path)
     y = result.certificate

@@ -13,7 +13,7 @@ PAPER = {"async, news20, lam 1": {1: 29.53, 4: 11.01, 16: 3.87}}
 
 def run() -> report.Report:
     data, lam = os.environ.get("DATA"), float(os.environ.get("LAM") or 0.001)
-    path = imdb_bigram.prepare() if not data else data
+    path = data or imdb_bigram.prepare()
     if data in download.SETS and not os.path.exists(str(data)):
         path = download.fetch(data)
     A, b = tm.io.read_matrix(path)

@@ -17,7 +17,8 @@ PAPER = {
 def run() -> report.Report:
     runs: report.Runs = {}
     for assets in report.numbers("ASSETS", "5000"):
-        problem = partial(tm.problems.portfolio, *portfolio(assets, 0), 1.0)
+        Q, returns = portfolio(assets, 0)
+        problem = partial(tm.problems.portfolio, Q, returns, 1.0)
         runs |= report.by_threads(
             {f"{mode}, {assets} assets": partial(problem, mode=mode) for mode in ("async", "sync")}
         )

@@ -62,7 +62,8 @@ def compare(
 
     `paper` has seconds or, unless `in_seconds`, their inverses.
     """
-    rows, names = [], dict.fromkeys([*(name for name, _ in runs), *paper])
+    rows: list[list[Any]] = []
+    names = dict.fromkeys([*(name for name, _ in runs), *paper])
     for color, name in enumerate(names):
         ours = {count: seconds(runs, name, count) for other, count in runs if other == name}
         theirs = paper.get(name, {})

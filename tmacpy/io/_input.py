@@ -8,6 +8,7 @@ import lzma
 import os
 import re
 import sys
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -128,7 +129,7 @@ def read_all(stream: IO[bytes], path: PathLike) -> bytes:
 def as_words(texts: list[bytes], path: PathLike) -> list[str]:
     """Names or labels, which are all that a code page can change."""
     try:
-        return [text.decode() for text in texts]
+        return [unicodedata.normalize("NFC", text.decode()) for text in texts]
     except UnicodeDecodeError:
         cause = "is not UTF-8, so its words are read as Windows-1252; give the encoding if not so"
         warnings.warn(f"{os.fspath(path)} {cause}", FormatWarning, stacklevel=2)

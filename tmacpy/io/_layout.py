@@ -11,6 +11,7 @@ from tmacpy.io._numbers import MISSING, is_numeric
 
 Row = tuple[int, list[str]]
 _DELIMITERS = "\t", ";", "|", ",", None  # None is any run of blanks
+_TITLE_ROWS = 10
 # A spreadsheet's error values begin like comments.
 _COMMENT = re.compile(r"\s*(?:%|#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|#{3,}[,;\t]))")
 _REMARK = re.compile(r"\s#\s[^\"]*")
@@ -74,6 +75,12 @@ def find_layout(lines: list[str], path: PathLike, target: object, header: bool |
     if not numeric and width > 1:
         shown = lines[rows[-1][0] - 1][:40].strip()
         raise FormatError(path, f"expected numbers, but found {shown!r}", rows[-1][0])
+
+    # Above a row of words as wide as the data, a shorter row is a title, even with a number in it.
+    for k, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+        if filled_width(cells) >= width:
+            rows = rows if any(map(is_numeric, cells)) else rows[k:]
+            break
 
     names = None
     for number, cells in rows:

@@ -3,6 +3,7 @@
 import io
 import itertools
 import os
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
@@ -149,21 +150,21 @@ def choose_columns(
 
 def word_labels(labels: list[str], lines: Any, path: PathLike) -> Any:
     """Refuses what would silently become a class of its own."""
-    classes = dict.fromkeys(labels)
+    distinct = list(dict.fromkeys(labels))
+    decoded = dict(zip(distinct, _decoded(distinct, path), strict=True))
     spellings: dict[str, str] = {}
-    for label in classes:
-        cause = ""
+    for label, word in decoded.items():
+        cause, key = "", unicodedata.normalize("NFKC", word).casefold().removesuffix(".")
         if label.lower() in MISSING:
             cause = f"the label is missing ({label!r}); fill it in or drop the row"
         elif len(label) > 200:
             cause = "the label is longer than 200 characters"
-        elif spellings.setdefault(label.casefold(), label) != label:
-            cause = f"the labels {spellings[label.casefold()]!r} and {label!r} differ only in case"
+        elif spellings.setdefault(key, word) != word:
+            cause = f"the labels {spellings[key]!r} and {word!r} differ only in case or form"
         elif label.lower() in _SUMMARIES and labels.index(label) == len(labels) - 1:
             cause = f"the last row, {label!r}, looks like a summary; delete it"
         if cause:
             raise FormatError(path, cause, lines and lines[labels.index(label)])
-    decoded = dict(zip(classes, _decoded(list(classes), path), strict=True))
     return np.array([decoded[label] for label in labels])
 
 

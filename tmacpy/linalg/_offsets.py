@@ -1,4 +1,4 @@
-"""Nearly constant columns, such as timestamps, are parallel to an intercept's to within rounding."""
+"""Nearly constant columns, such as timestamps, are parallel to an intercept's but for rounding."""
 
 from collections.abc import Callable
 from typing import Any

@@ -58,6 +58,9 @@ class ADMM(Coupled):
     def _hessian(self) -> Matrix:
         return hessian_of(self.f, self.size)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_order"}
+
     @cached_property
     def _order(self) -> Elimination:
         return saddle_order(self._hessian, self.K.matrix)

@@ -205,9 +205,8 @@ class ProxGradient(Judged):
             f = self.f
             steps = f.coordinate_steps if isinstance(f, Smooth) else 1 / self._curvature(x)
             return self._smoothed_size(f.gradient(x), steps, self._batches)
-        curvature = (
-            0.0 if self.batch == 1 and self._memory != Memory.AGGREGATED else self._curvature(x)
-        )
+        singly = self.batch == 1 < self._batches and self._memory != Memory.AGGREGATED
+        curvature = 0.0 if singly else self._curvature(x)
         if self._memory == Memory.AGGREGATED:  # its gradient is an epoch old
             return 1 / (curvature * self._batches)
         if self.batch and self._batches > 1:
