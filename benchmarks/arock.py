@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 import tmacpy as tm
+from benchmarks.entrants import OBJECTIVES
 from benchmarks.harness import REPEATS, imdb, interleave, table
-from benchmarks.peers import OPTIMA, error
 
 # Epochs from the one check to the other are timed, so set-up is left out but checks are not.
 FIRST, LAST = 32, 96
+OPTIMUM = 9214.049956
 HERE = Path(__file__).parent
 
 Outcome = tuple[float, float]  # seconds an epoch, and the relative error at the end
@@ -29,7 +30,7 @@ def layered(**options: Any) -> Outcome:
         *imdb(), 1.0, method="arock", max_epochs=LAST, progress=False, **options
     )
     seconds = dict(zip(result.history.epochs, result.history.seconds, strict=True))
-    return (seconds[LAST] - seconds[FIRST]) / (LAST - FIRST), result.objective / OPTIMA[1] - 1
+    return (seconds[LAST] - seconds[FIRST]) / (LAST - FIRST), result.objective / OPTIMUM - 1
 
 
 def compile_fused() -> Callable[[], Outcome]:
@@ -50,7 +51,8 @@ def compile_fused() -> Callable[[], Outcome]:
         epochs(level, FIRST, A.shape[1], *data, *state)
         started = time.perf_counter()
         epochs(level, LAST - FIRST, A.shape[1], *data, *state)
-        return (time.perf_counter() - started) / (LAST - FIRST), error(1.0, state[0])
+        seconds, x = time.perf_counter() - started, state[0]
+        return seconds / (LAST - FIRST), OBJECTIVES["l1_logistic"](A @ x, b, x, 1) / OPTIMUM - 1
 
     return fused
 

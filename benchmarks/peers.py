@@ -1,112 +1,98 @@
-"""ℓ1 logistic regression on imdb-bigram: time to within 1e-6 of the optimum."""
+"""Every prebuilt solver against its fastest peer. RACES="a9a nmf" picks by parts of the names."""
 
-import functools
 import os
-import time
-import warnings
+import pickle
+import re
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
+from matplotlib.figure import Figure
 
-import tmacpy as tm
-from benchmarks.harness import imdb, interleave, note, table
-from tmacpy._checks import Vector
+from benchmarks import entrants
+from benchmarks.harness import note, table
+from benchmarks.race import ACCURACY, OURS, Race, Time, hold
+from tmacpy.io import atomic_write
 
-OPTIMA = {1.0: 9214.049956, 0.1: 4286.245668}
-ACCURACY = 1e-6
-# A solver is dropped once a run takes this long.
-PATIENCE_SECONDS = float(os.environ.get("PATIENCE", "25"))
-OURS = "tmacpy, 2 threads"
-
-Solver = Callable[[float, float], Vector]
-
-
-def solvers() -> dict[str, Solver]:
-    """Each takes lam and its own kind of tolerance, and has the data in its own layout."""
-    import celer
-    import skglm
-    from liblinear import liblinearutil
-
-    A, b = imdb()
-    A = sp.csc_matrix(A)  # the peers do not all take sparse arrays
-    rows = liblinearutil.problem(b, A.tocsr())
-
-    def ours(threads: int, lam: float, tol: float) -> Vector:
-        return tm.problems.l1_logistic(A, b, lam, threads=threads, tol=tol, progress=False).x
-
-    def liblinear(lam: float, tol: float) -> Vector:
-        model = liblinearutil.train(rows, f"-s 6 -m 2 -c {1 / lam} -e {tol} -q")
-        return np.ctypeslib.as_array(model.w, (A.shape[1],)) * model.get_labels()[0]
-
-    def with_skglm(lam: float, tol: float) -> Vector:
-        model = skglm.SparseLogisticRegression(
-            alpha=lam / len(b), tol=tol, fit_intercept=False, max_iter=100
-        )
-        return model.fit(A, b).coef_.ravel()
-
-    def with_celer(lam: float, tol: float) -> Vector:
-        return celer.LogisticRegression(C=1 / lam, tol=tol).fit(A, b).coef_.ravel()
-
-    with_skglm(10, 1e-4)  # compiles
-    return {
-        OURS: functools.partial(ours, 2),
-        "tmacpy, 1 thread": functools.partial(ours, 1),
-        "liblinear-multicore -s 6 -m 2": liblinear,
-        "skglm": with_skglm,
-        "celer": with_celer,
-    }
+logistic = partial(partial, entrants.linear_model, "l1_logistic")
+lasso = partial(partial, entrants.linear_model, "lasso")
+RACES: dict[str, Callable[[], Race]] = {
+    "ℓ1 logistic, imdb-bigram, lam 1": logistic("imdb-bigram", 1),
+    "ℓ1 logistic, imdb-bigram, lam 0.1": logistic("imdb-bigram", 0.1),
+    "ℓ1 logistic, a9a": logistic("a9a", 1),
+    "ℓ1 logistic, colon-cancer": logistic("colon-cancer", 1),
+    "ℓ1 logistic, dense": logistic("dense", 0.01, relative=True),
+    "file to model, imdb-bigram": entrants.whole_process,
+    "lasso, imdb-bigram": lasso("imdb-bigram", 1),
+    "lasso, dense": lasso("dense", 0.01, relative=True),
+    "lasso path, imdb-bigram": partial(entrants.lasso_path, "imdb-bigram"),
+    "lasso path, dense": partial(entrants.lasso_path, "dense"),
+    **{
+        f"{name} SVM, {data}": partial(entrants.linear_model, problem, data, 1)
+        for name, problem in [("hinge", "svm"), ("squared-hinge", "l2_svm")]
+        for data in ("imdb-bigram", "a9a")
+    },
+    "NMF, ORL faces": partial(entrants.nmf, "ORL faces", 20),
+    "NMF, news20": partial(entrants.nmf, "news20", 20),
+    "portfolio, 5,000 assets": partial(entrants.portfolio, 5000),
+}
+KEPT = Path("results/peers.pickle")  # so that a run of some races keeps the others
 
 
-def error(lam: float, x: Vector) -> float:
-    A, b = imdb()
-    return (np.logaddexp(0, -b * (A @ x)).sum() + lam * np.abs(x).sum()) / OPTIMA[lam] - 1
+def shown(time: Time | None) -> str:
+    if time is None:
+        return ""
+    if time.effort is None:
+        return f"over {time.seconds:.2g}" if np.isnan(time.error) else f"ends {time.error:.0e} off"
+    return f"{time.seconds:.3g}" + (f" ({time.error:.0e} off)" if time.error > ACCURACY else "")
 
 
-def loosest_tolerance(solver: Solver, lam: float, tries: int) -> float | None:
-    """Tightens by powers of ten until every try gets there, then looks at the rungs between."""
-    for power in range(1, 11):
-        started = time.perf_counter()
-        error_here = error(lam, solver(lam, 10.0**-power))
-        if time.perf_counter() - started > PATIENCE_SECONDS:
-            break
-        if error_here > ACCURACY:
-            continue
-        for digit in 5, 2, 1:
-            tol = float(f"{digit}e-{power}")
-            if all(error(lam, solver(lam, tol)) <= ACCURACY for _ in range(tries)):
-                return tol
-    return None
+def fastest_peer(times: dict[str, Time]) -> str:
+    peers = [name for name in times if not name.startswith(OURS)]
+    return min(peers, key=lambda name: (times[name].effort is None, times[name].seconds))
+
+
+def plot(results: dict[str, dict[str, Time]]) -> None:
+    figure = Figure(figsize=(8, 0.33 * len(results) + 1.2), layout="constrained")
+    axes = figure.subplots()
+    for entrant, marker, label in (OURS, "o", "to 1e-6"), (entrants.DEFAULT, "x", "certified"):
+        gains = [
+            times[fastest_peer(times)].seconds / times[entrant].seconds if entrant in times else np.nan
+            for times in results.values()
+        ]
+        axes.plot(gains, list(results), marker, label=label)
+    axes.axvline(1, color="black", linewidth=1)
+    axes.set(xscale="log", xlabel="speed over the fastest peer")
+    axes.set_xticks(ticks := [0.5, 1, 2, 5, 10, 20, 50], [f"{tick:g}x" for tick in ticks])
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    axes.legend()
+    with atomic_write("results/peers.svg") as stream:
+        figure.savefig(stream, format="svg", metadata={"Date": None})
 
 
 def run() -> str:
-    warnings.simplefilter("ignore")
-    contenders, rows = solvers(), []
-    for lam in OPTIMA:
-        runs = {}
-        for name, solver in contenders.items():
-            # Asynchronous runs differ from each other, so one success is not enough.
-            tol = loosest_tolerance(solver, lam, tries=30 if name == OURS else 1)
-            note(f"lam {lam}, {name}: tolerance {tol}")
-            if tol is None:
-                rows.append([f"{lam:g}", name, "", f"over {PATIENCE_SECONDS:g}", "", ""])
-            else:
-                runs[name, tol] = functools.partial(solver, lam, tol)
-        runs["tmacpy, 2 threads, certified", 1e-6] = functools.partial(contenders[OURS], lam, 1e-6)
-        seconds, solutions = interleave(runs)
-        ours = next(value for (name, _), value in seconds.items() if name == OURS)
-        for (name, tol), value in seconds.items():
-            worst = max(error(lam, x) for x in solutions[name, tol])
-            if worst > ACCURACY:
-                name += " (missed the accuracy)"
-            rows.append(
-                [
-                    f"{lam:g}",
-                    name,
-                    f"{tol:g}",
-                    f"{value:.2f}",
-                    f"{value / ours:.1f}",
-                    f"{worst:.1e}",
-                ]
-            )
-    return table(["lam", "solver", "tolerance", "seconds", "over ours", "worst error"], rows)
+    wanted = "|".join(os.environ.get("RACES", "").split())
+    results = pickle.loads(KEPT.read_bytes()) if wanted and KEPT.exists() else {}
+    for name, race in RACES.items():
+        if re.search(wanted, name, re.IGNORECASE):
+            note(name)
+            results[name] = hold(race())
+            with atomic_write(KEPT) as stream:
+                pickle.dump(results, stream)
+    results = {name: results[name] for name in RACES if name in results}
+    plot(results)
+
+    rows, variants = [], [OURS, entrants.DEFAULT, entrants.FROM_CSR, entrants.ONE_THREAD]
+    for name, times in results.items():
+        peer = fastest_peer(times)
+        cells = [
+            f"{shown(times[v])}, **{times[peer].seconds / times[v].seconds:.1f}x**" if v in times else ""
+            for v in variants[:-1]
+        ]
+        others = [f"{n} {shown(t)}" for n, t in times.items() if n not in (*variants, peer)]
+        alone = shown(times.get(variants[-1]))
+        rows.append([name, f"{peer} {shown(times[peer])}", *cells, alone, "; ".join(others)])
+    header = ["race", "fastest peer", "tmacpy", "certified", "from CSR", "1 thread", "other peers"]
+    return table(header, rows)

@@ -38,6 +38,16 @@ def correlated(
     return matrix, matrix @ truth + 0.5 * rng.standard_normal(samples)
 
 
+def chained(samples: int, features: int, correlation: float, seed: int = 0) -> tuple[Vector, Vector]:
+    """Dense columns, of which i and j have the correlation to the power |i − j|; noisy targets."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((features, samples)).T
+    for j in range(1, features):
+        matrix[:, j] = correlation * matrix[:, j - 1] + np.sqrt(1 - correlation**2) * matrix[:, j]
+    targets = matrix @ (rng.standard_normal(features) * (rng.random(features) < 0.1))
+    return matrix, targets + 0.3 * targets.std() * rng.standard_normal(samples)
+
+
 def spectral_qp(spectrum: ArrayLike, seed: int = 0) -> tuple[Vector, Vector, Vector]:
     """Q with these eigenvalues and random eigenvectors; c; and a minimizer of ½ xᵀQx + cᵀx."""
     values, rng = np.asarray(spectrum, float), np.random.default_rng(seed)
