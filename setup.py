@@ -17,7 +17,9 @@ NATIVE_SOURCES = {
 CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
 HEADERS = sorted(str(path) for path in Path("csrc").iterdir() if path.suffix in {".h", ".inc"})
 # Without errno, square roots are vectorized; no result changes.
-FLAGS = ["-O3", "-g0", "-pthread", "-fno-math-errno"]
+# CFLAGS=-O0 makes a quick build, to try the packaging.
+LEVEL = [] if "-O0" in os.environ.get("CFLAGS", "").split() else ["-O3"]
+FLAGS = [*LEVEL, "-g0", "-pthread", "-fno-math-errno"]
 # For `make sanitize`: "address,undefined" or "thread".
 SANITIZE = [f"-fsanitize={kinds}" for kinds in os.environ.get("TMACPY_SANITIZE", "").split()]
 if SANITIZE:
@@ -67,6 +69,8 @@ setup(
         compiler_directives={
             "language_level": 3,
             "auto_pickle": False,
+            "binding": False,  # a quarter less to compile
+            "embedsignature": True,
             "boundscheck": False,
             "cdivision": True,
             "wraparound": False,

@@ -182,7 +182,10 @@ def whole_process() -> Race:
 
 
 def nmf(data: str, rank: int) -> Race:
-    """To within 1e-4 of the error of scikit-learn's defaults. An effort is a number of epochs."""
+    """To within 1% of scikit-learn's best of 200 epochs, both in what is left and what is explained.
+
+    An effort is a number of epochs.
+    """
     from sklearn.decomposition import NMF
 
     if data == "ORL faces":
@@ -194,7 +197,7 @@ def nmf(data: str, rank: int) -> Race:
     total = np.sum(A * A)
 
     def distance(W: Vector, H: Vector) -> float:
-        return np.sqrt(total - 2 * np.sum(W * (A @ H.T)) + np.sum((W.T @ W) * (H @ H.T)))
+        return total - 2 * np.sum(W * (A @ H.T)) + np.sum((W.T @ W) * (H @ H.T))
 
     def theirs(epochs: int, **options: Any) -> tuple[Vector, Vector]:
         model = NMF(rank, max_iter=epochs, random_state=0, **options)
@@ -210,7 +213,8 @@ def nmf(data: str, rank: int) -> Race:
 
         return solve
 
-    goal = distance(*theirs(200)) * (1 + 1e-4)
+    best = min(distance(*theirs(200, tol=0, init=init)) for init in ("nndsvda", "random"))
+    goal = best + 0.01 * min(best, total - best)
     entrants: dict[str, Callable[[], Solver]] = {
         OURS: lambda: entrant(None),
         ONE_THREAD: lambda: entrant(1),

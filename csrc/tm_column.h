@@ -6,12 +6,6 @@
 #include "tm_simd.h"
 
 typedef struct {
-    const int32_t *rows; /* ascending; NULL for a dense column */
-    const double *values;
-    int64_t count;
-} tm_column;
-
-typedef struct {
     int64_t n_rows;
     int64_t n_stored;       /* column n_stored is `ones` */
     const int64_t *offsets; /* CSC; NULL for dense, column-major storage */
@@ -19,6 +13,8 @@ typedef struct {
     const double *values;
     const double *ones; /* the intercept's column, or NULL */
     const tm_simd *simd;
+    const ptrdiff_t *picks; /* in a view, column j is column picks[j] of the arrays; else NULL */
+    int64_t n_viewed;       /* the n_stored of the matrix that is viewed */
 } tm_matrix;
 
 /* Below this length a call through the SIMD table costs more than it saves. */
@@ -26,7 +22,9 @@ typedef struct {
 
 static inline tm_column tm_column_of(const tm_matrix *a, int64_t j) {
     tm_column column = {NULL, a->ones, a->n_rows};
-    if (__builtin_expect(j == a->n_stored, 0)) return column;
+    int64_t last = a->n_stored;
+    if (a->picks) j = a->picks[j], last = a->n_viewed;
+    if (__builtin_expect(j == last, 0)) return column;
     if (a->offsets) {
         column.rows = a->rows + a->offsets[j];
         column.values = a->values + a->offsets[j];

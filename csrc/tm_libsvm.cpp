@@ -67,6 +67,8 @@ tm_fault scan_row(tm_scan &s, const char *&p) {
     int64_t previous = -1;
     bool ascending = true;
     double number;
+    const char *last = p; /* the text of the value before */
+    std::ptrdiff_t length = 0;
 
     s.token = p;
     if (s.words) {
@@ -91,7 +93,15 @@ tm_fault scan_row(tm_scan &s, const char *&p) {
         for (; is_digit(*p); p++) index = std::min<int64_t>(10 * index + (*p - '0'), INT32_MAX);
         if (p == s.token || *p != ':') return fault_of_index(s.token);
         if (index > TM_MAX_INDEX) return TM_HUGE_INDEX;
-        if (!(p = read_number(p + 1, s.end, number))) return TM_BAD_VALUE;
+        /* Rows of indicators, scaled or not, repeat one value. */
+        p++;
+        if (length && s.end - p > length && ends_token(p[length]) && !std::memcmp(p, last, length)) {
+            p += length;
+        } else {
+            last = p;
+            if (!(p = read_number(p, s.end, number))) return TM_BAD_VALUE;
+            length = p - last;
+        }
         ascending &= index > previous;
         previous = index;
         s.indices[s.entries] = static_cast<int32_t>(index);

@@ -37,8 +37,16 @@ static void plain_falling_sigmoid(int64_t count, double *t) {
     for (int64_t k = 0; k < count; k++) t[k] = 1.0 / (1.0 + exp(t[k]));
 }
 
-static const tm_simd plain = {"plain",          plain_dense_dot,   plain_dense_axpy,
-                              plain_sparse_dot, plain_sparse_axpy, plain_falling_sigmoid};
+#define PATH(name)                                                                     \
+    {#name, name##_dense_dot, name##_dense_axpy, name##_sparse_dot, name##_sparse_axpy, \
+     name##_falling_sigmoid, name##_combine_rows, name##_descend}
+
+#define WIDTH 2
+#define TARGET
+#define NAMED(name) plain_##name
+#include "tm_simd_loops.inc"
+
+static const tm_simd plain = PATH(plain);
 
 #if defined(__x86_64__)
 
@@ -56,10 +64,7 @@ static const tm_simd plain = {"plain",          plain_dense_dot,   plain_dense_a
     ((VECTOR){v[r[0]], v[r[1]], v[r[2]], v[r[3]], v[r[4]], v[r[5]], v[r[6]], v[r[7]]})
 #include "tm_simd_loops.inc"
 
-static const tm_simd avx2 = {"avx2",          avx2_dense_dot,   avx2_dense_axpy,
-                             avx2_sparse_dot, avx2_sparse_axpy, avx2_falling_sigmoid};
-static const tm_simd avx512 = {"avx512",          avx512_dense_dot,   avx512_dense_axpy,
-                               avx512_sparse_dot, avx512_sparse_axpy, avx512_falling_sigmoid};
+static const tm_simd avx2 = PATH(avx2), avx512 = PATH(avx512);
 #endif
 
 const tm_simd *tm_simd_path(int level) {

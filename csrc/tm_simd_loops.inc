@@ -1,5 +1,6 @@
 /* The body of a vector path, written once in GCC/Clang vector types.
- * tm_simd.c includes it for each width, with WIDTH, TARGET, NAMED and GATHER defined. */
+ * tm_simd.c includes it for each width, with WIDTH, TARGET and NAMED defined. The plain path has no
+ * GATHER, and its own versions of the loops that follow it. */
 
 typedef double NAMED(vector) __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
 typedef int64_t NAMED(bits) __attribute__((vector_size(8 * WIDTH)));
@@ -13,6 +14,52 @@ TARGET static inline double NAMED(total)(VECTOR lanes) {
     return sum;
 }
 
+TARGET static void NAMED(combine_rows)(tm_column weights, const double *table, int width,
+                                       double *out) {
+    int r = 0;
+    for (int64_t k = 0; k < weights.count && k < 256; k++)
+        for (int line = 0; line < width && line < 32; line += 8)
+            __builtin_prefetch(table + (int64_t)weights.rows[k] * width + line, 0, 2);
+    for (; r < width && width >= WIDTH; r += 3 * WIDTH) {
+        VECTOR sums[3] = {{0}};
+        int at[3]; /* the last vectors overlap those before them */
+        for (int s = 0; s < 3; s++) at[s] = r + (s + 1) * WIDTH > width ? width - WIDTH : r + s * WIDTH;
+        for (int64_t k = 0; k < weights.count; k++) {
+            const double *row = table + (int64_t)weights.rows[k] * width;
+            for (int s = 0; s < 3; s++) sums[s] += weights.values[k] * AT(row + at[s]);
+        }
+        for (int s = 0; s < 3; s++) AT(out + at[s]) = sums[s];
+    }
+    for (; r < width; r++) {
+        double sum = 0;
+        for (int64_t k = 0; k < weights.count; k++)
+            sum += weights.values[k] * table[(int64_t)weights.rows[k] * width + r];
+        out[r] = sum;
+    }
+}
+
+TARGET static double NAMED(descend)(int rank, const double *gram, const double *pulls, double *x,
+                                    double relaxation) {
+    enum { COUNT = TM_LANES / WIDTH };
+    VECTOR movement = {0};
+    for (int r = 0; r < rank; r++, gram += rank) {
+        VECTOR slopes[COUNT];
+        if (!(gram[r] > 1e-300)) continue;
+        for (int c = 0; c < COUNT; c++) slopes[c] = AT(pulls + r * TM_LANES + c * WIDTH);
+        for (int s = 0; s < rank; s++)
+            for (int c = 0; c < COUNT; c++) slopes[c] -= gram[s] * AT(x + s * TM_LANES + c * WIDTH);
+        for (int c = 0; c < COUNT; c++) {
+            const VECTOR old = AT(x + r * TM_LANES + c * WIDTH);
+            VECTOR next = old + relaxation / gram[r] * slopes[c];
+            next = (VECTOR)((BITS)next & ~(next <= 0));
+            AT(x + r * TM_LANES + c * WIDTH) = next;
+            movement += gram[r] * (next - old) * (next - old);
+        }
+    }
+    return NAMED(total)(movement);
+}
+
+#ifdef GATHER
 TARGET static double NAMED(dense_dot)(int64_t count, const double *values, const double *v) {
     VECTOR sums[4] = {{0}};
     int64_t k = 0;
@@ -82,6 +129,7 @@ TARGET static void NAMED(falling_sigmoid)(int64_t count, double *t) {
     for (; k + WIDTH <= count; k += WIDTH) AT(t + k) = 1.0 / (1.0 + NAMED(exp)(AT(t + k)));
     plain_falling_sigmoid(count - k, t + k);
 }
+#endif
 
 #undef VECTOR
 #undef BITS

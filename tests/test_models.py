@@ -17,6 +17,7 @@ from datasets.generate import SAMPLES
 from tmacpy import operators as op
 from tmacpy import schemes
 from tmacpy.io._archive import write_archive
+from tmacpy.problems import _narrowing, _paths
 
 P = tm.problems
 REVIEWS = SAMPLES / "reviews.svm"
@@ -193,3 +194,26 @@ def test_problems_and_results_pickle():
         assert repr(copied(result)) == repr(result)
     for value in P.nmf(abs(A), 2), P.path(P.lasso, A, b, 3), P.svm(A, np.arange(60) % 3):
         assert repr(copied(value)) == repr(value)
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+@pytest.mark.parametrize("problem", ["lasso", "l1_logistic", "elastic_net"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"intercept": True, "sample_weight": np.arange(200) % 3},
+        {"penalty_weight": np.r_[0, np.inf, np.arange(2, 40) / 20]},
+    ],
+)
+def test_a_narrowed_path_is_the_plain_one(monkeypatch, form, problem, options):
+    A, b = example("logistic" if problem == "l1_logistic" else "square", 200, 40, 0.8)
+    A[:, 5] = A[:, 10]
+    plain = P.path(problem, A, b, 9, ratio=0.03, tol=1e-10, **options)
+    monkeypatch.setattr(_paths, "_LARGE_MATRIX", 0)
+    monkeypatch.setattr(_narrowing, "_NEAR", 1.5)  # so that columns are missed
+    narrowed = P.path(problem, form(A), b, plain.lams, **options)
+    assert_allclose(narrowed.objective, plain.objective, rtol=1e-6)
+    assert np.all(narrowed.objective * (1 - narrowed.gap) <= plain.objective * (1 + 1e-12))
+    fitted = [A @ path.x.T + path.intercept for path in (narrowed, plain)]
+    assert_allclose(*fitted, atol=0.02)

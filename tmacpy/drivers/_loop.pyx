@@ -16,7 +16,7 @@ from tmacpy.schemes.interface cimport Iteration, Measures, error_of
 
 cdef int MOST_SWEEPS = 30
 # A sweep that leaves more than this part of the movement before it is crawling.
-cdef double CRAWL = 0.3
+cdef double CRAWL = 0.3, PATIENT_CRAWL = 0.8
 cdef int64_t EPOCHS_PER_EXTRAPOLATION = 4
 
 
@@ -177,11 +177,12 @@ cdef class Loop:
             shrink = min(shrink, max(self.measures.residual, 0.01))
         cdef double movement = self.driver.run(1), before = INFINITY
         cdef double target = max(shrink * shrink * movement, self.iteration.update.noise)
+        cdef double crawl = PATIENT_CRAWL if self.iteration.patient else CRAWL
         cdef int sweeps
         for sweeps in range(1, MOST_SWEEPS):
             if not target < movement < INFINITY or self.team.stopping():
                 break
-            if sweeps >= 3 and movement > CRAWL * before:
+            if sweeps >= 3 and movement > crawl * before:
                 self.iteration.polish(target)
             before, movement = movement, self.driver.run(1)
         return 0

@@ -40,7 +40,7 @@ cdef class Agents:
         cdef Py_ssize_t total = self.schedule.work_before[self.schedule.n_blocks]
         self.count = <int>max(1, min(
             <Py_ssize_t>most, self.schedule.n_blocks,
-            total // (8 * size + 20_000) if thrifty else most,
+            total // (12 * size + 20_000) if thrifty else most,
         ))
         cdef bint singly = self.count == 1 or self.rule.by_delay or self.schedule.kernel.looks
         self.schedule.assign(

@@ -4,6 +4,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from tmacpy._native.memory cimport address
+from tmacpy.linalg._simd cimport chosen_simd
 
 
 def inspect_columns(offset_array, row_array, uint32_t n_rows):
@@ -24,6 +25,11 @@ def inspect_columns(offset_array, row_array, uint32_t n_rows):
             if 0 < k < min(offsets[j + 1], count):
                 descents -= rows[k] <= rows[k - 1]
     return not outside, descents == 0
+
+
+def sum_of_squares(array):
+    cdef const double* values = <const double*>address(array)
+    return chosen_simd().dense_dot(len(array), values, values)
 
 
 def largest_magnitude(array):

@@ -129,6 +129,18 @@ cdef class Matrix:
                     out[j] += w[row_of(column, k)] * column.values[k] * column.values[k]
         return result
 
+    def _row_squares(self):
+        result = np.zeros(self.columns.n_rows)
+        cdef double* out = <double*>address(result)
+        cdef Py_ssize_t j, k
+        cdef Column column
+        with nogil:
+            for j in range(self.columns.n_stored):
+                column = column_of(&self.columns, j)
+                for k in range(column.count):
+                    out[row_of(column, k)] += column.values[k] * column.values[k]
+        return result
+
     def _row_digests(self):
         """For each row, Σ mix(mix(j + γ) + bits of a_ij) over its nonzeros; see `_digest`."""
         result = np.zeros(self.columns.n_rows, np.uint64)

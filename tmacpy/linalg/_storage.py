@@ -7,12 +7,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from tmacpy import _checks
-from tmacpy._native.machine import usable_memory
-from tmacpy.linalg._inspect import inspect_columns, largest_magnitude
+from tmacpy._native.machine import usable_cores, usable_memory
+from tmacpy._native.team import Team
+from tmacpy.linalg._inspect import inspect_columns, largest_magnitude, sum_of_squares
+from tmacpy.linalg._transpose import SparseTransposition, dense_by_columns
 
 MAX_ROWS = 2**31 - 1
 # The least that any solve keeps for each row and column.
 _BYTES_PER_DIMENSION = 64
+_LARGE = 100_000  # entries
 
 
 class Storage(NamedTuple):
@@ -34,6 +37,10 @@ def to_storage(matrix: Any, name: str) -> Storage:
     check_shape(matrix.shape, name)
     if sp.issparse(matrix):
         storage = _sparse_storage(matrix, name)
+    elif matrix.size > _LARGE and matrix.flags.c_contiguous and not matrix.flags.f_contiguous:
+        with _team_for(matrix.size) as team:
+            rows = np.require(matrix, np.float64, ["A", "E"])
+            storage = Storage(matrix.shape, dense_by_columns(rows, team))
     else:
         values = np.require(matrix, np.float64, ["F", "A", "E"]).ravel(order="F")
         storage = Storage(matrix.shape, values)
@@ -61,6 +68,8 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
         _check_compressed(matrix, name)
     if matrix.dtype != np.float64:
         matrix = matrix.astype(np.float64)
+    if matrix.format == "csr" and matrix.nnz > _LARGE and matrix.shape[1] < 2**31:
+        return _by_columns(matrix, name)
     matrix = matrix.tocsc()
     offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
     count = int(offsets[-1])
@@ -68,15 +77,32 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
         raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
     rows = np.require(matrix.indices[:count], np.int32, ["C", "A"])
     values = np.require(matrix.data[:count], np.float64, ["C", "A"])
+    return _tidied(Storage(matrix.shape, values, offsets, rows), name)
 
-    in_range, ascending = inspect_columns(offsets, rows, matrix.shape[0])
+
+def _by_columns(matrix: Any, name: str) -> Storage:
+    starts = np.require(matrix.indptr, np.int64, ["C", "A"])
+    columns = np.require(matrix.indices[: starts[-1]], np.int32, ["C", "A"])
+    values = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"])
+    with _team_for(len(values)) as team:
+        turned = SparseTransposition(starts, columns, values, matrix.shape[1], team)
+    return _tidied(Storage(matrix.shape, turned.values, turned.offsets, turned.rows), name)
+
+
+def _team_for(entries: int) -> Team:
+    return Team(min(usable_cores(), 1 + entries // (3 * _LARGE), 8))
+
+
+def _tidied(storage: Storage, name: str) -> Storage:
+    shape, values, offsets, rows = storage
+    in_range, ascending = inspect_columns(offsets, rows, shape[0])
     if not in_range:
         raise ValueError(f"{name} is corrupt: an index lies outside its shape")
     if not ascending:
-        tidy = sp.csc_array((values, rows, offsets), shape=matrix.shape, copy=True)
+        tidy = sp.csc_array((values, rows, offsets), shape=shape, copy=True)
         tidy.sum_duplicates()
         return _sparse_storage(tidy, name)
-    return Storage(matrix.shape, values, offsets, rows)
+    return storage
 
 
 def _check_compressed(matrix: Any, name: str) -> None:
@@ -95,6 +121,8 @@ def _check_compressed(matrix: Any, name: str) -> None:
 
 
 def _check_values(storage: Storage, name: str) -> None:
+    if 1e-200 < sum_of_squares(storage.values) < 1e200:
+        return
     largest = largest_magnitude(storage.values)
     if not np.isfinite(largest):
         place = int(np.argmin(np.isfinite(storage.values)))

@@ -70,7 +70,7 @@ cdef class TwinFinder:
         cdef double sums[PROJECTIONS]
         cdef const double* probe
         cdef Column column
-        cdef Py_ssize_t k, entry
+        cdef Py_ssize_t k, entry, sample = 1 << PROBE_BITS  # of a dense column
         cdef uint32_t hashed
         cdef int axis
         cdef double length
@@ -78,7 +78,7 @@ cdef class TwinFinder:
             column = column_of(self.matrix, index_at(self.chosen, k))
             for axis in range(PROJECTIONS):
                 sums[axis] = 0
-            for entry in range(column.count):
+            for entry in range(column.count if column.rows != NULL else min(column.count, sample)):
                 hashed = <uint32_t>row_of(column, entry) * 2654435761U
                 probe = self.probes + PROJECTIONS * (hashed >> (32 - PROBE_BITS))
                 for axis in range(PROJECTIONS):

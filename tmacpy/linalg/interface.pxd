@@ -4,16 +4,25 @@ from libc.stdint cimport int32_t, int64_t
 
 
 cdef extern from "tm_column.h" nogil:
-    ctypedef struct Simd "tm_simd":
-        const char* name
-        double (*dense_dot)(int64_t count, const double* a, const double* b) noexcept nogil
-        void (*dense_axpy)(int64_t count, double alpha, const double* a, double* b) noexcept nogil
-        void (*falling_sigmoid)(int64_t count, double* t) noexcept nogil
+    enum:
+        LANES "TM_LANES"
 
     ctypedef struct Column "tm_column":
         const int32_t* rows  # NULL when dense
         const double* values
         int64_t count
+
+    ctypedef struct Simd "tm_simd":
+        const char* name
+        double (*dense_dot)(int64_t count, const double* a, const double* b) noexcept nogil
+        void (*dense_axpy)(int64_t count, double alpha, const double* a, double* b) noexcept nogil
+        void (*falling_sigmoid)(int64_t count, double* t) noexcept nogil
+        void (*combine_rows)(
+            Column weights, const double* table, int width, double* out
+        ) noexcept nogil
+        double (*descend)(
+            int rank, const double* gram, const double* pulls, double* x, double relaxation
+        ) noexcept nogil
 
     ctypedef struct Columns "tm_matrix":
         int64_t n_rows
@@ -23,6 +32,8 @@ cdef extern from "tm_column.h" nogil:
         const double* values
         const double* ones
         const Simd* simd
+        const Py_ssize_t* picks  # NULL, unless it is a view of these columns of another matrix
+        int64_t n_viewed
 
     Column column_of "tm_column_of" (const Columns* a, int64_t j)
     int64_t row_of "tm_row_of" (Column column, int64_t k)

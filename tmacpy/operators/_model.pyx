@@ -8,15 +8,19 @@ from tmacpy.linalg._products cimport split_by_nonzeros
 from tmacpy.linalg.interface cimport Column, column_dot, column_of, index_at, row_of
 from tmacpy.operators.interface cimport weight_of
 
+cdef Py_ssize_t LONG_COLUMN = 64
+
 
 cdef class QuadraticModel(Smooth):
-    """B = diag(√h) A is a compact copy, so a step reads one vector, B Δ, and calls no exp."""
+    """B = diag(√h) A is a compact copy, so a step reads one vector, B Δ, and calls no exp.
+
+    Where h is 1 and the columns are long, B is only a view.
+    """
 
     def __cinit__(self, Loss loss not None, Team team not None):
         self.loss, self.team = loss, team
         self.arena = Arena()
-        self.columns.n_rows = loss.columns.n_rows
-        self.columns.simd = loss.columns.simd
+        self.columns = loss.columns
         self.curvature = 1
         self.slope_is_product = True
 
@@ -45,14 +49,26 @@ cdef class QuadraticModel(Smooth):
         offsets[0] = 0
         for k in range(chosen.count):
             offsets[k + 1] = offsets[k] + column_of(&self.loss.columns, index_at(chosen, k)).count
-        self.columns.n_stored = chosen.count
-        self.columns.values = self.arena.doubles(offsets[chosen.count])
-        if self.loss.columns.offsets != NULL:
+        cdef Py_ssize_t* picks = self.arena.indices(chosen.count)
+        cdef bint views = (
+            self.loss.quadratic and self.loss.weights == NULL and self.loss.curvature == 1
+            and damping == 0 and offsets[chosen.count] > LONG_COLUMN * chosen.count
+        )
+        self.columns = self.loss.columns
+        self.columns.n_stored, self.columns.n_viewed = chosen.count, self.columns.n_stored
+        if views:
+            self.columns.picks = picks
+            for k in range(chosen.count):
+                picks[k] = index_at(chosen, k)
+        else:
+            self.columns.values = self.arena.doubles(offsets[chosen.count])
+        if not views and self.loss.columns.offsets != NULL:
             self.columns.offsets = offsets
             self.columns.rows = <int32_t*>self.arena.take(offsets[chosen.count], sizeof(int32_t))
 
         self.parts = self.team.parts_for(20.0 * self.columns.n_rows)
-        self.team.run(<Task>self._take_roots, <void*>self, self.parts)
+        if not views:
+            self.team.run(<Task>self._take_roots, <void*>self, self.parts)
         self.parts = split_by_nonzeros(self.team, &self.loss.columns, chosen, self.cuts)
         self.team.run(<Task>self._copy_columns, <void*>self, self.parts)
         return 0
@@ -74,11 +90,11 @@ cdef class QuadraticModel(Smooth):
                 break
             j = index_at(self.chosen, k)
             source, target = column_of(&self.loss.columns, j), column_of(&self.columns, k)
-            for entry in range(source.count):
+            for entry in range(source.count if self.columns.picks == NULL else 0):
                 (<double*>target.values)[entry] = (
                     roots[row_of(source, entry)] * source.values[entry]
                 )
-            if target.rows != NULL:
+            if target.rows != NULL and self.columns.picks == NULL:
                 for entry in range(source.count):
                     (<int32_t*>target.rows)[entry] = <int32_t>row_of(source, entry)
             self.gradient[k] = self.loss.partial(self.center, j)

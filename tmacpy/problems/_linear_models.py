@@ -22,6 +22,7 @@ from tmacpy.problems._method import is_auto
 from tmacpy.schemes import Scheme
 from tmacpy.schemes._support_vectors import SharedSupportVectors, SupportVectors
 
+_FEW_SAMPLES = 100  # up to here, the primal is fast at any width
 LOSSES: dict[str, Any] = {
     "square": SquareLoss,
     "logistic": LogisticLoss,
@@ -126,7 +127,18 @@ def l2_svm(
     method: str = "auto",
     **options: Any,
 ) -> Result:
-    """Minimizes ½‖x‖² + (lam/2) Σ w_i max(0, 1 − b_i (a_iᵀx + c))²; see `l1_logistic`."""
+    """Minimizes ½‖x‖² + (lam/2) Σ w_i max(0, 1 − b_i (a_iᵀx + c))²; see `l1_logistic`.
+
+    With more features than samples, "auto" updates the dual, as `svm` does.
+    """
+    shape = getattr(A, "shape", ())
+    is_wide = len(shape) == 2 and shape[1] > shape[0] > _FEW_SAMPLES
+    if is_wide and is_auto(method) and options.get("comm") is None and not options.get("record"):
+        dual = partial(
+            SupportVectors, lam=lam, intercept=intercept, sample_weight=sample_weight,
+            accelerated=True, squared=True,
+        )  # fmt: skip
+        return fit(A, b, dual, True, intercept, options)
     loss = partial(SquaredHingeLoss, b=b, lam=lam, intercept=intercept, sample_weight=sample_weight)
     return minimize(A, loss, partial(SquaredL2, 0.5), None, method, options)
 

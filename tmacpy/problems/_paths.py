@@ -15,9 +15,12 @@ from tmacpy.drivers import Result, Status
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
 from tmacpy.problems import _linear_models as models
+from tmacpy.problems._narrowing import Narrowing
 
 Problem = str | Callable[..., Result]
 _SPARSE = {"l1_logistic": "logistic", "lasso": "square", "elastic_net": "square"}
+_LONG_PATH, _LARGE_MATRIX = 8, 1_000_000
+_LIMITS = "x0", "max_epochs", "callback", "record"
 _PROBLEMS = *_SPARSE, "l2_logistic", "l2_svm", "svm"
 
 
@@ -59,14 +62,13 @@ class CrossValidation:
 def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
     """The least lam at which every penalized entry of x is 0. `options` are the problem's."""
     name, matrix = _name_of(problem, options), _matrix_of(A)
-    ratio = options.get("l1_ratio", 0.5 if name == "elastic_net" else 1)
-    if name not in _SPARSE or not ratio:
+    if not (ratio := _l1_ratio(name, options)):
         raise ValueError(f"{name} has no ℓ1 penalty here, so no lam makes x zero")
     weights = options.get("penalty_weight")
     weights = (
         np.ones(matrix.shape[1]) if weights is None else _checks.weights("penalty_weight", weights)
     )
-    data = {key: options[key] for key in ("intercept", "sample_weight") if key in options}
+    data = _row_options(options)
     loss = options.get("loss", _SPARSE[name])
     held = np.where(weights > 0, np.inf, 0)
     fit = models.elastic_net(
@@ -99,13 +101,14 @@ def path(
         lams: Their values; or how many, on a log scale from the strongest penalty that is of use.
         ratio: Of the weakest penalty to the strongest. By default 0.01 with an ℓ1 penalty, and
             else 0.1 over the number of samples.
-        **options: The problem's. `time_limit` is for the whole path, which it ends, as does Ctrl-C.
+        **options: The problem's. `time_limit` is for the whole path, which it ends.
     """
     name, matrix = _name_of(problem, options), _matrix_of(A)
     grid, rows = _grid(name, matrix, b, lams, ratio, options), []
     fields = "intercept", "objective", "gap", "nonzeros"
     for result in _walk(name, matrix, b, grid, _deadline(options), options):
-        x = sp.csr_array(result.x.reshape(1, -1))
+        used = np.flatnonzero(flat := result.x.ravel())
+        x = sp.csr_array((flat[used], used, [0, len(used)]), (1, len(flat)))
         rows.append((x, result.status, *(getattr(result, field) for field in fields)))
     xs, statuses, *columns = zip(*rows, strict=True)
     return Path(
@@ -176,7 +179,15 @@ def predictions(scores: Vector, classes: Any) -> Any:
 def _walk(
     name: str, matrix: Matrix, b: Any, grid: Vector, deadline: float, options: dict[str, Any]
 ) -> Iterator[Result]:
-    options = dict(options)
+    options, loss = dict(options), options.get("loss", _SPARSE.get(name))
+    is_free = deadline == np.inf and all(options.get(key) is None for key in _LIMITS)
+    is_long = len(grid) >= _LONG_PATH and matrix.nnz >= _LARGE_MATRIX and grid.min() > 0
+    if is_free and is_long and _l1_ratio(name, options) and options.get("method") != "arock":
+        if loss == "square" or len(np.unique(b)) == 2:
+            f = models.LOSSES[loss](matrix, b, **_row_options(options))
+            ratio, targets = _l1_ratio(name, options), np.ravel(b)
+            yield from Narrowing(getattr(models, name), f, targets, ratio, options).walk(grid)
+            return
     for lam in grid:
         options["time_limit"] = max(deadline - time.perf_counter(), 0)
         options["x0"] = result = getattr(models, name)(matrix, b, float(lam), **options)
@@ -194,7 +205,7 @@ def _grid(
         _checks.entries("lams", grid, grid >= 0, "at least 0")
         return grid
     count = _checks.integer("lams", lams, 1, 10**6)
-    sparse = name in _SPARSE and options.get("l1_ratio") != 0
+    sparse = _l1_ratio(name, options) > 0
     if ratio is None:
         ratio = 0.01 if sparse else 0.1 / matrix.shape[0]
     if _checks.number("ratio", ratio, positive=True) > 1:
@@ -214,6 +225,14 @@ def _name_of(problem: Problem, options: dict[str, Any]) -> str:
         if options.get(option) is not None:
             raise ValueError(f"paths and cross-validation do not take {option}")
     return _checks.choice("problem", getattr(problem, "__name__", problem), _PROBLEMS)
+
+
+def _l1_ratio(name: str, options: dict[str, Any]) -> float:
+    return options.get("l1_ratio", 0.5 if name == "elastic_net" else 1) if name in _SPARSE else 0
+
+
+def _row_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: options[key] for key in ("intercept", "sample_weight") if key in options}
 
 
 def _matrix_of(A: Any) -> Matrix:

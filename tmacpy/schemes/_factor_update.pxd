@@ -1,5 +1,5 @@
 from tmacpy.linalg.interface cimport Columns
-from tmacpy.schemes.interface cimport Update
+from tmacpy.schemes.interface cimport Update, Workspace
 
 
 cdef struct Side:  # one factor, as rows of length k, and what its rows are fitted to
@@ -18,7 +18,9 @@ cdef class FactorUpdate(Update):
 
     cdef void correlate(self, Py_ssize_t begin, Py_ssize_t end, double* out) noexcept nogil
     cdef void subtract_model(self, Py_ssize_t begin, Py_ssize_t end, double* out) noexcept nogil
-    cdef double _descend(self, double* row, double* pull, double relaxation) noexcept nogil
+    cdef void _descend(
+        self, Workspace* work, Py_ssize_t first, int count, const double* correlations
+    ) noexcept nogil
 
 
 cdef enum:

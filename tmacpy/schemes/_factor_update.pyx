@@ -8,58 +8,44 @@ from scipy.linalg.cython_blas cimport dgemm
 
 from tmacpy._native.memory cimport fill
 from tmacpy._native.primitives cimport atomic_load
-from tmacpy.linalg.interface cimport Column, Indices, column_of
-from tmacpy.schemes.interface cimport Workspace, propose_value
+from tmacpy.linalg.interface cimport LANES, Indices, column_of
+from tmacpy.schemes.interface cimport propose_value
 
 
 cdef class FactorUpdate(Update):
     def __init__(self, int rank, Py_ssize_t size):
         self.rank, self.size, self.sweeps = rank, size, 1
-        self.scratch_size = (TILE + 1) * rank
+        self.scratch_size = (TILE + 2 * LANES) * rank
 
     cdef Py_ssize_t cost(self, Py_ssize_t i) noexcept nogil:
         """BLAS does about eight multiply-adds in the time of one of ours."""
         cdef Py_ssize_t entries = self.side.other_count // 8
         if self.side.data.offsets != NULL:
             entries = column_of(self.side.data, i).count
-        return self.rank * (entries + self.sweeps * (10 + self.rank // 4))
+        return self.rank * (entries + self.sweeps * (1 + self.rank // 8))
 
     cdef void propose(
         self, Workspace* work, Indices coordinates, Py_ssize_t begin, Py_ssize_t end
     ) noexcept nogil:
-        cdef double* row = work.scratch + TILE * self.rank
-        cdef double* pull
-        cdef double first, moved
-        cdef Py_ssize_t i, last, place
-        cdef int r
+        cdef Py_ssize_t done, count
         while begin < end:
-            last = min(end, begin + TILE)
-            self.correlate(begin, last, work.scratch)
-            self.subtract_model(begin, last, work.scratch)
-            for i in range(begin, last):
-                place = self.side.rows - self.x + i * self.rank
-                for r in range(self.rank):
-                    row[r] = atomic_load(&self.x[place + r])
-                first, pull = 0, work.scratch + (i - begin) * self.rank
-                for _ in range(self.sweeps):
-                    moved = self._descend(row, pull, work.relaxation)
-                    first = max(first, moved)
-                    if moved <= 0.01 * first:
-                        break
-                work.movement += first
-                for r in range(self.rank):
-                    propose_value(work, place + r, row[r])
-            begin = last
+            count, done = min(end - begin, <Py_ssize_t>TILE), 0
+            self.correlate(begin, begin + count, work.scratch)
+            while done < count:
+                self._descend(
+                    work, begin + done, <int>min(count - done, <Py_ssize_t>LANES),
+                    work.scratch + done * self.rank,
+                )
+                done += LANES
+            begin += count
 
     cdef void correlate(self, Py_ssize_t begin, Py_ssize_t end, double* out) noexcept nogil:
         """For each row, otherᵀ · its target."""
         cdef const Columns* data = self.side.data
         cdef int count = <int>(end - begin), inner = <int>self.side.other_count
-        cdef int r, rank = self.rank, stride = <int>data.n_rows
+        cdef int rank = self.rank, stride = <int>data.n_rows
         cdef double zero = 0, one = 1
-        cdef const double* source
-        cdef Column column
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t i
         if data.offsets == NULL:
             dgemm(
                 "N", "T" if self.side.by_rows else "N", &rank, &count, &inner, &one,
@@ -68,13 +54,8 @@ cdef class FactorUpdate(Update):
                 &zero, out, &rank,
             )
             return
-        fill(out, count * rank, 0)
         for i in range(begin, end):
-            column = column_of(data, i)
-            for k in range(column.count):
-                source = self.side.other + <Py_ssize_t>column.rows[k] * rank
-                for r in range(rank):
-                    out[r] += column.values[k] * source[r]
+            data.simd.combine_rows(column_of(data, i), self.side.other, rank, out)
             out += rank
 
     cdef void subtract_model(self, Py_ssize_t begin, Py_ssize_t end, double* out) noexcept nogil:
@@ -86,15 +67,28 @@ cdef class FactorUpdate(Update):
             self.side.rows + begin * rank, &rank, &one, out, &rank,
         )
 
-    cdef double _descend(self, double* row, double* pull, double relaxation) noexcept nogil:
-        cdef const double* gram
-        cdef double change, movement = 0
-        cdef int r
-        for r in range(self.rank):
-            gram = self.side.gram + <Py_ssize_t>r * self.rank
-            change = max(relaxation * pull[r] / gram[r], -row[r]) if gram[r] > 0 else 0
-            if change != 0:
-                row[r] += change
-                movement += change * change * gram[r]
-                self.side.data.simd.dense_axpy(self.rank, -change, gram, pull)
-        return movement
+    cdef void _descend(
+        self, Workspace* work, Py_ssize_t first, int count, const double* correlations
+    ) noexcept nogil:
+        """Each row takes a vector lane."""
+        cdef double* rows = work.scratch + TILE * self.rank
+        cdef double* pulls = rows + LANES * self.rank
+        cdef Py_ssize_t place = self.side.rows - self.x + first * self.rank
+        cdef double moved, most = 0
+        cdef int i, r
+        fill(rows, 2 * LANES * self.rank if count < LANES else 0, 0)
+        for i in range(count):
+            for r in range(self.rank):
+                rows[r * LANES + i] = atomic_load(&self.x[place + i * self.rank + r])
+                pulls[r * LANES + i] = correlations[i * self.rank + r]
+        for _ in range(self.sweeps):
+            moved = self.side.data.simd.descend(
+                self.rank, self.side.gram, pulls, rows, work.relaxation
+            )
+            most = max(most, moved)
+            if moved <= 0.01 * most:
+                break
+        work.movement += most
+        for i in range(count):
+            for r in range(self.rank):
+                propose_value(work, place + i * self.rank + r, rows[r * LANES + i])

@@ -4,9 +4,13 @@ B has a column for each sample. A row j of B may be a feature times t_j < 1, or 
 whose coefficient u_j is then penalized by ρ_j u_j² / 2 with ρ_j = t_j², or 0. Such a row gets a
 proximal term (1 − ρ_j) (u_j − u_j')² / 2 around its last value u_j', which is the method of
 multipliers. In the dual, that is origin_j = (1 − ρ_j) u_j'; the product is u.
+
+A feature that only sample i has is no row: its weight is a β_i, and it adds a² to the curvature of
+g_i. The squared hinge adds 1 / C_i there, and lifts the cap.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.stdint cimport int32_t
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Task, cut
@@ -16,42 +20,57 @@ from tmacpy.schemes._certificate cimport Certificate
 from tmacpy.schemes._objective cimport Objective
 from tmacpy.schemes.interface cimport Coordinate, Measures, step_for
 
+import numpy as np
+
 cdef int PATIENCE = 6
 cdef double GROWTH = 4
 
 
 cdef class HingeConjugate(Penalty):
-    """g_i(β) = −|β| for β between 0 and caps[i] = b_i C_i."""
+    """g_i(β) = bends[i] β² / 2 − |β| for β between 0 and caps[i], given costs[i] = b_i C_i."""
 
-    cdef object cap_array
+    cdef object arrays
+    cdef const double* costs
     cdef const double* caps
+    cdef const double* bends
+    cdef const double* lone_squares
+    cdef bint squared
 
-    def __init__(self, caps):
-        self.cap_array, self.size = caps, len(caps)
-        self.caps = <const double*>address(caps)
+    def __init__(self, costs, lone_squares, bint squared):
+        caps, bends, self.size, self.squared = costs, lone_squares, len(costs), squared
+        if squared:
+            caps = np.where(costs == 0, 0, np.copysign(np.inf, costs))
+            bends = bends + 1 / np.maximum(np.abs(costs), 1e-100)
+        self.arrays = costs, caps, bends, lone_squares
+        self.costs, self.caps = <double*>address(costs), <double*>address(caps)
+        self.bends, self.lone_squares = <double*>address(bends), <double*>address(lone_squares)
 
     cdef inline double sign(self, Py_ssize_t i) noexcept nogil:
         return 1 if self.caps[i] > 0 else -1
 
     cdef double value_at(self, Py_ssize_t i, double x) noexcept nogil:
-        return -fabs(x) if 0 <= self.sign(i) * x <= fabs(self.caps[i]) else INFINITY
+        if not 0 <= self.sign(i) * x <= fabs(self.caps[i]):
+            return INFINITY
+        return self.bends[i] * x * x / 2 - fabs(x)
 
     cdef double prox_at(self, Py_ssize_t i, double v, double step) noexcept nogil:
-        return self.sign(i) * max(0.0, min(self.sign(i) * v + step, fabs(self.caps[i])))
+        cdef double free = (self.sign(i) * v / step + 1) / (1 / step + self.bends[i])
+        return self.sign(i) * max(0.0, min(free, fabs(self.caps[i])))
 
     cdef Piece piece_at(self, Py_ssize_t i, double x) noexcept nogil:
         if x == 0 or x == self.caps[i]:
             return Piece(x, x, 0, 0)
-        return Piece(min(self.caps[i], 0.0), max(self.caps[i], 0.0), -self.sign(i), 0)
+        return Piece(min(self.caps[i], 0.0), max(self.caps[i], 0.0), -self.sign(i), self.bends[i])
 
     cdef double zero_radius(self, Py_ssize_t i) noexcept nogil:
         return -1
 
 
 cdef class MarginCertificate(Certificate):
-    """The gap between the hinge objective at u and the dual at β. It writes t ∘ u to `weights`.
+    """The gap between the hinge objective at u and the dual at β.
 
-    It owns the loss, whose origin it moves and whose rows it rescales.
+    It writes t_j u_j to weights[features[j]]. `lone` has the feature, the sample and the value of
+    each entry that is in no row. It owns the loss, whose origin it moves and whose rows it rescales.
     In the survey, a sample at a bound is at rest.
     """
 
@@ -62,15 +81,23 @@ cdef class MarginCertificate(Certificate):
     cdef double* shifts  # the last move of the origin
     cdef double* crawls  # how many such moves in a row were alike
     cdef double* weights
+    cdef const Py_ssize_t* features
+    cdef const int32_t* lone_features
+    cdef const int32_t* lone_samples
+    cdef const double* lone_values
+    cdef Py_ssize_t n_lone
     cdef double* slack  # the distance of β_i from its bounds
     cdef double* balanced
     cdef double* image
     cdef double shifted  # what moves of the origin have added to the loss
     cdef bint moves_origin, has_intercept
 
-    def __init__(self, Objective objective not None, ridges, scales, weights):
+    def __init__(self, Objective objective not None, ridges, scales, weights, features, lone):
         super().__init__(objective, 0)
-        self.box, self.arrays = objective.penalty, (ridges, scales, weights)
+        self.box, self.arrays = objective.penalty, (ridges, scales, weights, features, lone)
+        self.features, self.n_lone = <Py_ssize_t*>address(features), len(lone[0])
+        self.lone_features = <int32_t*>address(lone[0])
+        self.lone_samples, self.lone_values = <int32_t*>address(lone[1]), <double*>address(lone[2])
         self.ridges, self.scales = <double*>address(ridges), <double*>address(scales)
         self.weights = <double*>address(weights)
         self.moves_origin, self.has_intercept = ridges.min() < 1, ridges.min() == 0
@@ -85,14 +112,14 @@ cdef class MarginCertificate(Certificate):
         cdef double total = 0
         cdef Py_ssize_t i
         for i in range(self.loss.size):
-            total += fabs(self.box.caps[i])
+            total += fabs(self.box.costs[i])
         return total
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         cdef const double* beta = self.objective.x
         cdef const double* u = self.objective.cache.product
         cdef Coordinate* sample
-        cdef double shortfall, step, change, primal = 0, movement = 0
+        cdef double shortfall, lone, step, change, primal = 0, movement = 0
         cdef Py_ssize_t i, j, n_rows = self.loss.columns.n_rows
         self.objective.rebuild()
         self.rescaled = False
@@ -104,13 +131,20 @@ cdef class MarginCertificate(Certificate):
 
         measures.nonzeros = 0
         for j in range(n_rows):
-            self.weights[j] = self.scales[j] * u[j]
+            self.weights[self.features[j]] = self.scales[j] * u[j]
             primal += self.ridges[j] * u[j] * u[j] / 2
             measures.nonzeros += u[j] != 0 and self.ridges[j] > 0
+        for j in range(self.n_lone):
+            change = self.lone_values[j] * beta[self.lone_samples[j]]
+            self.weights[self.lone_features[j]] = change
+            measures.nonzeros += change != 0
         for i in range(self.loss.size):
             sample = &self.objective.survey.live[i]
-            shortfall = 1 - self.box.sign(i) * sample.gradient
-            primal += fabs(self.box.caps[i]) * max(shortfall, 0.0)
+            lone = self.box.lone_squares[i] * fabs(beta[i])
+            shortfall = 1 - self.box.sign(i) * sample.gradient - lone
+            primal += lone * fabs(beta[i]) / 2 + fabs(self.box.costs[i]) * max(shortfall, 0.0) * (
+                shortfall / 2 if self.box.squared else 1
+            )
             step = step_for(sample.norm * sample.norm)
             change = self.box.prox_at(i, beta[i] - step * sample.gradient, step) - beta[i]
             movement += change * change / step
@@ -191,7 +225,7 @@ cdef class MarginCertificate(Certificate):
             self.balanced[i] = beta[i]
             if self.has_intercept and beta[i] != 0:
                 self.balanced[i] *= lighter / (positive if beta[i] > 0 else negative)
-            dual += fabs(self.balanced[i])
+            dual += fabs(self.balanced[i]) - self.box.bends[i] * self.balanced[i] ** 2 / 2
         self.objective.products.multiply(
             &self.loss.columns, indices_of(NULL, self.loss.size), self.balanced, self.image
         )

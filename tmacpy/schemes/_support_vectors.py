@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
+from tmacpy.linalg._lone_rows import split_lone_rows
 from tmacpy.linalg._square import by_rows
 from tmacpy.operators import SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
@@ -23,7 +24,10 @@ _GIANT = 10
 
 
 class SupportVectors(Scheme):
-    """Minimizes ½‖x‖² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). The coordinates are the samples."""
+    """Minimizes ½‖x‖² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). The coordinates are the samples.
+
+    With `squared`, each max is squared and halved.
+    """
 
     size: int
 
@@ -35,21 +39,23 @@ class SupportVectors(Scheme):
         intercept: bool,
         sample_weight: ArrayLike | None,
         accelerated: bool,
+        squared: bool = False,
     ) -> None:
         self.accelerated, self.intercept = accelerated, _checks.flag("intercept", intercept)
         self._samples = by_rows(A)
         self.size, count = self._samples.shape
         self._caps = _caps(b, lam, sample_weight, count, is_share=False)
+        self._squared = squared
+        split = split_lone_rows(self._samples) if accelerated else None
+        none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+        self._samples, self._features, self._lone = split or (self._samples, np.arange(self.size), none)
+        self._lone_squares = np.bincount(self._lone[1], self._lone[2] ** 2, count).astype(float)
         self._condition()
 
     def _condition(self) -> None:
         """Brings giant features, and the intercept, to the length of the rest of a sample."""
         array = self._samples._array()
-        if sp.issparse(array):
-            squares = np.bincount(array.indices, array.data**2, self.size)
-        else:
-            squares = np.einsum("ji,ji->j", array, array)
-        squares = squares / array.shape[1]
+        squares = self._samples._row_squares() / array.shape[1]
         ordered = np.sort(squares)
         below = np.cumsum(ordered) - ordered
         jumps = np.flatnonzero((ordered[1:] > _GIANT**2 * below[1:]) & (below[1:] > 0)) + 1
@@ -65,6 +71,7 @@ class SupportVectors(Scheme):
         if self.intercept:
             self._scales = np.append(self._scales, np.sqrt(squared_length))
             self._ridges = np.append(self._ridges, 0.0)
+            self._features = np.append(self._features, self.size)
             row = np.full((1, array.shape[1]), self._scales[-1])
             array = sp.vstack([array, row]) if sp.issparse(array) else np.vstack([array, row])
         if self._ridges.min() < 1:
@@ -77,19 +84,25 @@ class SupportVectors(Scheme):
         """From a weight vector, the samples that it leaves inside the margin start at their cap."""
         if x0 is None:
             return np.zeros(len(self._caps))
-        margins = self._samples.rmatvec(super().variable(x0, seed) / self._scales)
-        return np.where(np.sign(self._caps) * margins < 1 - 1e-3, self._caps, 0.0)
+        weights, (features, samples, values) = super().variable(x0, seed), self._lone
+        margins = self._samples.rmatvec(weights[self._features] / self._scales)
+        margins += np.bincount(samples, values * weights[features], len(margins))
+        shortfalls = 1 - np.sign(self._caps) * margins
+        return self._caps * (shortfalls.clip(0) if self._squared else shortfalls > 1e-3)
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         rescalable = self._ridges.min() < 1
         samples = Matrix(self._samples._array().copy()) if rescalable else self._samples
         loss = SquareLoss(samples, np.zeros(len(self._scales)))
         kind = NewtonIteration if self.accelerated else ForwardBackwardIteration
-        iteration = kind(loss, HingeConjugate(self._caps), x, settings)
-        iteration.solution = np.zeros(len(self._scales))
+        penalty = HingeConjugate(self._caps, self._lone_squares, self._squared)
+        iteration = kind(loss, penalty, x, settings)
+        iteration.solution = np.zeros(self.size + self.intercept)
+        iteration.patient = self.size > len(x)  # such samples are far from dependent
         iteration.judge = MarginCertificate(
-            iteration.objective, self._ridges.copy(), self._scales.copy(), iteration.solution
-        )
+            iteration.objective, self._ridges.copy(), self._scales.copy(), iteration.solution,
+            self._features, self._lone,
+        )  # fmt: skip
         return iteration
 
 

@@ -80,6 +80,7 @@ cdef class Iteration:
     cdef bint movable  # whether the driver may change update.x, and then call `refresh`
     cdef bint averaged  # whether T cannot go round in circles
     cdef bint skewed  # whether T is nonexpansive only in a metric that couples coordinates
+    cdef public bint patient  # whether sweeps beat `polish`, unless they nearly stand still
     cdef int least_round  # epochs between checks, where a check costs many
     cdef int stages  # rounds in an epoch; 0 where a round may be many epochs
 

@@ -3,6 +3,7 @@ from tmacpy._checks import Vector
 class Update: ...
 
 class Iteration:
+    patient: bool
     solution: Vector
     dual: Vector | None
     certificate: Vector | None
