@@ -18,6 +18,7 @@ import tmacpy as tm
 from ._flags import Parser, add_data_flags, add_report_flags, add_solve_flags, solve_options
 from ._learning import add_model_flags, read_test, use_model
 from ._ranks import add_mpi_flags, end_other_ranks, mpi_options, world
+from ._startup import load_numerics
 
 SOLVED, BAD_INPUT, FAILED, INTERRUPTED = 0, 2, 3, 130
 _OPTIONAL = "data label certificate model test table path cv found layout as_tmac writes_image"
@@ -38,6 +39,7 @@ class Command:
             self._add_flags(parser)
             with _together(comm):
                 flags = parser.parse_args(words, argparse.Namespace(comm=comm, more={}))
+            load_numerics()  # only once the flags are known to be good
             with warnings.catch_warnings():
                 warnings.showwarning = lambda text, *_: self._say(f"note: {text}", comm)
                 status = self._run(flags)
@@ -91,7 +93,7 @@ class App(Command):
         parser.set_defaults(**{**dict.fromkeys(_OPTIONAL.split()), **self.defaults})
 
     def _run(self, flags: argparse.Namespace) -> int:
-        from . import _report  # NumPy loads only once the flags are known to be good
+        from . import _report
 
         reports = flags.comm is None or flags.comm.rank == 0
         solver = self.name.removeprefix("tmac_").replace("_", "-")

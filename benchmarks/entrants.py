@@ -82,13 +82,15 @@ def linear_model(problem: str, data: str, lam: float, relative: bool = False) ->
     fit, objective = getattr(tm.problems, problem), OBJECTIVES[problem]
     best = fit(A, b, lam, tol=1e-9, progress=False).objective
     peer = functools.partial(estimator, A=A, b=b)
-    mean = {"alpha": lam / len(b), "fit_intercept": False}
+    mean: dict[str, Any] = {"alpha": lam / len(b), "fit_intercept": False}
 
     def solve(A: Any, **options: Any) -> Vector:
         return fit(A, b, lam, **options).x
 
     def by_liblinear(*choices: str, C: float) -> dict[str, Callable[[], Solver]]:
-        return {f"LIBLINEAR {s}": functools.partial(liblinear, A, b, f"{s} -c {C}") for s in choices}
+        return {
+            f"LIBLINEAR {s}": functools.partial(liblinear, A, b, f"{s} -c {C}") for s in choices
+        }
 
     entrants = ours(solve, lambda: sp.csr_array(A) if "svm" in problem else A)
     if problem == "l1_logistic":
@@ -149,7 +151,9 @@ def lasso_path(data: str) -> Race:
         return lambda e: lasso_path(matrix, b, alphas=alphas, tol=10**-e, max_iter=10**5)[1].T
 
     peers = {"celer": celer, "skglm": skglm, "scikit-learn": scikit_learn}
-    entrants = ours(lambda A, **options: tm.problems.path("lasso", A, b, lams, **options).x, lambda: A)
+    entrants = ours(
+        lambda A, **options: tm.problems.path("lasso", A, b, lams, **options).x, lambda: A
+    )
     return Race(error, entrants | (peers if sp.issparse(A) else dict(reversed(peers.items()))))
 
 
@@ -182,7 +186,7 @@ def whole_process() -> Race:
 
 
 def nmf(data: str, rank: int) -> Race:
-    """To within 1% of scikit-learn's best of 200 epochs, both in what is left and what is explained.
+    """To within 1% of scikit-learn's best of 100 epochs, in what is left and in what is explained.
 
     An effort is a number of epochs.
     """
@@ -213,12 +217,12 @@ def nmf(data: str, rank: int) -> Race:
 
         return solve
 
-    best = min(distance(*theirs(200, tol=0, init=init)) for init in ("nndsvda", "random"))
+    best = min(distance(*theirs(100, tol=0, init=init)) for init in ("nndsvd", "random"))
     goal = best + 0.01 * min(best, total - best)
     entrants: dict[str, Callable[[], Solver]] = {
         OURS: lambda: entrant(None),
         ONE_THREAD: lambda: entrant(1),
-        "scikit-learn": lambda: lambda e: theirs(epochs_for(e), tol=0),
+        "scikit-learn": lambda: lambda e: theirs(epochs_for(e), tol=0, init="nndsvd"),
         "scikit-learn, random start": lambda: lambda e: theirs(epochs_for(e), tol=0, init="random"),
     }
     return Race(lambda factors: distance(*factors) / goal - 1 + ACCURACY, entrants)
@@ -255,7 +259,9 @@ def portfolio(assets: int) -> Race:
         upper = sp.csc_matrix(np.triu(Q))
         return solve
 
-    entrants = ours(lambda Q, **options: tm.problems.portfolio(Q, returns, 1.0, **options).x, lambda: Q)
+    entrants = ours(
+        lambda Q, **options: tm.problems.portfolio(Q, returns, 1.0, **options).x, lambda: Q
+    )
     return Race(
         lambda x: max(abs(x @ Q @ x / 2 / best - 1), np.max(rows @ x - limits)),
         entrants | {"Clarabel": clarabel, "OSQP": osqp},

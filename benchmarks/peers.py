@@ -58,7 +58,9 @@ def plot(results: dict[str, dict[str, Time]]) -> None:
     axes = figure.subplots()
     for entrant, marker, label in (OURS, "o", "to 1e-6"), (entrants.DEFAULT, "x", "certified"):
         gains = [
-            times[fastest_peer(times)].seconds / times[entrant].seconds if entrant in times else np.nan
+            times[fastest_peer(times)].seconds / times[entrant].seconds
+            if entrant in times
+            else np.nan
             for times in results.values()
         ]
         axes.plot(gains, list(results), marker, label=label)
@@ -88,7 +90,9 @@ def run() -> str:
     for name, times in results.items():
         peer = fastest_peer(times)
         cells = [
-            f"{shown(times[v])}, **{times[peer].seconds / times[v].seconds:.1f}x**" if v in times else ""
+            f"{shown(times[v])}, **{times[peer].seconds / times[v].seconds:.1f}x**"
+            if v in times
+            else ""
             for v in variants[:-1]
         ]
         others = [f"{n} {shown(t)}" for n, t in times.items() if n not in (*variants, peer)]

@@ -1,4 +1,4 @@
-"""Times solvers to an equal accuracy. Each lives in a process of its own, and one runs at a time."""
+"""Times solvers to an equal accuracy. Each has a process of its own, and one runs at a time."""
 
 import math
 import multiprocessing
@@ -94,9 +94,10 @@ def hold(race: Race) -> dict[str, Time]:
             fastest = min(fastest, times[name].seconds)
     longest = max(times[name].seconds for name in entrants)
     repeats = REPEATS * 3 if longest < 0.3 else REPEATS if longest < 3 else min(REPEATS, 3)
-    rounds = [
+    rounds = [dict(times)] if longest > 6 else []  # the search has been a round
+    rounds += [
         {name: entrant.run(times[name].effort or 0) for name, entrant in entrants.items()}
-        for _ in range(repeats)
+        for _ in range(repeats - len(rounds))
     ]
     for name, entrant in entrants.items():
         entrant.close()

@@ -38,7 +38,9 @@ def correlated(
     return matrix, matrix @ truth + 0.5 * rng.standard_normal(samples)
 
 
-def chained(samples: int, features: int, correlation: float, seed: int = 0) -> tuple[Vector, Vector]:
+def chained(
+    samples: int, features: int, correlation: float, seed: int = 0
+) -> tuple[Vector, Vector]:
     """Dense columns, of which i and j have the correlation to the power |i − j|; noisy targets."""
     rng = np.random.default_rng(seed)
     matrix = rng.standard_normal((features, samples)).T

@@ -114,7 +114,9 @@ def test_words_label_libsvm_text(saved):
 @pytest.mark.parametrize("content", [CLEAN.encode("utf-16"), gzip.compress(CLEAN.encode())])
 def test_a_pipe_is_read(content):
     program = "import tmacpy as tm; print(tm.io.read_data('-', target='kind').A.tolist())"
-    assert json.loads(subprocess.check_output([sys.executable, "-c", program], input=content)) == ROWS
+    assert (
+        json.loads(subprocess.check_output([sys.executable, "-c", program], input=content)) == ROWS
+    )
 
 
 def dense(matrix):

@@ -54,7 +54,10 @@ def test_svms_on_text_with_words_that_occur_once(squared, intercept, lam):
 @pytest.mark.parametrize("rank", [1, 3, 8, 13, 27])
 def test_an_epoch_of_nmf_is_that_of_numpy(path, rank):
     rng = np.random.default_rng(rank)
-    A, W, H = sp.random_array((45, 70), density=0.3, rng=rng), *map(rng.random, [(45, rank), (rank, 70)])
+    A, W, H = (
+        sp.random_array((45, 70), density=0.3, rng=rng),
+        *map(rng.random, [(45, rank), (rank, 70)]),
+    )
     with mock.patch.dict(os.environ, TMACPY_SIMD=path):
         result = tm.problems.nmf(A, rank, x0=(W / 9, H / 9), method="arock", max_epochs=1)
     W, H = W / 9, H / 9

@@ -16,7 +16,7 @@ from tmacpy.schemes.interface cimport Iteration, Measures, error_of
 
 cdef int MOST_SWEEPS = 30
 # A sweep that leaves more than this part of the movement before it is crawling.
-cdef double CRAWL = 0.3, PATIENT_CRAWL = 0.8
+cdef double CRAWL = 0.3, PATIENT_CRAWL = 0.7
 cdef int64_t EPOCHS_PER_EXTRAPOLATION = 4
 
 

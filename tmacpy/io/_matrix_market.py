@@ -13,7 +13,9 @@ import numpy as np
 from tmacpy.io._files import FormatError, PathLike
 from tmacpy.io._input import check_memory
 
-_BANNER = re.compile(rb"\s*%+\s*(?:Matrix ?Market|\S+ +(?:matrix|vector) +(?:coordinate|array))", re.IGNORECASE)
+_BANNER = re.compile(
+    rb"\s*%+\s*(?:Matrix ?Market|\S+ +(?:matrix|vector) +(?:coordinate|array))", re.IGNORECASE
+)
 _HEADER = re.compile(rb"(?:\s*+%[^\n]*+)*+\s*+[^\n]*+")
 _INTEGERS = re.compile(rb"(?:\s*+[+-]?+\d++(?!\S))*+\s*+")
 _REALS = re.compile(rb"(?:\s*+[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+(?!\S))*+\s*+")

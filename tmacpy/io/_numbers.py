@@ -72,4 +72,6 @@ class Numbers:
                 return value
         except ValueError:
             pass
-        raise BadCell(place, f"{cell[:40]!r} is not a finite number; mend it, or --ignore the column")
+        raise BadCell(
+            place, f"{cell[:40]!r} is not a finite number; mend it, or --ignore the column"
+        )

@@ -95,6 +95,7 @@ def _team_for(entries: int) -> Team:
 
 def _tidied(storage: Storage, name: str) -> Storage:
     shape, values, offsets, rows = storage
+    assert offsets is not None and rows is not None
     in_range, ascending = inspect_columns(offsets, rows, shape[0])
     if not in_range:
         raise ValueError(f"{name} is corrupt: an index lies outside its shape")

@@ -131,7 +131,7 @@ def l2_svm(
 
     With more features than samples, "auto" updates the dual, as `svm` does.
     """
-    shape = getattr(A, "shape", ())
+    shape: Any = getattr(A, "shape", ())
     is_wide = len(shape) == 2 and shape[1] > shape[0] > _FEW_SAMPLES
     if is_wide and is_auto(method) and options.get("comm") is None and not options.get("record"):
         dual = partial(

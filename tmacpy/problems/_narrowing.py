@@ -1,13 +1,14 @@
 """A path with an ℓ1 penalty, solved on the few columns that it needs.
 
-The weakest penalty goes first, on all columns, and shows which come near their threshold. The
-other solves use only those. Each is then checked on the whole matrix; columns that it would have
-needed join in, and it is repeated. For least squares on tall data, the rows shrink too: the Cholesky
-factor of the Gram matrix of [A b] gives the same objective.
+A rough solve at the weakest penalty shows which columns come near their threshold, and the path
+uses only those. Each solution is then checked on the whole matrix; columns that it would have
+needed join in, and it is repeated. For least squares on tall data, the rows shrink too: the
+Cholesky factor of the Gram matrix of [A b] gives the same objective.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from tmacpy.linalg._cross import CrossProducts
 from tmacpy.operators import ElasticNet, Loss
 from tmacpy.operators._whole import Term, WholePenalty, row_terms
 
-_NEAR, _ATTEMPTS = 0.7, 3
+_ROUGH, _NEAR, _ATTEMPTS = 0.1, 0.75, 3
 _LARGEST_GRAM = 3000
 _RIDGE = 1e-13  # of the diagonal, for duplicated columns
 _BATCH = 25  # solutions that are checked in one matrix product
@@ -42,8 +43,8 @@ class Narrowing:
 
     def walk(self, lams: Vector) -> Iterator[Result]:
         found: dict[float, tuple[Any, Result]] = {}
-        last = self._whole(lams.min(), None)
-        with single_threaded_blas(), Team(self._options.get("threads") or usable_cores()) as team:
+        last = self._whole(lams.min(), tol=max(self._tol, _ROUGH))
+        with Team(self._options.get("threads") or usable_cores()) as team:
             self._team, chosen = team, np.flatnonzero(last.x)
             slopes = self._slopes(self._array[:, chosen] @ last.x[chosen] + last.intercept)
             pulls = np.abs(self._f.matrix._multiply(slopes, team, transposed=True))
@@ -52,7 +53,7 @@ class Narrowing:
             chosen = np.flatnonzero(near | (last.x != 0))
             chosen = chosen[np.argsort(-np.abs(last.x[chosen]) * pulls[chosen], kind="stable")]
             for _ in range(_ATTEMPTS if last.status == "converged" else 0):
-                left = sorted(set(lams) - {lams.min(), *found}, reverse=True)
+                left = sorted(set(lams) - set(found), reverse=True)
                 if not (left and len(chosen)):
                     break
                 if not len(missed := self._attempt(chosen, left, found)):
@@ -65,17 +66,19 @@ class Narrowing:
                 x[chosen] = result.x
                 result = replace(result, x=x)
             else:
-                result = last if lam == lams.min() else self._whole(lam, result)
+                result = self._whole(lam, x0=result)
             yield result
 
-    def _whole(self, lam: float, start: Result | None) -> Result:
-        return _unless_interrupted(self._solve(self._f.matrix, self._b, lam, x0=start, **self._options))
+    def _whole(self, lam: float, **more: Any) -> Result:
+        return _unless_interrupted(
+            self._solve(self._f.matrix, self._b, lam, **self._options | more)
+        )
 
     def _slopes(self, z: Vector) -> Vector:
         return row_terms(self._f, Term.SLOPE, np.ascontiguousarray(z))
 
     def _attempt(self, chosen: Any, lams: list[float], found: dict[float, Any]) -> Any:
-        """Adds the results that hold for the whole matrix, and gives the columns that were missed."""
+        """Adds the results that hold on the whole matrix, and gives the missed columns."""
         part = Matrix(self._array[:, chosen])
         options = self._options | {"penalty_weight": self._weights[chosen]}
         factor = self._factor(part) if options["penalty_weight"].all() else None
@@ -83,8 +86,14 @@ class Narrowing:
         if factor:
             options |= {"intercept": False, "sample_weight": None, "tol": self._tol / 2}
         results: list[Result] = []
-        for lam in lams:
+        for k, lam in enumerate(lams):
             start = results[-1] if results else None
+            if k > 1:  # the path is about linear in lam, while no sign changes
+                before, now = results[-2].x, results[-1].x
+                ahead = now + (now - before) * min(
+                    (lam - lams[k - 1]) / (lams[k - 1] - lams[k - 2]), 2
+                )
+                start = replace(results[-1], x=ahead * (ahead * now > 0))
             results.append(_unless_interrupted(self._solve(A, b, lam, x0=start, **options)))
 
         # The margin covers the shrinking of slopes by which a certificate allows for an intercept.
@@ -98,31 +107,40 @@ class Narrowing:
                 means = np.average(self._b - products, axis=1, weights=self._f._weights)
                 batch = [replace(r, intercept=float(c)) for r, c in zip(batch, means, strict=True)]
             products = [z + r.intercept for z, r in zip(products, batch, strict=True)]
-            gradients = self._gradients(np.array([self._slopes(z) for z in products]))
-            for lam, result, z, gradient in zip(lams[first:], batch, products, gradients, strict=False):
-                outside = np.flatnonzero(np.abs(gradient) / lam > radii)
+            slopes, at_risk = np.array([self._slopes(z) for z in products]), np.arange(len(radii))
+            if sp.issparse(self._array):  # |a_j · slopes| <= ‖a_j‖₁ max |slopes| clears most
+                most = np.max(np.abs(slopes).max(axis=1) / lams[first : first + _BATCH])
+                at_risk = np.flatnonzero((self._lengths * most > radii) | (radii == np.inf))
+                gradients = [self._f.matrix._multiply(s, self._team, at_risk, True) for s in slopes]
+            else:
+                gradients = slopes @ self._array
+            own = np.searchsorted(at_risk, chosen)
+            for lam, result, z, gradient in zip(
+                lams[first:], batch, products, gradients, strict=False
+            ):
+                outside = at_risk[np.abs(gradient) / lam > radii[at_risk]]
                 missed.update(outside)
                 if factor:
-                    result = self._certified(result, lam, z, gradient[chosen], self._weights[chosen])
+                    result = self._certified(result, lam, z, gradient[own], self._weights[chosen])
                 if result.gap <= self._tol and not len(outside):
                     found[lam] = chosen, result
         return np.array(sorted(missed), np.intp)
 
-    def _gradients(self, slopes: Vector) -> Any:
-        if not sp.issparse(self._array):
-            return slopes @ self._array
-        return (self._f.matrix._multiply(row, self._team, transposed=True) for row in slopes)
+    @cached_property
+    def _lengths(self) -> Vector:
+        return self._f.matrix._sums(np.ones(self._array.shape[0]), transposed=True)[1]
 
     def _factor(self, part: Matrix) -> tuple[Matrix, Vector] | None:
-        (rows, count), f = part.shape, self._f
-        if not (f.quadratic and 3 * count < rows and count <= _LARGEST_GRAM):
+        (n_rows, count), f = part.shape, self._f
+        if not (f.quadratic and 3 * count < n_rows and count <= _LARGEST_GRAM):
             return None
         from scipy.linalg.lapack import dpotrf
 
-        w = np.ones(rows) if f._weights is None else f._weights
+        w = np.ones(n_rows) if f._weights is None else f._weights
         b = np.asarray(self._b, float) - (np.average(self._b, weights=w) if f.intercept else 0)
         gram = np.empty((count + 1, count + 1), order="F")
-        gram[:-1, :-1] = CrossProducts(self._team).of(part, np.arange(count), np.sqrt(w))
+        with single_threaded_blas():
+            gram[:-1, :-1] = CrossProducts(self._team).of(part, np.arange(count), np.sqrt(w))
         gram[:-1, -1], gram[-1, -1] = part.rmatvec(w * b), w @ b**2
         gram[np.diag_indices(count + 1)] *= 1 + _RIDGE
         if f.intercept:
@@ -131,8 +149,10 @@ class Narrowing:
         upper, failed = dpotrf(gram, overwrite_a=True)
         if failed:
             return None
-        columns = sp.csr_array(upper[:, :-1].T).T if sp.issparse(self._array) else upper[:, :-1]
-        return Matrix(columns), upper[:, -1]
+        rows = np.tril_indices(count)[1]
+        starts = np.cumsum(np.arange(count + 1))
+        values = upper.T[:-1, :-1][np.tri(count, dtype=bool)]
+        return Matrix(sp.csc_array((values, rows, starts), (count + 1, count))), upper[:, -1]
 
     def _certified(
         self, result: Result, lam: float, z: Vector, gradient: Vector, weights: Vector

@@ -25,7 +25,8 @@ def nmf(
 ) -> Factorization:
     """Finds a local minimizer of ‖A − W H‖² over W, H >= 0, where W has `rank` columns.
 
-    `x0` is a pair (W, H), or an earlier result's x; by default it is random, from the seed.
+    `x0` is a pair (W, H), or an earlier result's x; by default it comes from the leading singular
+    vectors or, in "arock" and for a high rank, is random.
     If `H` is given, only W is fitted.
     """
     scheme = AlternatingFactors(A, rank, is_auto(method), holds=H is not None)

@@ -107,7 +107,7 @@ def path(
     grid, rows = _grid(name, matrix, b, lams, ratio, options), []
     fields = "intercept", "objective", "gap", "nonzeros"
     for result in _walk(name, matrix, b, grid, _deadline(options), options):
-        used = np.flatnonzero(flat := result.x.ravel())
+        used = np.flatnonzero((flat := result.x.ravel()) != 0)
         x = sp.csr_array((flat[used], used, [0, len(used)]), (1, len(flat)))
         rows.append((x, result.status, *(getattr(result, field) for field in fields)))
     xs, statuses, *columns = zip(*rows, strict=True)
@@ -182,12 +182,12 @@ def _walk(
     options, loss = dict(options), options.get("loss", _SPARSE.get(name))
     is_free = deadline == np.inf and all(options.get(key) is None for key in _LIMITS)
     is_long = len(grid) >= _LONG_PATH and matrix.nnz >= _LARGE_MATRIX and grid.min() > 0
-    if is_free and is_long and _l1_ratio(name, options) and options.get("method") != "arock":
-        if loss == "square" or len(np.unique(b)) == 2:
-            f = models.LOSSES[loss](matrix, b, **_row_options(options))
-            ratio, targets = _l1_ratio(name, options), np.ravel(b)
-            yield from Narrowing(getattr(models, name), f, targets, ratio, options).walk(grid)
-            return
+    ratio = _l1_ratio(name, options) if options.get("method") != "arock" else 0
+    if is_free and is_long and ratio and (loss == "square" or len(np.unique(b)) == 2):
+        kind = models.LOSSES[_checks.choice("loss", str(loss), models.LOSSES)]
+        f = kind(matrix, b, **_row_options(options))
+        yield from Narrowing(getattr(models, name), f, np.ravel(b), ratio, options).walk(grid)
+        return
     for lam in grid:
         options["time_limit"] = max(deadline - time.perf_counter(), 0)
         options["x0"] = result = getattr(models, name)(matrix, b, float(lam), **options)

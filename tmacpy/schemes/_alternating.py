@@ -10,6 +10,7 @@ from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import by_rows
 from tmacpy.schemes._factorization import FactorizationIteration
+from tmacpy.schemes._first_factors import spectral_factors
 from tmacpy.schemes._scheme import Scheme, Settings
 from tmacpy.schemes.interface import Iteration
 
@@ -39,11 +40,16 @@ class AlternatingFactors(Scheme):
         return self._matrix.nnz * self.rank // (1 if self._transpose else 8) + size * self.rank
 
     def variable(self, x0: Any, seed: int) -> Vector:
-        """By default random, with W H of the size of A."""
+        """By default random, with W H of the size of A; if accelerated, mostly spectral."""
         if x0 is None:
-            return (
-                np.random.default_rng(seed).random(self.size) * 2 * np.sqrt(self._mean / self.rank)
-            )
+            rng = np.random.default_rng(seed)
+            start = rng.random(self.size) * 2 * np.sqrt(self._mean / self.rank)
+            if not (self._accelerated and 4 * self.rank + 32 < min(self.shape)):
+                return start
+            array = self._matrix._array().T if self._flipped else self._matrix._array()
+            if not 1e-60 < self._mean < 1e60:  # its products go up to the fourth power
+                return start
+            return spectral_factors(array, self.rank, rng).ravel() + 0.01 * start
         if isinstance(x0, tuple | list) and len(x0) == 2 and np.ndim(x0[0]) == 2:
             shapes = (self.shape[0], self.rank), (self.rank, self.shape[1])
             if tuple(map(np.shape, x0)) != shapes:

@@ -10,5 +10,11 @@ class HingeConjugate(Penalty):
 
 class MarginCertificate(Certificate):
     def __init__(
-        self, objective: Objective, ridges: Vector, scales: Vector, weights: Vector, features: Any, lone: Any
+        self,
+        objective: Objective,
+        ridges: Vector,
+        scales: Vector,
+        weights: Vector,
+        features: Any,
+        lone: Any,
     ) -> None: ...

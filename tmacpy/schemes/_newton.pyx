@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 
-from tmacpy._native.memory cimport Arena, fill
+from tmacpy._native.memory cimport Arena, copy, fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
 from tmacpy.operators._model cimport QuadraticModel
 from tmacpy.operators._penalty_view cimport PenaltyView
@@ -20,6 +20,9 @@ cdef double DAMPING = 0.1
 # is slow to shrink. With few columns for the rows that cannot happen, so this is skipped.
 cdef double CONTINUATION = 0.15
 cdef double LARGEST_FACTOR = 1e9
+# With this many columns for each row, cheap sweeps thin the support out better than the finish.
+cdef int FLOODED = 30
+cdef int EARLY_ROUNDS = 10, FOCUSED_POLISHES = 12
 cdef double SUFFICIENT_DECREASE = 1e-4
 # Near the optimum the objective no longer resolves the steps that the gap still needs.
 cdef double TOLERATED_RISE = 1e-11
@@ -32,7 +35,9 @@ cdef class NewtonIteration(CompositeIteration):
     cdef SupportFinish finish
     cdef Arena arena
     cdef double* center
+    cdef double* earlier  # x after the last polish
     cdef double gap
+    cdef int rounds, polishes
 
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         super().__init__(loss, penalty, x, settings)
@@ -65,6 +70,7 @@ cdef class NewtonIteration(CompositeIteration):
         self.inner.size = count
         self.arena.rewind()
         self.center = self.arena.doubles(count)
+        self.earlier = self.arena.doubles(count)
         self.inner.x = self.arena.doubles(count)
         self.inner.steps = self.arena.doubles(count)
         self.inner.cache.product = self.arena.doubles(self.inner.cache_size)
@@ -75,12 +81,23 @@ cdef class NewtonIteration(CompositeIteration):
             self.inner.steps[k] = step_for(self.model.squared_norms[k])
             energy += self.model.squared_norms[k] * self.center[k] * self.center[k]
         self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + fabs(self.objective.value()))
-        self.finish.iterations = 0
+        self.finish.iterations = self.polishes = 0
+        self.rounds += 1
         coordinates[0] = indices_of(NULL, count)
         return 0
 
     cdef int polish(self, double target) except -1 nogil:
-        return self.finish.run(self.inner.x, self.inner.cache.product, target)
+        """Patient sweeps are mostly held up by a few dependent columns, so those go first."""
+        cdef bint early = self.rounds <= EARLY_ROUNDS
+        cdef bint focused = early and self.patient and self.polishes < FOCUSED_POLISHES
+        cdef bint flooded = early and self.inner.size > FLOODED * self.inner.cache_size
+        if not ((flooded and self.gap > 0.02) or (focused and self.polishes == 0)):
+            self.finish.run(
+                self.inner.x, self.inner.cache.product, target, self.earlier if focused else NULL
+            )
+        copy(self.earlier, self.inner.x, self.inner.size)
+        self.polishes += 1
+        return 0
 
     cdef int close_round(self) except -1 nogil:
         """Backtracks until the objective falls by a part of the first-order prediction."""

@@ -27,8 +27,11 @@ cdef class SupportFinish:
     cdef Ranked* kinks
     cdef double* image  # B · direction
 
-    cdef int run(self, double* x, double* product, double target) except -1 nogil
+    cdef int run(
+        self, double* x, double* product, double target, const double* earlier
+    ) except -1 nogil
     cdef int _find_support(self, const double* x) except -1 nogil
+    cdef int _keep_movers(self, const double* x, const double* earlier) except -1 nogil
     cdef int _precondition(self, bint whole) except -1 nogil
     cdef void _search(self, double* x, double* product, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

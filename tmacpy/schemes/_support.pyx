@@ -13,7 +13,7 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
 
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
-cdef Py_ssize_t LEAST_ITERATIONS = 50
+cdef Py_ssize_t LEAST_ITERATIONS = 50, MOVERS = 120
 
 
 cdef inline double slope_at(Piece piece, double x) noexcept nogil:
@@ -30,15 +30,22 @@ cdef class SupportFinish:
         self.preconditioner = BlockGram(team)
         self.arena = Arena()
 
-    cdef int run(self, double* x, double* product, double target) except -1 nogil:
-        """Improves x, and the product B (x − center) with it, until the movement is `target`."""
+    cdef int run(
+        self, double* x, double* product, double target, const double* earlier
+    ) except -1 nogil:
+        """Improves x, and the product B (x − center) with it, until the movement is `target`.
+
+        Unless `earlier` is NULL, only in the few coordinates that have moved most since then.
+        """
         self._find_support(x)
+        if earlier != NULL:
+            self._keep_movers(x, earlier)
         cdef Py_ssize_t j, k, count = self.support.count
         cdef double* residual = self.arena.doubles(count)
         cdef double* previous = self.arena.doubles(count)
         cdef double* solved = self.arena.doubles(count)
         cdef double energy, last_energy = INFINITY, turn, beta, descent
-        cdef bint whole = (
+        cdef bint whole = earlier != NULL or (
             whole_gram_cost(&self.model.columns, self.support) <= 10 + self.most_iterations
         )
         self._precondition(whole)
@@ -94,6 +101,22 @@ cdef class SupportFinish:
                 support[count] = j
                 count += self.squared_norms[count] > 1e-290
         self.support = indices_of(support, count)
+        return 0
+
+    cdef int _keep_movers(self, const double* x, const double* earlier) except -1 nogil:
+        cdef Py_ssize_t j, k, kept = 0, count = self.support.count
+        cdef Py_ssize_t* support = <Py_ssize_t*>self.support.items
+        cdef double* moves = self.arena.doubles(count)
+        for k in range(count):
+            j = support[k]
+            moves[k] = (x[j] - earlier[j]) ** 2 * self.squared_norms[k]
+            self.kinks[k] = Ranked(-moves[k], k)
+        sort_ranked(self.kinks, count)
+        for k in range(count if count > MOVERS else 0):
+            support[kept], self.pieces[kept] = support[k], self.pieces[k]
+            self.squared_norms[kept] = self.squared_norms[k]
+            kept += moves[k] > -self.kinks[MOVERS].key
+            self.support.count = kept
         return 0
 
     cdef int _precondition(self, bint whole) except -1 nogil:

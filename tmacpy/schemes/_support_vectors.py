@@ -30,6 +30,8 @@ class SupportVectors(Scheme):
     """
 
     size: int
+    _features: Any  # of each row
+    _lone: Any
 
     def __init__(
         self,
@@ -48,7 +50,11 @@ class SupportVectors(Scheme):
         self._squared = squared
         split = split_lone_rows(self._samples) if accelerated else None
         none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-        self._samples, self._features, self._lone = split or (self._samples, np.arange(self.size), none)
+        self._samples, self._features, self._lone = split or (
+            self._samples,
+            np.arange(self.size),
+            none,
+        )
         self._lone_squares = np.bincount(self._lone[1], self._lone[2] ** 2, count).astype(float)
         self._condition()
 

@@ -1,0 +1,30 @@
+"""A start for NMF from the leading singular vectors (NNDSVD, of Boutsidis and Gallopoulos)."""
+
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector
+
+_EXTRA_COLUMNS, _POWER_STEPS = 6, 2
+
+
+def spectral_factors(A: Any, rank: int, rng: np.random.Generator) -> Vector:
+    """W stacked on Hᵀ: for each singular pair, its positive or its negative parts, if larger."""
+    flipped = A.shape[0] > A.shape[1]
+    A = A.T if flipped else A  # only the short side is ever orthogonalized
+    basis = rng.standard_normal((A.shape[0], rank + _EXTRA_COLUMNS))
+    for _ in range(_POWER_STEPS):
+        basis = np.linalg.qr(A @ (A.T @ basis))[0]
+    image = A.T @ basis
+    turn = np.linalg.eigh(image.T @ image)[1][:, : -rank - 1 : -1]
+    left, right = basis @ turn, image @ turn
+
+    def length(part: Vector) -> Vector:
+        return np.sqrt(np.einsum("ij,ij->j", part, part))
+
+    masses = [length((sign * left).clip(0)) * length((sign * right).clip(0)) for sign in (1, -1)]
+    signs = np.where(masses[0] >= masses[1], 1, -1)
+    left, right = (signs * left).clip(0), (signs * right).clip(0)
+    balance = np.sqrt(np.maximum(length(right), 1e-300) / np.maximum(length(left), 1e-8))
+    return np.vstack([left * balance, right / balance][:: -1 if flipped else 1])
