@@ -63,6 +63,7 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("tmacpy").rglob("*.pyx"))],
         build_dir="build/cython",
+        cache=os.environ.get("CYTHON_CACHE_DIR"),
         nthreads=JOBS
         if sys.platform == "linux" and sys.version_info < (3, 14)
         else 0,  # needs fork

@@ -44,7 +44,7 @@ def solver_of(name: str) -> Callable[..., "tm.Result"]:
     def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
         options["intercept"] = flags.intercept
         if flags.cv or flags.path:
-            return _many(name, flags, A, b, options | {"ratio": flags.lambda_ratio})
+            return _many(name, flags, A, b, options | {"lam_ratio": flags.lambda_ratio})
         if flags.table or flags.lambda_ratio is not None:
             raise ValueError("--table and --lambda-ratio go with --path or --cv")
         if flags.lambda_max:

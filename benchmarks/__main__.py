@@ -20,6 +20,8 @@ NAMES = [
     "ranks",
     "reader",
     "memory",
+    "scaling",
+    "startup",
     "interrupt",
     "simd",
 ]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import tmacpy as tm
+from benchmarks.dense import PASSES, stream
 from benchmarks.entrants import OBJECTIVES
 from benchmarks.harness import REPEATS, imdb, interleave, table
 
@@ -67,13 +68,18 @@ def run() -> str:
     runs["shuffled, 2 threads, sync"] = functools.partial(layered, threads=2, mode="sync")
     _, outcomes = interleave(runs, 2 * REPEATS - 1)
 
-    rows = []
+    rows, A = [], imdb()[0]
+    epoch_bytes = 12 * A.nnz + 24 * A.shape[1]  # the entries; an offset, x and a radius for each
     for name, repeats in outcomes.items():
         seconds, errors = zip(*repeats, strict=True)
         alone = [outcome[0] for outcome in outcomes[f"{name.partition(',')[0]}, 1 thread"]]
         speed = statistics.median(np.divide(alone, seconds))
         milliseconds = 1e3 * statistics.median(seconds)
-        rows.append(
-            [name, f"{milliseconds:.1f}", f"{speed:.2f}", f"{statistics.median(errors):.1e}"]
-        )
-    return table(["run", "ms an epoch", "speed over 1 thread", f"error at epoch {LAST}"], rows)
+        cells = f"{milliseconds:.1f}", f"{speed:.2f}", f"{epoch_bytes / milliseconds / 1e6:.1f}"
+        rows.append([name, *cells, f"{statistics.median(errors):.1e}"])
+    for threads in 1, 2:
+        reading = interleave({0: functools.partial(stream, A.data, threads)})[0][0]
+        rate = PASSES * A.data.nbytes / reading / 1e9
+        rows.append([f"only reading the values, threads: {threads}", "", "", f"{rate:.1f}", ""])
+    header = ["run", "ms an epoch", "speed over 1 thread", "GB/s", f"error at epoch {LAST}"]
+    return table(header, rows)

@@ -209,7 +209,7 @@ def test_problems_and_results_pickle():
 def test_a_narrowed_path_is_the_plain_one(monkeypatch, form, problem, options):
     A, b = example("logistic" if problem == "l1_logistic" else "square", 200, 40, 0.8)
     A[:, 5] = A[:, 10]
-    plain = P.path(problem, A, b, 9, ratio=0.03, tol=1e-10, **options)
+    plain = P.path(problem, A, b, 9, lam_ratio=0.03, tol=1e-10, **options)
     monkeypatch.setattr(_paths, "_LARGE_MATRIX", 0)
     monkeypatch.setattr(_narrowing, "_NEAR", 1.5)  # so that columns are missed
     narrowed = P.path(problem, form(A), b, plain.lams, **options)

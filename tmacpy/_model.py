@@ -17,7 +17,7 @@ from tmacpy.io._readers import read_wanted
 from tmacpy.io._table import Wanted
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
-from tmacpy.problems._paths import predictions
+from tmacpy.problems._classes import predictions
 
 VERSION = 1
 

@@ -17,7 +17,7 @@ from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.estimators._base import Solving
 from tmacpy.linalg import Matrix
-from tmacpy.problems._paths import predictions
+from tmacpy.problems._classes import predictions
 
 # Up to this many entries, solving to rounding level costs next to nothing. Equal problems then get
 # equal coefficients, which scikit-learn's own checks ask for.

@@ -39,7 +39,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
     def fit_transform(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Vector:
         X = self._checked(X)
         check_non_negative(X, "NMF (input X)")
-        custom = _checks.choice("init", self.init or "random", ("random", "custom")) == "custom"
+        custom = self.init is not None and bool(_checks.choice("init", self.init, ("custom",)))
         if custom != (W is not None and H is not None):
             raise ValueError("W and H go with init='custom', and only with it")
         rank = self.n_components

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
+from tmacpy._checks import Vector
 from tmacpy.drivers import Checkpoint, Progress, Result, Status
 from tmacpy.drivers.mpi._world import gather, together
 from tmacpy.operators._labels import labels_of
@@ -60,6 +61,12 @@ def classify(fit: Callable[..., Result], b: ArrayLike | None, **options: Any) ->
             own["max_epochs"] = 0
         results.append(fit(np.where(labels == label, 1.0, -1.0), **own))
     return _joined(results, classes, time.perf_counter() - started)
+
+
+def predictions(scores: Vector, classes: Any) -> Any:
+    if classes is None:
+        return scores
+    return classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
 
 
 def _classes_of(labels: Any, comm: Any) -> Any:

@@ -15,6 +15,7 @@ from tmacpy.drivers import Result, Status
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
 from tmacpy.problems import _linear_models as models
+from tmacpy.problems._classes import predictions
 from tmacpy.problems._narrowing import Narrowing
 
 Problem = str | Callable[..., Result]
@@ -91,7 +92,7 @@ def path(
     b: ArrayLike,
     lams: int | ArrayLike = 50,
     *,
-    ratio: float | None = None,
+    lam_ratio: float | None = None,
     **options: Any,
 ) -> Path:
     """Solves for each lam in turn, from the solution before it.
@@ -99,12 +100,12 @@ def path(
     Args:
         problem: `lasso`, `l1_logistic`, `elastic_net`, `l2_logistic`, `l2_svm`, `svm`; or a name.
         lams: Their values; or how many, on a log scale from the strongest penalty that is of use.
-        ratio: Of the weakest penalty to the strongest. By default 0.01 with an ℓ1 penalty, and
-            else 0.1 over the number of samples.
+        lam_ratio: Of the weakest penalty to the strongest. By default 0.01 with an ℓ1 penalty,
+            and else 0.1 over the number of samples.
         **options: The problem's. `time_limit` is for the whole path, which it ends.
     """
     name, matrix = _name_of(problem, options), _matrix_of(A)
-    grid, rows = _grid(name, matrix, b, lams, ratio, options), []
+    grid, rows = _grid(name, matrix, b, lams, lam_ratio, options), []
     fields = "intercept", "objective", "gap", "nonzeros"
     for result in _walk(name, matrix, b, grid, _deadline(options), options):
         used = np.flatnonzero((flat := result.x.ravel()) != 0)
@@ -127,7 +128,7 @@ def cross_validate(
     lams: int | ArrayLike = 20,
     *,
     folds: int = 5,
-    ratio: float | None = None,
+    lam_ratio: float | None = None,
     **options: Any,
 ) -> CrossValidation:
     """Picks lam by the error on held-out samples; see `path`. `seed` draws the folds.
@@ -136,7 +137,7 @@ def cross_validate(
     so that lam means the same as in the final fit.
     """
     name, matrix, deadline = _name_of(problem, options), _matrix_of(A), _deadline(options)
-    grid, count = _grid(name, matrix, b, lams, ratio, options), matrix.shape[0]
+    grid, count = _grid(name, matrix, b, lams, lam_ratio, options), matrix.shape[0]
     regression = options.get("loss", _SPARSE.get(name)) == "square"
     labels = _checks.vector("b", b, count) if regression else labels_of(b, count)
     given = options.get("sample_weight")
@@ -168,12 +169,6 @@ def cross_validate(
     best = float(grid[np.nanargmin(errors.mean(axis=0))])
     *_, result = _walk(name, matrix, labels, np.array([best]), deadline, options)
     return CrossValidation(lam=best, result=result, lams=grid, errors=errors)
-
-
-def predictions(scores: Vector, classes: Any) -> Any:
-    if classes is None:
-        return scores
-    return classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
 
 
 def _walk(
@@ -208,8 +203,8 @@ def _grid(
     sparse = _l1_ratio(name, options) > 0
     if ratio is None:
         ratio = 0.01 if sparse else 0.1 / matrix.shape[0]
-    if _checks.number("ratio", ratio, positive=True) > 1:
-        raise ValueError(f"ratio must be at most 1, not {ratio}")
+    if _checks.number("lam_ratio", ratio, positive=True) > 1:
+        raise ValueError(f"lam_ratio must be at most 1, not {ratio}")
     # Without an ℓ1 penalty, the strongest outweighs the trace of AᵀA.
     top = (
         lam_max(name, matrix, b, **options)
