@@ -23,7 +23,8 @@ TARGET static void NAMED(combine_rows)(tm_column weights, const double *table, i
     for (; r < width && width >= WIDTH; r += 3 * WIDTH) {
         VECTOR sums[3] = {{0}};
         int at[3]; /* the last vectors overlap those before them */
-        for (int s = 0; s < 3; s++) at[s] = r + (s + 1) * WIDTH > width ? width - WIDTH : r + s * WIDTH;
+        for (int s = 0; s < 3; s++)
+            at[s] = r + (s + 1) * WIDTH > width ? width - WIDTH : r + s * WIDTH;
         for (int64_t k = 0; k < weights.count; k++) {
             const double *row = table + (int64_t)weights.rows[k] * width;
             for (int s = 0; s < 3; s++) sums[s] += weights.values[k] * AT(row + at[s]);
@@ -87,6 +88,8 @@ TARGET static double NAMED(sparse_dot)(int64_t count, const int32_t *rows, const
     VECTOR even = {0}, odd = {0};
     int64_t k = 0;
     for (; k + 2 * WIDTH <= count; k += 2 * WIDTH) {
+        for (int line = 0; line < 2 * WIDTH; line += 8) __builtin_prefetch(values + k + line + 256);
+        __builtin_prefetch(rows + k + 384);
         even += AT(values + k) * GATHER(v, (rows + k));
         odd += AT(values + k + WIDTH) * GATHER(v, (rows + k + WIDTH));
     }
@@ -99,6 +102,8 @@ TARGET static void NAMED(sparse_axpy)(int64_t count, double alpha, const int32_t
                                       const double *values, double *v) {
     int64_t k = 0;
     for (; k + WIDTH <= count; k += WIDTH) {
+        __builtin_prefetch(values + k + 256);
+        __builtin_prefetch(rows + k + 384);
         VECTOR sums = GATHER(v, (rows + k)) + alpha * AT(values + k);
         for (int lane = 0; lane < WIDTH; lane++) v[rows[k + lane]] = sums[lane];
     }
