@@ -60,3 +60,19 @@ def test_the_python_examples_in_the_docs_run(page, monkeypatch):
         exec(compile(example, page, "exec"), names)
     for value in names.values():
         assert getattr(value, "status", "converged") == "converged"
+
+
+def test_the_commands_in_the_readme_run(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "datasets").symlink_to(ROOT / "datasets")
+    lines = re.findall(r"^(?:tmacpy |(?=fbs-))(.*)", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert [run(*line.split())[0] for line in lines] == [0, 0, 0]
+
+
+def test_the_links_in_the_docs_lead_somewhere():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        for name, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text()):
+            text = (page.parent / name if name else page).read_text()
+            titles = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+            assert not anchor or anchor in anchors, (page.name, name, anchor)

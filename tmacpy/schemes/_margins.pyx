@@ -70,7 +70,9 @@ cdef class MarginCertificate(Certificate):
     """The gap between the hinge objective at u and the dual at β.
 
     It writes t_j u_j to weights[features[j]]. `lone` has the feature, the sample and the value of
-    each entry that is in no row. It owns the loss, whose origin it moves and whose rows it rescales.
+    each entry that is in no row.
+
+    It owns the loss, whose origin it moves and whose rows it rescales.
     In the survey, a sample at a bound is at rest.
     """
 
