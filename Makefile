@@ -48,7 +48,7 @@ demo: build
 	$(BIN)/fbs-l1-log -data "$$data" -lambda 1
 
 test: build $(VENV)/.extra-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: build $(VENV)/.extra-dev
 	$(BIN)/ruff check .

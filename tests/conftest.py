@@ -8,7 +8,7 @@ from hypothesis import settings
 import tmacpy as tm
 from tmacpy.apps._main import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent

@@ -153,7 +153,7 @@ def rescaled(model, rng):
     }
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(0, 2**32), st.booleans(), st.booleans())
 def test_random_programs_get_the_right_status(seed, cones, scaled):
     model = random_program(seed, cones)

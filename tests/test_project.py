@@ -59,7 +59,8 @@ def test_the_python_examples_in_the_docs_run(page, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(compile(example, page, "exec"), names)
     for value in names.values():
-        assert getattr(value, "status", "converged") == "converged"
+        statuses = getattr(value, "status", ())
+        assert set([statuses] if isinstance(statuses, str) else statuses) <= {"converged"}
 
 
 def test_the_commands_in_the_readme_run(run, tmp_path, monkeypatch):
