@@ -49,7 +49,7 @@ def seeds():
 
 def read(content):
     FILE.write_bytes(content)
-    for reader in READERS:
+    for reader in READERS[len(content) % 2 :: 2]:
         try:
             found = reader(FILE)
         except tmacpy.io.FormatError:
@@ -60,6 +60,8 @@ def read(content):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    tmacpy.io._libsvm._CHUNK_BYTES, tmacpy.io._input.HEAD_BYTES = 64, 1024  # far faster
+    tmacpy.io._libsvm.usable_cores = lambda: 1
     for number, content in enumerate(seeds() if Path(sys.argv[1]).is_dir() else []):
         Path(sys.argv[1], f"seed-{number}").write_bytes(content)
     with tempfile.TemporaryDirectory() as folder:

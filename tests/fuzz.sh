@@ -11,6 +11,6 @@ clang++ -std=c++17 -O1 -g -shared -fPIC -fsanitize=address,fuzzer-no-link -Icsrc
     build/cython/tmacpy/io/_scanner.cpp csrc/tm_libsvm.cpp -o $folder/tmacpy/io/_scanner.*.so
 runtime=$("$python" -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so
 PYTHONPATH=$folder LD_PRELOAD="$runtime $(clang++ -print-file-name=libstdc++.so)" \
-    ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+    ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:allocator_may_return_null=1 \
     "$python" tests/fuzz.py $folder/corpus -artifact_prefix=$folder/ \
     -max_total_time="$2" -max_len=600 -timeout=20 -rss_limit_mb=4000
