@@ -14,7 +14,10 @@ if [ "$kinds" = thread ]; then
     runtime=libtsan.so tests="rules schemes problems"
 fi
 export TMACPY_DATA=${TMACPY_DATA:-$root/../shared/data} OPENBLAS_NUM_THREADS=1 PYTHONPATH=$copy
-export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 TSAN_OPTIONS=halt_on_error=1
+export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1
+# SciPy's Matrix Market reader has threads of its own, whose atomics the sanitizer cannot see.
+echo race:_fmm_core > suppressions
+export TSAN_OPTIONS="halt_on_error=1 suppressions=$copy/suppressions"
 run() {  # the thread sanitizer needs fixed addresses
     setarch -R env LD_PRELOAD="$(gcc -print-file-name=$runtime) $(gcc -print-file-name=libstdc++.so)" \
         "$python" "$@"
