@@ -3,7 +3,7 @@ from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport Columns, Indices
 
 
-cdef struct Bench:  # one thread's arrays
+cdef struct Scratch:  # one thread's arrays
     double* sums
     Py_ssize_t* cursors  # for each column, its first entry that is not yet used
     double* values
@@ -17,7 +17,7 @@ cdef class CrossProducts:
     cdef const Columns* matrix
     cdef Indices chosen
     cdef const double* roots
-    cdef Bench* benches
+    cdef Scratch* scratches
     cdef int parts, height
     cdef bint dense
 
@@ -25,8 +25,8 @@ cdef class CrossProducts:
         self, const Columns* matrix, Indices chosen, const double* roots, double* gram
     ) except -1 nogil
     cdef void _add_rows(self, int part) noexcept nogil
-    cdef void _add_dense(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil
-    cdef void _add_sparse(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil
+    cdef void _add_dense(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil
+    cdef void _add_sparse(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil
 
 
 cdef double cross_cost(const Columns* matrix, Indices chosen) noexcept nogil

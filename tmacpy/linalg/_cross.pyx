@@ -53,32 +53,32 @@ cdef class CrossProducts:
         """
         cdef (double, double) both = costs(matrix, chosen)
         cdef Py_ssize_t count = chosen.count
-        cdef Bench* bench
+        cdef Scratch* own
         cdef int part
         self.matrix, self.chosen, self.roots, self.dense = matrix, chosen, roots, both[0] < both[1]
         self.height = 256 if self.dense else 1024
         self.parts = self.team.parts_for(min(both[0], both[1]) / (1 + count * count / 1e4))
         self.arena.rewind()
-        self.benches = <Bench*>self.arena.take(self.parts, sizeof(Bench))
+        self.scratches = <Scratch*>self.arena.take(self.parts, sizeof(Scratch))
         for part in range(self.parts):
-            bench = &self.benches[part]
-            bench.sums = self.arena.doubles(count * count) if part else gram
-            bench.cursors = self.arena.indices(count)
-            bench.values = self.arena.doubles(count * self.height)
-            bench.places = <int*>self.arena.take(count * self.height, sizeof(int))
-            bench.ends = <int*>self.arena.take(self.height + 1, sizeof(int))
+            own = &self.scratches[part]
+            own.sums = self.arena.doubles(count * count) if part else gram
+            own.cursors = self.arena.indices(count)
+            own.values = self.arena.doubles(count * self.height)
+            own.places = <int*>self.arena.take(count * self.height, sizeof(int))
+            own.ends = <int*>self.arena.take(self.height + 1, sizeof(int))
         if count:
             self.team.run(<Task>self._add_rows, <void*>self, self.parts)
         for part in range(1, self.parts):
-            matrix.simd.dense_axpy(count * count, 1, self.benches[part].sums, gram)
+            matrix.simd.dense_axpy(count * count, 1, self.scratches[part].sums, gram)
         return 0
 
     cdef void _add_rows(self, int part) noexcept nogil:
-        cdef Bench* bench = &self.benches[part]
+        cdef Scratch* own = &self.scratches[part]
         cdef Py_ssize_t first = cut(self.matrix.n_rows, part, self.parts)
         cdef Py_ssize_t k, low, high, end = cut(self.matrix.n_rows, part + 1, self.parts)
         cdef Column column
-        fill(bench.sums, self.chosen.count * self.chosen.count, 0)
+        fill(own.sums, self.chosen.count * self.chosen.count, 0)
         for k in range(self.chosen.count):
             column = column_of(self.matrix, index_at(self.chosen, k))
             low, high = 0, column.count
@@ -87,15 +87,15 @@ cdef class CrossProducts:
                     low = (low + high) // 2 + 1
                 else:
                     high = (low + high) // 2
-            bench.cursors[k] = low
+            own.cursors[k] = low
         while first < end and not self.team.stopping():
             if self.dense:
-                self._add_dense(bench, first, <int>min(self.height, end - first))
+                self._add_dense(own, first, <int>min(self.height, end - first))
             else:
-                self._add_sparse(bench, first, <int>min(self.height, end - first))
+                self._add_sparse(own, first, <int>min(self.height, end - first))
             first += self.height
 
-    cdef void _add_dense(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil:
+    cdef void _add_dense(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil:
         cdef int count = <int>self.chosen.count
         cdef double one = 1
         cdef double* band
@@ -103,21 +103,22 @@ cdef class CrossProducts:
         cdef Column column
         for k in range(count):
             column = column_of(self.matrix, index_at(self.chosen, k))
-            band, e = bench.values + k * height, bench.cursors[k]
+            band, e = own.values + k * height, own.cursors[k]
             for i in range(height):
                 band[i] = column.values[first + i] if column.rows == NULL else 0
             while column.rows != NULL and e < column.count and column.rows[e] < first + height:
                 band[column.rows[e] - first] = column.values[e]
                 e += 1
-            bench.cursors[k] = e
-            for i in range(height if self.roots != NULL else 0):
-                band[i] *= self.roots[first + i]
-        dsyrk("L", "T", &count, &height, &one, bench.values, &height, &one, bench.sums, &count)
+            own.cursors[k] = e
+            if self.roots != NULL:
+                for i in range(height):
+                    band[i] *= self.roots[first + i]
+        dsyrk("L", "T", &count, &height, &one, own.values, &height, &one, own.sums, &count)
 
-    cdef void _add_sparse(self, Bench* bench, Py_ssize_t first, int height) noexcept nogil:
+    cdef void _add_sparse(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil:
         """Sorts the band's entries by row, then adds each row's outer product."""
         cdef Py_ssize_t e, i, k, count = self.chosen.count
-        cdef int* ends = bench.ends
+        cdef int* ends = own.ends
         cdef int a, b, start = 0
         cdef double* sums
         cdef double value
@@ -125,25 +126,25 @@ cdef class CrossProducts:
         for i in range(height + 1):
             ends[i] = 0
         for k in range(count):
-            column, e = column_of(self.matrix, index_at(self.chosen, k)), bench.cursors[k]
+            column, e = column_of(self.matrix, index_at(self.chosen, k)), own.cursors[k]
             while e < column.count and row_of(column, e) < first + height:
                 ends[row_of(column, e) - first + 1] += 1
                 e += 1
         for i in range(height):
             ends[i + 1] += ends[i]
         for k in range(count):
-            column, e = column_of(self.matrix, index_at(self.chosen, k)), bench.cursors[k]
+            column, e = column_of(self.matrix, index_at(self.chosen, k)), own.cursors[k]
             while e < column.count and row_of(column, e) < first + height:
                 i = row_of(column, e)
                 a = ends[i - first]
                 ends[i - first] += 1
-                bench.places[a] = <int>k
-                bench.values[a] = column.values[e] * (self.roots[i] if self.roots != NULL else 1)
+                own.places[a] = <int>k
+                own.values[a] = column.values[e] * (self.roots[i] if self.roots != NULL else 1)
                 e += 1
-            bench.cursors[k] = e
+            own.cursors[k] = e
         for i in range(height):
             for a in range(start, ends[i]):
-                sums, value = bench.sums + bench.places[a] * count, bench.values[a]
+                sums, value = own.sums + own.places[a] * count, own.values[a]
                 for b in range(a, ends[i]):
-                    sums[bench.places[b]] += value * bench.values[b]
+                    sums[own.places[b]] += value * own.values[b]
             start = ends[i]

@@ -1,7 +1,7 @@
 """Finds groups of nearly parallel columns in one pass.
 
 Text has many ("kung", "fu", "kung fu"). Each gives BᵀB a tiny eigenvalue, on which coordinate
-steps and plain conjugate gradients crawl. Columns are compared by a few random projections. A
+steps and plain conjugate gradients stall. Columns are compared by a few random projections. A
 wrong or missed group costs time, never correctness.
 """
 

@@ -90,13 +90,14 @@ cdef class QuadraticModel(Smooth):
                 break
             j = index_at(self.chosen, k)
             source, target = column_of(&self.loss.columns, j), column_of(&self.columns, k)
-            for entry in range(source.count if self.columns.picks == NULL else 0):
-                (<double*>target.values)[entry] = (
-                    roots[row_of(source, entry)] * source.values[entry]
-                )
-            if target.rows != NULL and self.columns.picks == NULL:
+            if self.columns.picks == NULL:
                 for entry in range(source.count):
-                    (<int32_t*>target.rows)[entry] = <int32_t>row_of(source, entry)
+                    (<double*>target.values)[entry] = (
+                        roots[row_of(source, entry)] * source.values[entry]
+                    )
+                if target.rows != NULL:
+                    for entry in range(source.count):
+                        (<int32_t*>target.rows)[entry] = <int32_t>row_of(source, entry)
             self.gradient[k] = self.loss.partial(self.center, j)
             self.squared_norms[k] = self.columns.simd.dense_dot(
                 target.count, target.values, target.values

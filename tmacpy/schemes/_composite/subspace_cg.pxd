@@ -1,6 +1,7 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.ranking cimport Ranked
 from tmacpy._native.team cimport Team
+from tmacpy.linalg._conjugate_gradients cimport ConjugateGradients
 from tmacpy.linalg._gram cimport BlockGram
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._twins cimport TwinFinder
@@ -9,7 +10,7 @@ from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.operators.interface cimport Penalty, Piece
 
 
-cdef class SubspaceCG:
+cdef class SubspaceCG(ConjugateGradients):
     cdef QuadraticModel model
     cdef Penalty penalty
     cdef Team team
@@ -17,21 +18,24 @@ cdef class SubspaceCG:
     cdef TwinFinder twins
     cdef BlockGram preconditioner
     cdef Arena arena
-    cdef Py_ssize_t iterations  # on the current model
-    cdef Py_ssize_t most_iterations  # on any model so far
+    cdef Py_ssize_t most_iterations  # on any model so far; `iterations` counts on the current one
+    # The run in progress.
+    cdef double* x
+    cdef double* product
+    cdef double* row_image  # B · direction
+    cdef double target
     cdef Indices support
     # By position in the support.
     cdef Piece* pieces
     cdef double* squared_norms
-    cdef double* direction
     cdef Ranked* kinks
-    cdef double* image  # B · direction
 
     cdef int run(
         self, double* x, double* product, double target, const double* earlier
     ) except -1 nogil
-    cdef int _find_support(self, const double* x) except -1 nogil
-    cdef int _keep_movers(self, const double* x, const double* earlier) except -1 nogil
-    cdef int _precondition(self, bint whole) except -1 nogil
-    cdef void _search(self, double* x, double* product, double descent) noexcept nogil
+    cdef int _find_support(self) except -1 nogil
+    cdef int _keep_movers(self, const double* earlier) except -1 nogil
+    cdef int _factorize(self, bint whole) except -1 nogil
+    cdef int _find_residual(self) except -1 nogil
+    cdef void _search(self, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

@@ -1,4 +1,4 @@
-"""The fast finish: conjugate gradients on the support of a quadratic model.
+"""Conjugate gradients on the support of a quadratic model.
 
 Where no coordinate is at a kink, the penalty is quadratic and the subproblem is a linear system.
 Each step follows the path that stops coordinates at their kinks, so the objective only falls.
@@ -20,7 +20,7 @@ cdef inline double slope_at(Piece piece, double x) noexcept nogil:
     return piece.slope + piece.curvature * x
 
 
-cdef class SubspaceCG:
+cdef class SubspaceCG(ConjugateGradients):
     def __cinit__(
         self, QuadraticModel model not None, Penalty penalty not None, Team team not None
     ):
@@ -37,65 +37,59 @@ cdef class SubspaceCG:
 
         Unless `earlier` is NULL, only in the few coordinates that have moved most since then.
         """
-        self._find_support(x)
+        self.x, self.product, self.target = x, product, target
+        self._find_support()
         if earlier != NULL:
-            self._keep_movers(x, earlier)
-        cdef Py_ssize_t j, k, count = self.support.count
-        cdef double* residual = self.arena.doubles(count)
-        cdef double* previous = self.arena.doubles(count)
-        cdef double* solved = self.arena.doubles(count)
-        cdef double energy, last_energy = INFINITY, turn, beta, descent
+            self._keep_movers(earlier)
         cdef bint whole = earlier != NULL or (
             whole_gram_cost(&self.model.columns, self.support) <= 10 + self.most_iterations
         )
-        self._precondition(whole)
-        for k in range(count):
-            previous[k] = self.direction[k] = 0
-
-        for _ in range(LEAST_ITERATIONS + self.most_iterations + (count if whole else 0)):
-            if self.team.stopping():
-                break
-            self.products.multiply_transposed(&self.model.columns, self.support, product, residual)
-            for k in range(count):
-                j = self.support.items[k]
-                residual[k] = -(
-                    residual[k] + self.model.gradient[j] + slope_at(self.pieces[k], x[j])
-                )
-            self.preconditioner.solve(residual, solved)
-            energy = turn = descent = 0
-            for k in range(count):
-                energy += solved[k] * residual[k]
-                turn += solved[k] * (residual[k] - previous[k])
-                descent += self.direction[k] * residual[k]
-            if not target / 2 < energy < INFINITY:
-                break
-
-            # Polak-Ribière, which restarts by itself when the support has shrunk.
-            beta = 0 if whole else max(turn / last_energy, 0.0)
-            if energy + beta * descent <= 0:
-                beta = 0
-            for k in range(count):
-                self.direction[k] = solved[k] + beta * self.direction[k]
-                previous[k] = residual[k]
-            last_energy = energy
-            self.products.multiply(&self.model.columns, self.support, self.direction, self.image)
-            self._search(x, product, energy + beta * descent)
-            self.iterations += 1
+        self._factorize(whole)
+        if self.team.stopping():
+            return 0
+        self.start(self.support.count)
+        self._find_residual()
+        self.restarts = whole
+        self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if whole else 0))
         if not whole:
             self.most_iterations = max(self.most_iterations, self.iterations)
         return 0
 
-    cdef int _find_support(self, const double* x) except -1 nogil:
+    cdef int precondition(self) except -1 nogil:
+        self.preconditioner.solve(self.residual, self.preconditioned)
+        return 0
+
+    cdef int is_done(self, double energy) except -1 nogil:
+        return energy <= self.target / 2 or self.team.stopping()
+
+    cdef int step(self, double descent) except -1 nogil:
+        self.products.multiply(&self.model.columns, self.support, self.direction, self.row_image)
+        self._search(descent)
+        self._find_residual()
+        return True
+
+    cdef int _find_residual(self) except -1 nogil:
+        """Minus the gradient of the model plus the penalty."""
+        cdef double* residual = self.residual
+        cdef Py_ssize_t j, k
+        self.products.multiply_transposed(&self.model.columns, self.support, self.product, residual)
+        for k in range(self.size):
+            j = self.support.items[k]
+            residual[k] = -(
+                residual[k] + self.model.gradient[j] + slope_at(self.pieces[k], self.x[j])
+            )
+        return 0
+
+    cdef int _find_support(self) except -1 nogil:
         cdef Py_ssize_t j, count = 0, size = self.model.columns.n_stored
         self.arena.rewind()
         cdef Py_ssize_t* support = self.arena.indices(size)
         self.pieces = <Piece*>self.arena.take(size, sizeof(Piece))
         self.squared_norms = self.arena.doubles(size)
-        self.direction = self.arena.doubles(size)
         self.kinks = <Ranked*>self.arena.take(size, sizeof(Ranked))
-        self.image = self.arena.doubles(self.model.columns.n_rows)
+        self.row_image = self.arena.doubles(self.model.columns.n_rows)
         for j in range(size):
-            self.pieces[count] = self.penalty.piece_at(j, x[j])
+            self.pieces[count] = self.penalty.piece_at(j, self.x[j])
             self.squared_norms[count] = self.model.squared_norms[j] + self.pieces[count].curvature
             if self.pieces[count].lower < self.pieces[count].upper:
                 support[count] = j
@@ -103,23 +97,25 @@ cdef class SubspaceCG:
         self.support = indices_of(support, count)
         return 0
 
-    cdef int _keep_movers(self, const double* x, const double* earlier) except -1 nogil:
+    cdef int _keep_movers(self, const double* earlier) except -1 nogil:
+        if self.support.count <= MOVERS:
+            return 0
         cdef Py_ssize_t j, k, kept = 0, count = self.support.count
         cdef Py_ssize_t* support = <Py_ssize_t*>self.support.items
         cdef double* moves = self.arena.doubles(count)
         for k in range(count):
             j = support[k]
-            moves[k] = (x[j] - earlier[j]) ** 2 * self.squared_norms[k]
+            moves[k] = (self.x[j] - earlier[j]) ** 2 * self.squared_norms[k]
             self.kinks[k] = Ranked(-moves[k], k)
         sort_ranked(self.kinks, count)
-        for k in range(count if count > MOVERS else 0):
+        for k in range(count):
             support[kept], self.pieces[kept] = support[k], self.pieces[k]
             self.squared_norms[kept] = self.squared_norms[k]
             kept += moves[k] > -self.kinks[MOVERS].key
-            self.support.count = kept
+        self.support.count = kept
         return 0
 
-    cdef int _precondition(self, bint whole) except -1 nogil:
+    cdef int _factorize(self, bint whole) except -1 nogil:
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
         cdef Py_ssize_t k
         # Far more columns than rows can only be a penalty with curvature, which needs no twins.
@@ -132,11 +128,13 @@ cdef class SubspaceCG:
             &self.model.columns, self.support, self.squared_norms, group, RIDGE
         )
 
-    cdef void _search(self, double* x, double* product, double descent) noexcept nogil:
+    cdef void _search(self, double descent) noexcept nogil:
         """Goes to the first minimum along the path. `descent` is minus the slope at its start.
 
-        Throughout, the point at length t has the product `product + t · image`.
+        Throughout, the point at length t has the product `product + t · row_image`.
         """
+        cdef double* x = self.x
+        cdef double* product = self.product
         cdef const Py_ssize_t* support = self.support.items
         cdef Py_ssize_t j, k, passed, n_kinks = 0
         cdef double speed, kink, along, before, length = 0, nearest = INFINITY
@@ -157,14 +155,14 @@ cdef class SubspaceCG:
             descent -= (self.kinks[passed].key - length) * curvature
             length, k = self.kinks[passed].key, self.kinks[passed].index
             j, speed = support[k], self.direction[k]
-            along = column_dot(&self.model.columns, j, self.image)
+            along = column_dot(&self.model.columns, j, self.row_image)
             x[j] = self.pieces[k].upper if speed > 0 else self.pieces[k].lower
             descent += speed * (
                 self.model.gradient[j] + slope_at(self.pieces[k], x[j])
                 + column_dot(&self.model.columns, j, product) + length * along
             )
             column_axpy(&self.model.columns, j, length * speed, product)
-            column_axpy(&self.model.columns, j, -speed, self.image)
+            column_axpy(&self.model.columns, j, -speed, self.row_image)
             self.direction[k] = 0
             self.preconditioner.drop(k)
             before = curvature
@@ -181,7 +179,9 @@ cdef class SubspaceCG:
             x[j] = max(
                 self.pieces[k].lower, min(x[j] + length * self.direction[k], self.pieces[k].upper)
             )
-        self.model.columns.simd.dense_axpy(self.model.columns.n_rows, length, self.image, product)
+        self.model.columns.simd.dense_axpy(
+            self.model.columns.n_rows, length, self.row_image, product
+        )
 
     cdef double _curvature(self) noexcept nogil:
         cdef double ridge = 0
@@ -191,5 +191,5 @@ cdef class SubspaceCG:
                 self.direction[k] * self.direction[k]
             )
         return ridge + self.model.columns.simd.dense_dot(
-            self.model.columns.n_rows, self.image, self.image
+            self.model.columns.n_rows, self.row_image, self.row_image
         )

@@ -1,18 +1,24 @@
 from tmacpy._native.memory cimport Arena
+from tmacpy.linalg._conjugate_gradients cimport ConjugateGradients
 from tmacpy.linalg._gram cimport BlockGram
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.schemes._optimality.objective cimport Objective
 
 
-cdef class Correction:
+cdef class Correction(ConjugateGradients):
     cdef Objective objective
     cdef QuadraticModel model
     cdef BlockGram preconditioner
     cdef Arena arena
+    # The correction in progress.
+    cdef const double* tolerance
+    cdef double budget
+    cdef double* row_image  # √H A times a vector
 
     cdef double cost(
-        self, Indices columns, double* excess, const double* tolerance, double budget
+        self, Indices columns, const double* excess, const double* tolerance, double budget
     ) except -1 nogil
-    cdef int _precondition(self, bint whole) except -1 nogil
-    cdef double _surcharge(self, const double* image) noexcept nogil
+    cdef int _factorize(self, bint whole) except -1 nogil
+    cdef bint _is_removed(self) noexcept nogil
+    cdef double _surcharge(self) except? -1 nogil

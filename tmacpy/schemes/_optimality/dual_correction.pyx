@@ -7,9 +7,9 @@ order. Excesses that are tiny one by one still cost much where their columns are
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from tmacpy._native.memory cimport fill
+from tmacpy._native.memory cimport copy
 from tmacpy.linalg._gram cimport whole_gram_cost
-from tmacpy.linalg.interface cimport indices_of
+from tmacpy.linalg.interface cimport Columns, indices_of
 from tmacpy.operators.interface cimport Cache, weight_of
 
 cdef double RIDGE = 1e-13
@@ -17,62 +17,62 @@ cdef double RIDGE = 1e-13
 cdef double FLAT = 1e-4
 
 
-cdef class Correction:
+cdef class Correction(ConjugateGradients):
     def __cinit__(self, Objective objective not None):
         self.objective, self.arena = objective, Arena()
         self.model = QuadraticModel(objective.loss, objective.team)
         self.preconditioner = BlockGram(objective.team)
 
     cdef double cost(
-        self, Indices columns, double* excess, const double* tolerance, double budget
+        self, Indices columns, const double* excess, const double* tolerance, double budget
     ) except -1 nogil:
-        """By conjugate gradients, until each excess is within its tolerance.
+        """The cost of bringing each excess within its tolerance, by conjugate gradients.
 
-        Infinity if they fail or pass the budget.
+        Infinity if they fail or pass the budget. The preconditioner is diagonal at first, and the
+        whole Gram matrix once the steps have cost as much as its factorization would.
         """
-        cdef Indices every = indices_of(NULL, columns.count)
-        cdef Py_ssize_t k, turn, count = columns.count, n_rows = self.model.columns.n_rows
-        cdef double energy, last_energy = INFINITY, length, cost = 0
-        cdef bint removed
+        self.tolerance, self.budget = tolerance, budget
         self.model.expand(&self.objective.cache, columns, FLAT)
         if self.objective.team.stopping():
             return INFINITY
         self.arena.rewind()
-        cdef double* solved = self.arena.doubles(count)
-        cdef double* direction = self.arena.doubles(count)
-        cdef double* image = self.arena.doubles(n_rows)
-        cdef double* moved = self.arena.doubles(n_rows)
-        cdef double patience = whole_gram_cost(&self.model.columns, every)
-        fill(direction, count, 0)
-        fill(moved, n_rows, 0)
-        self._precondition(False)
+        self.row_image = self.arena.doubles(self.model.columns.n_rows)
+        self.start(columns.count)
+        copy(self.residual, excess, self.size)
+        cdef Py_ssize_t limit = 100 + 10 * self.size
+        cdef Py_ssize_t diagonal_steps = <Py_ssize_t>min(
+            1 + whole_gram_cost(&self.model.columns, indices_of(NULL, self.size)), limit
+        )
+        self._factorize(False)
+        if not (self.iterate(diagonal_steps) or self._is_removed()) and diagonal_steps < limit:
+            self._factorize(True)
+            self.iterate(limit - diagonal_steps)
+        return self.gain + self._surcharge() if self._is_removed() else INFINITY
 
-        for turn in range(100 + 10 * count):
-            removed = True
-            for k in range(count):
-                removed &= fabs(excess[k]) <= tolerance[k] + DBL_EPSILON * sqrt(
-                    2 * cost * self.model.squared_norms[k]
-                )
-            if removed:
-                return cost + self._surcharge(moved)
-            if turn > patience:
-                self._precondition(True)
-                patience = last_energy = INFINITY
-            if not cost < budget or self.objective.team.stopping():
-                break
-            self.preconditioner.solve(excess, solved)
-            energy = self.model.columns.simd.dense_dot(count, excess, solved)
-            for k in range(count):
-                direction[k] = solved[k] + energy / last_energy * direction[k]
-            self.objective.products.multiply(&self.model.columns, every, direction, image)
-            self.objective.products.multiply_transposed(&self.model.columns, every, image, solved)
-            length = energy / self.model.columns.simd.dense_dot(n_rows, image, image)
-            cost, last_energy = cost + length * energy / 2, energy
-            self.model.columns.simd.dense_axpy(count, -length, solved, excess)
-            self.model.columns.simd.dense_axpy(n_rows, length, image, moved)
-        return INFINITY
+    cdef int precondition(self) except -1 nogil:
+        self.preconditioner.solve(self.residual, self.preconditioned)
+        return 0
 
-    cdef int _precondition(self, bint whole) except -1 nogil:
+    cdef int is_done(self, double energy) except -1 nogil:
+        return self._is_removed() or not self.gain < self.budget or self.objective.team.stopping()
+
+    cdef double multiply(self) except? -1 nogil:
+        cdef const Columns* B = &self.model.columns
+        cdef Indices every = indices_of(NULL, self.size)
+        self.objective.products.multiply(B, every, self.direction, self.row_image)
+        self.objective.products.multiply_transposed(B, every, self.row_image, self.image)
+        return B.simd.dense_dot(B.n_rows, self.row_image, self.row_image)
+
+    cdef bint _is_removed(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            if not fabs(self.residual[k]) <= self.tolerance[k] + DBL_EPSILON * sqrt(
+                2 * self.gain * self.model.squared_norms[k]
+            ):
+                return False
+        return True
+
+    cdef int _factorize(self, bint whole) except -1 nogil:
         cdef Py_ssize_t k, count = self.model.columns.n_stored
         cdef Py_ssize_t* group = self.arena.indices(count)
         for k in range(count):
@@ -82,15 +82,19 @@ cdef class Correction:
             &self.model.columns, indices_of(NULL, count), self.model.squared_norms, group, RIDGE
         )
 
-    cdef double _surcharge(self, const double* image) noexcept nogil:
-        """What the second order leaves out; `image` is √H A d.
+    cdef double _surcharge(self) except? -1 nogil:
+        """The part of the cost that the second order leaves out.
 
         A curved row must keep half its curvature. In a flat row θ may leave its domain by some
         part, and shrinking all of θ by that part costs at most twice that part of the objective.
         """
         cdef const Cache* cache = &self.objective.cache
         cdef double root, curvature, part = 0
+        cdef double* image = self.row_image
         cdef Py_ssize_t i
+        self.objective.products.multiply(
+            &self.model.columns, indices_of(NULL, self.size), self.solution, image
+        )
         for i in range(self.model.columns.n_rows):
             root = self.model.roots[i]
             if image[i] == 0:

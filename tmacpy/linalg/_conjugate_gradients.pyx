@@ -1,0 +1,132 @@
+"""Preconditioned conjugate gradients for H x = b, that is, for min ½ xᵀH x − bᵀx.
+
+With the residual r = b − H x and a preconditioner M, each step is
+
+    z = M⁻¹r,    d ← z + β d,    x ← x + (rᵀd / dᵀH d) d.
+
+β = max(0, zᵀ(r − r') / z'ᵀr') is Polak and Ribière's, where ' marks the step before. On a fixed
+system it equals the usual zᵀr / z'ᵀr'. Where a step changes the system, it restarts by itself.
+"""
+
+from libc.math cimport INFINITY
+
+from tmacpy._native.memory cimport address, copy, fill
+
+import numpy as np
+
+
+cdef class ConjugateGradients:
+    """The iteration. A subclass supplies M, H and the stopping test; H may be a sum over ranks."""
+
+    def __cinit__(self):
+        self.vectors = Arena()
+
+    cdef int start(self, Py_ssize_t size) except -1 nogil:
+        """Begins a system at x = 0. The caller then writes b to `residual`."""
+        self.size = size
+        self.gain = 0
+        self.vectors.rewind()
+        self.solution = self.vectors.doubles(size)
+        self.residual = self.vectors.doubles(size)
+        self.last_residual = self.vectors.doubles(size)
+        self.preconditioned = self.vectors.doubles(size)
+        self.direction = self.vectors.doubles(size)
+        self.image = self.vectors.doubles(size)
+        fill(self.solution, size, 0)
+        fill(self.last_residual, size, 0)
+        fill(self.direction, size, 0)
+        return 0
+
+    cdef int iterate(self, Py_ssize_t limit) except -1 nogil:
+        """Takes up to `limit` steps, and returns whether it ended sooner.
+
+        The first step has β = 0, so M may change between calls.
+        """
+        cdef double energy, change, descent, beta, last_energy = INFINITY
+        cdef Py_ssize_t k
+        for _ in range(limit):
+            self.precondition()
+            energy = change = descent = 0
+            for k in range(self.size):
+                energy += self.preconditioned[k] * self.residual[k]
+                change += self.preconditioned[k] * (self.residual[k] - self.last_residual[k])
+                descent += self.direction[k] * self.residual[k]
+            if self.is_done(energy) or not 0 < energy < INFINITY:
+                return True
+            beta = max(change / last_energy, 0.0)
+            if self.restarts or energy + beta * descent <= 0:
+                beta = 0
+            for k in range(self.size):
+                self.direction[k] = self.preconditioned[k] + beta * self.direction[k]
+                self.last_residual[k] = self.residual[k]
+            last_energy = energy
+            if not self.step(energy + beta * descent):
+                return True
+            self.iterations += 1
+        return False
+
+    cdef int precondition(self) except -1 nogil:
+        """Sets `preconditioned`."""
+        raise NotImplementedError
+
+    cdef int is_done(self, double energy) except -1 nogil:
+        """Whether to stop, given the energy rᵀM⁻¹r."""
+        raise NotImplementedError
+
+    cdef double multiply(self) except? -1 nogil:
+        """Sets `image`, and returns dᵀH d. Only `step` calls it."""
+        raise NotImplementedError
+
+    cdef int step(self, double descent) except -1 nogil:
+        """Goes to the minimum along d, given rᵀd, and updates r. False if there is none."""
+        cdef double curvature = self.multiply()
+        if not curvature > 0:
+            return False
+        cdef double length = descent / curvature
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self.solution[k] += length * self.direction[k]
+            self.residual[k] -= length * self.image[k]
+        self.gain += length * descent / 2
+        return True
+
+
+cdef class _OfFunctions(ConjugateGradients):
+    cdef object product, preconditioner, test
+
+    cdef int precondition(self) except -1 nogil:
+        with gil:
+            return self.write(self.preconditioned, self.preconditioner(self.read(self.residual)))
+
+    cdef int is_done(self, double energy) except -1 nogil:
+        with gil:
+            return bool(self.test(energy, self.gain))
+
+    cdef double multiply(self) except? -1 nogil:
+        with gil:
+            self.write(self.image, self.product(self.read(self.direction)))
+            return self.read(self.direction) @ self.read(self.image)
+
+    cdef object read(self, const double* source):
+        array = np.empty(self.size)
+        copy(<double*>address(array), source, self.size)
+        return array
+
+    cdef int write(self, double* target, values) except -1:
+        array = np.ascontiguousarray(values, np.float64).reshape(self.size)
+        copy(target, <const double*>address(array), self.size)
+        return 0
+
+
+def conjugate_gradients(product, precondition, b, Py_ssize_t limit, is_done):
+    """Solves H x = b from x = 0 in up to `limit` steps. Returns x and the gain bᵀx − ½ xᵀH x.
+
+    `product(v)` is H v, and `precondition(r)` is M⁻¹r. `is_done(rᵀM⁻¹r, gain)` is asked before
+    each step. A direction without positive curvature also ends the iteration.
+    """
+    cdef _OfFunctions solver = _OfFunctions()
+    solver.product, solver.preconditioner, solver.test = product, precondition, is_done
+    solver.start(len(b))
+    solver.write(solver.residual, b)
+    solver.iterate(limit)
+    return solver.read(solver.solution), solver.gain
