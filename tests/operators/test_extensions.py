@@ -233,15 +233,15 @@ def test_a_python_subclass_runs_or_says_why_not():
     result = tm.solve(ForwardBackward(f, Whole()))
     expected = optimum("square", A, B, 2.0)
     assert objective("square", A, B, 2.0, result.x) == pytest.approx(expected, rel=1e-6)
-    for scheme in (
-        FISTA(f, Whole()),
-        CondatVu(f, None, Whole(), np.eye(15)),
-        ForwardBackward(f, Scalar()),
-        ForwardBackward(f, Scalar().conjugate()),
-        ForwardBackward(Rows(A), L1()),
+    for make in (
+        lambda: FISTA(f, Whole()),
+        lambda: CondatVu(f, None, Whole(), np.eye(15)),
+        lambda: ForwardBackward(f, Scalar()),
+        lambda: ForwardBackward(f, Scalar().conjugate()),
+        lambda: ForwardBackward(Rows(A), L1()),
     ):
         with pytest.raises(TypeError, match=r"Python subclass.*in Cython"):
-            tm.solve(scheme)
+            tm.solve(make())
 
 
 @pytest.mark.filterwarnings("error")

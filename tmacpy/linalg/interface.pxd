@@ -5,54 +5,65 @@ from libc.stdint cimport int32_t, int64_t
 
 cdef extern from "tm_column.h" nogil:
     enum:
-        LANES "TM_LANES"
+        LANES "TM_LANES"  # how many problems `descend` takes at once
 
-    ctypedef struct Column "tm_column":
-        const int32_t* rows  # NULL when dense
-        const double* values
-        int64_t count
+    ctypedef struct Column "tm_column":  # the stored entries of one column
+        const int32_t* rows  # ascending; NULL when dense
+        const double* values  # one for each stored entry
+        int64_t count  # of stored entries
 
-    ctypedef struct Simd "tm_simd":
-        const char* name
+    ctypedef struct Simd "tm_simd":  # the loops for one instruction set
+        const char* name  # as in tm.linalg.simd_paths()
+        # aᵀb
         double (*dense_dot)(int64_t count, const double* a, const double* b) noexcept nogil
+        # b += alpha · a
         void (*dense_axpy)(int64_t count, double alpha, const double* a, double* b) noexcept nogil
+        # t[k] = 1 / (1 + exp(t[k]))
         void (*falling_sigmoid)(int64_t count, double* t) noexcept nogil
+        # out = Σ weights[i] · (row i of a table that is `width` wide)
         void (*combine_rows)(
             Column weights, const double* table, int width, double* out
         ) noexcept nogil
+        # A sweep of projected coordinate steps on LANES problems min ½ xᵀ gram x − pullsᵀx, x >= 0.
         double (*descend)(
             int rank, const double* gram, const double* pulls, double* x, double relaxation
         ) noexcept nogil
 
-    ctypedef struct Columns "tm_matrix":
-        int64_t n_rows
+    ctypedef struct Columns "tm_matrix":  # a matrix by columns, dense or compressed
+        int64_t n_rows  # the length of a column
         int64_t n_stored  # column n_stored is `ones`
-        const int64_t* offsets  # NULL when dense
-        const int32_t* rows
-        const double* values
-        const double* ones
-        const Simd* simd
+        const int64_t* offsets  # where each column begins; NULL when dense
+        const int32_t* rows  # of the stored entries; NULL when dense
+        const double* values  # the stored entries, column after column
+        const double* ones  # the intercept's column; NULL without one
+        const Simd* simd  # the loops to run on it
         const Py_ssize_t* picks  # NULL, unless it is a view of these columns of another matrix
-        int64_t n_viewed
+        int64_t n_viewed  # in a view, the `n_stored` of that other matrix
 
+    # Column j of A.
     Column column_of "tm_column_of" (const Columns* a, int64_t j)
+    # The row of a column's k-th stored entry.
     int64_t row_of "tm_row_of" (Column column, int64_t k)
+    # a_jᵀv
     double column_dot "tm_dot" (const Columns* a, int64_t j, const double* v)
+    # v += alpha · a_j
     void column_axpy "tm_axpy" (const Columns* a, int64_t j, double alpha, double* v)
 
 
-cdef struct Indices:
+cdef struct Indices:  # a list of coordinates or of rows
     const Py_ssize_t* items  # NULL stands for 0, 1, ..., count - 1
-    Py_ssize_t count
+    Py_ssize_t count  # the length of the list
 
 
 cdef inline Indices indices_of(const Py_ssize_t* items, Py_ssize_t count) noexcept nogil:
+    """The list items[0:count]."""
     cdef Indices indices
     indices.items, indices.count = items, count
     return indices
 
 
 cdef inline Py_ssize_t index_at(Indices indices, Py_ssize_t k) noexcept nogil:
+    """Entry k of the list."""
     return indices.items[k] if indices.items != NULL else k
 
 

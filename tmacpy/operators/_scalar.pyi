@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from tmacpy.operators.interface import Loss, Penalty
 
 class ScalarPenalty(Penalty):
-    def __init__(self, prox: Any, value: Any = None) -> None: ...
+    def __init__(self, prox: Any, value: Any = None, *, is_convex: bool | None = None) -> None: ...
 
 class ScalarLoss(Loss):
     def __init__(
@@ -18,4 +18,5 @@ class ScalarLoss(Loss):
         curvature: float,
         intercept: bool = False,
         sample_weight: ArrayLike | None = None,
+        is_convex: bool | None = None,
     ) -> None: ...

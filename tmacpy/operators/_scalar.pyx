@@ -77,6 +77,8 @@ cdef class ScalarPenalty(Penalty):
         `prox(v, step)` returns argmin g(x) + (x − v)² / (2 step).
     value : callable, optional
         `value(x)` returns g(x). Without it, the objective is reported as NaN.
+    is_convex : bool, optional
+        Whether g is convex. A scheme that needs convexity objects only to False.
 
     Examples
     --------
@@ -85,9 +87,11 @@ cdef class ScalarPenalty(Penalty):
     (10.0, [1.0, 2.0])
     """
 
+    cdef readonly object is_convex
     cdef Callback proximal, evaluate
 
-    def __init__(self, prox not None, value=None):
+    def __init__(self, prox not None, value=None, *, is_convex=None):
+        self.is_convex = None if is_convex is None else _checks.flag("is_convex", is_convex)
         self.proximal, self.evaluate = Callback("prox", prox, 2), Callback("value", value, 1)
 
     @property
@@ -96,24 +100,13 @@ cdef class ScalarPenalty(Penalty):
 
     def _bound(self, team):
         cdef ScalarPenalty twin = ScalarPenalty.__new__(ScalarPenalty)
+        twin.is_convex = self.is_convex
         twin.proximal, twin.evaluate = self.proximal.bound(team), self.evaluate.bound(team)
         return twin
 
-    def value(self, x):
-        """Evaluates the penalty.
-
-        Parameters
-        ----------
-        x : array_like, shape (n,)
-            The point.
-
-        Returns
-        -------
-        float
-            Σ g(x_j), or NaN if no `value` function was given.
-        """
+    def _value(self, x):
         with Team(1) as team:
-            return Penalty.value(self._bound(team), x)
+            return Penalty._value(self._bound(team), x)
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return self.evaluate.call(x, 0)
@@ -144,6 +137,8 @@ cdef class ScalarLoss(Loss):
         the last. The proxes in the same expression leave it alone.
     sample_weight : array_like, shape (m,), optional
         The weights w_i, at least 0 and not all 0. By default they are 1.
+    is_convex : bool, optional
+        Whether φ is convex. A scheme that needs convexity objects only to False.
 
     Examples
     --------
@@ -154,18 +149,20 @@ cdef class ScalarLoss(Loss):
     (2.5, [-1.0, -2.0])
     """
 
+    cdef readonly object is_convex
     cdef Callback differentiate, evaluate
     cdef object target_array
     cdef const double* targets
 
     def __init__(
         self, A, b, derivative not None, value=None, *, curvature, intercept=False,
-        sample_weight=None,
+        sample_weight=None, is_convex=None,
     ):
         super().__init__(A, intercept=intercept, sample_weight=sample_weight)
         self.target_array = _checks.vector("b", b, self.columns.n_rows)
         self.targets = <const double*>address(self.target_array)
         self.curvature = _checks.number("curvature", curvature, positive=True)
+        self.is_convex = None if is_convex is None else _checks.flag("is_convex", is_convex)
         self.differentiate = Callback("derivative", derivative, 2)
         self.evaluate = Callback("value", value, 2)
 
@@ -177,42 +174,18 @@ cdef class ScalarLoss(Loss):
         cdef ScalarLoss twin = ScalarLoss.__new__(ScalarLoss)
         Loss.__init__(twin, self.matrix, intercept=self.intercept, sample_weight=self.weight_array)
         twin.target_array, twin.targets = self.target_array, self.targets
-        twin.curvature = self.curvature
+        twin.curvature, twin.is_convex = self.curvature, self.is_convex
         twin.differentiate = self.differentiate.bound(team)
         twin.evaluate = self.evaluate.bound(team)
         return twin
 
-    def value(self, x):
-        """Evaluates the loss.
-
-        Parameters
-        ----------
-        x : array_like, shape (size,)
-            The point.
-
-        Returns
-        -------
-        float
-            f(x), or NaN if no `value` function was given.
-        """
+    def _value(self, x):
         with Team(1) as team:
-            return Loss.value(self._bound(team), x)
+            return Loss._value(self._bound(team), x)
 
-    def gradient(self, x):
-        """Evaluates the gradient.
-
-        Parameters
-        ----------
-        x : array_like, shape (size,)
-            The point.
-
-        Returns
-        -------
-        ndarray, shape (size,)
-            ∇f(x).
-        """
+    def _gradient(self, x):
         with Team(1) as team:
-            return Loss.gradient(self._bound(team), x)
+            return Loss._gradient(self._bound(team), x)
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         return self.evaluate.call(z, self.targets[i])

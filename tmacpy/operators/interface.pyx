@@ -1,4 +1,4 @@
-"""The base classes of functions and sets."""
+"""The base classes of functions and sets. interface.pxd explains their native methods."""
 
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdlib cimport free, malloc
@@ -9,6 +9,7 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_a
 import numpy as np
 
 from tmacpy import _checks, _recipes
+from tmacpy._native import overrides
 from tmacpy.operators import _subclasses
 
 
@@ -28,6 +29,14 @@ cdef class Smooth:
         Whether the last entry of x is an intercept.
     quadratic : bool
         Whether the gradient is affine. Only then is there a `prox`.
+    is_convex : bool or None
+        Whether f is convex; None if its class does not say.
+    is_separable : bool
+        Whether f is known to be a sum of functions of single entries.
+    has_bounded_curvature : bool or None
+        Whether the gradient is Lipschitz continuous; None if its class gives no bound.
+    has_dual : bool
+        Whether f is a convex `Loss`, bounded below, that supplies its conjugate.
 
     Notes
     -----
@@ -49,6 +58,9 @@ cdef class Smooth:
     [0.5, 0.0]
     """
 
+    is_separable = False
+    has_dual = False
+
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
         _subclasses.warn_of_overrides(type(self))
@@ -58,6 +70,16 @@ cdef class Smooth:
 
     def __repr__(self):
         return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
+
+    @property
+    def is_convex(self):
+        return True if self.has_dual else None
+
+    @property
+    def has_bounded_curvature(self):
+        if self.curvature == 0 and "lipschitz_at" not in overrides.overridden(self, Smooth):
+            return None
+        return self.curvature < INFINITY
 
     cdef int adopt(self, matrix, str name) except -1:
         if self.matrix is not None:
@@ -70,11 +92,9 @@ cdef class Smooth:
         return 0
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
-        """f(x)"""
         return NAN
 
     cdef double partial(self, const Cache* cache, Py_ssize_t j) noexcept nogil:
-        """∂f/∂x_j, at the cost of column j."""
         return column_dot(&self.columns, j, cache.slope)
 
     cdef void partials(
@@ -88,22 +108,17 @@ cdef class Smooth:
         self, const Cache* cache, const double* x, const double* radii, Indices coordinates,
         Py_ssize_t begin, Py_ssize_t end, double* partial,
     ) noexcept nogil:
-        """The first position from `begin` on that is not a zero with |∂f/∂x_j| <= radii[j], or
-        `end`; and the partial derivative there. Stopping sooner is allowed, as here.
-        """
         partial[0] = self.partial(cache, index_at(coordinates, begin))
         return begin
 
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil:
-        """Follows x_j += change, at the cost of column j."""
         column_axpy(&self.columns, j, change, cache.product)
         self.derive(cache, column_of(&self.columns, j), 0)
 
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
-        """Recomputes `slope` from `product` in the rows first + row_of(rows, k)."""
+        pass
 
     cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil:
-        """The Lipschitz constant of ∂f/∂x_j in x_j."""
         cdef Column column = column_of(&self.columns, j)
         cdef Py_ssize_t k
         cdef double total = 0
@@ -117,7 +132,6 @@ cdef class Smooth:
         return self.curvature * total
 
     cdef double coupling(self, const double* change, const double* other) noexcept nogil:
-        """uᵀ H v at the largest curvature, given A u and A v. Not for `product_is_gradient`."""
         cdef double total = 0
         cdef Py_ssize_t i
         if self.weights == NULL:
@@ -127,7 +141,6 @@ cdef class Smooth:
         return self.curvature * total
 
     cdef object _evaluate(self, x, Cache* cache):
-        """Points the cache at new arrays for x, and returns them."""
         arrays = np.zeros((2, self.columns.n_rows))
         arrays[0] = self.matrix.matvec(x[:self.columns.n_stored]) + x[self.columns.n_stored:].sum()
         cache.product = <double*>address(arrays)
@@ -150,8 +163,11 @@ cdef class Smooth:
         float
             f(x).
         """
+        self._require_value()
+        return self._value(_checks.vector("x", x, self.size))
+
+    def _value(self, x):
         cdef Cache cache
-        x = _checks.vector("x", x, self.size)
         _arrays = self._evaluate(x, &cache)
         return self.total(&cache, <const double*>address(x))
 
@@ -168,8 +184,12 @@ cdef class Smooth:
         ndarray, shape (size,)
             ∇f(x).
         """
+        self._require_operator()
+        return self._gradient(_checks.vector("x", x, self.size))
+
+    def _gradient(self, x):
         cdef Cache cache
-        _arrays = self._evaluate(_checks.vector("x", x, self.size), &cache)
+        _arrays = self._evaluate(x, &cache)
         gradient = np.empty(self.size)
         self.partials(&cache, Indices(NULL, self.size), 0, self.size, <double*>address(gradient))
         return gradient
@@ -189,6 +209,7 @@ cdef class Smooth:
         """
         from tmacpy.operators._expression.algebra import Forward
 
+        self._require_operator()
         return Forward(self, step)
 
     def prox(self, step):
@@ -264,8 +285,32 @@ cdef class Smooth:
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
-        _subclasses.require_native(self)
+        self._require_operator()
         return self
+
+    def _native_methods(self):
+        return {
+            "total": <size_t>self.total, "partial": <size_t>self.partial,
+            "partials": <size_t>self.partials, "derive": <size_t>self.derive,
+            "lipschitz_at": <size_t>self.lipschitz_at,
+        }
+
+    def _require_matrix(self):
+        if self.matrix is None:
+            raise TypeError(
+                f"{type(self).__name__} has no matrix: its __init__ must call that of Loss, or "
+                "`adopt`, which a Python subclass cannot; write it in Cython"
+            )
+
+    def _require_value(self):
+        self._require_matrix()
+        overrides.require(self, Smooth, total="the value")
+
+    def _require_operator(self):
+        """Raises unless the class has the native code for its gradient."""
+        self._require_matrix()
+        if not (self.slope_is_product or "partial" in overrides.overridden(self, Smooth)):
+            _subclasses.require(self, Smooth, "derive", "the slope s of the gradient Aᵀs")
 
 
 cdef int rebuild_cache(
@@ -292,11 +337,6 @@ cdef class Loss(Smooth):
     sample_weight : array_like, shape (m,), optional
         The weights w_i, at least 0 and not all 0. By default they are 1.
 
-    Attributes
-    ----------
-    has_dual : bool
-        Whether φ is convex, is bounded below and supplies its part of the duality gap.
-
     See Also
     --------
     ScalarLoss : A loss from a numba, C or Python function, with no subclass.
@@ -305,8 +345,8 @@ cdef class Loss(Smooth):
     -----
     A Cython subclass overrides `row_value` and `row_slope`, which are φ_i and φ_i' without the
     weight, and sets `curvature` to a bound on φ_i''. For the duality gap, screening and
-    `ProxNewton`, it also overrides `row_gap` and `row_curvature`, and sets `has_dual`. The
-    declarations are in tmacpy/operators/interface.pxd.
+    `ProxNewton`, it also overrides `row_gap` and `row_curvature`, and sets `has_dual`. See "Add a
+    loss" in docs/operators.md.
 
     Examples
     --------
@@ -334,6 +374,27 @@ cdef class Loss(Smooth):
     @property
     def _weights(self):
         return self.weight_array
+
+    def _native_methods(self):
+        return Smooth._native_methods(self) | {
+            "row_value": <size_t>self.row_value, "row_slope": <size_t>self.row_slope,
+            "row_gap": <size_t>self.row_gap,
+        }
+
+    def _require_value(self):
+        self._require_matrix()
+        if "total" not in overrides.overridden(self, Loss):
+            overrides.require(self, Loss, row_value="the value")
+
+    def _require_operator(self):
+        self._require_matrix()
+        if not self.slope_is_product:
+            _subclasses.require(self, Loss, "row_slope", "the derivative")
+
+    def _require_dual(self):
+        overrides.require(
+            self, Loss, row_value="the value, for has_dual", row_gap="the gap, for has_dual"
+        )
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
         cdef double total = 0
@@ -380,26 +441,18 @@ cdef class Loss(Smooth):
         return NAN
 
     cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
-        """φ_i'(z)"""
-        return NAN
+        return z if self.slope_is_product else NAN
 
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
-        """φ_i''(z)"""
         return self.curvature
 
     cdef double row_reach(self, Py_ssize_t i, double z) noexcept nogil:
-        """About how far from z the slope is still to be trusted."""
         return 1
 
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
-        """φ(z) + φ*(θ) − θ z at θ = shrink · φ'(z), for shrink in [0, 1]."""
         return NAN
 
     cdef bint recedes(self, Column line, double tolerance) noexcept nogil:
-        """Whether the loss falls for ever as the product moves one way along `line`.
-
-        Entries below `tolerance` times the largest count as zero.
-        """
         return False
 
 
@@ -417,6 +470,14 @@ cdef class Proximable:
         Whether the function is the indicator of a set.
     convexity : float
         A modulus of strong convexity, or 0.
+    is_convex : bool or None
+        Whether g is convex; None if its class does not say.
+    is_separable : bool
+        Whether g is known to be a sum of functions of single entries.
+    has_bounded_curvature : bool
+        Whether g is known to have a Lipschitz continuous gradient.
+    has_dual : bool
+        Whether g is a convex `Penalty`, bounded below, that supplies its conjugate.
 
     Notes
     -----
@@ -434,6 +495,11 @@ cdef class Proximable:
     (inf, [0.5, 0.5])
     """
 
+    is_separable = False
+    has_bounded_curvature = False
+    has_dual = False
+    _operands = ()  # the functions that this one is made of
+
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
         _subclasses.warn_of_overrides(type(self))
@@ -444,20 +510,26 @@ cdef class Proximable:
     def __repr__(self):
         return f"{type(self).__name__}()"
 
+    @property
+    def is_convex(self):
+        """A function made of others is convex if they all are."""
+        if self.has_dual or self.convexity > 0:
+            return True
+        known = {g.is_convex for g in self._operands} or {None}
+        return False if False in known else None if None in known else True
+
     cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
-        """g(x). It is not asked of a set."""
         return NAN
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        """`out` may be v. The steps are equal within a cell."""
         fill(out, end - begin, NAN)
 
     cdef void dual_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        """The conjugate's prox, v − s prox_{g/s}(v / s). `out` must not be v."""
+        """v − s prox_{g/s}(v / s)"""
         cdef Steps inverse = steps
         cdef Py_ssize_t k
         inverse.inverted = not steps.inverted
@@ -478,9 +550,14 @@ cdef class Proximable:
         Returns
         -------
         float
-            g(x). For a set it is 0 if x is within 1e-9 ‖x‖ of the set, and otherwise infinity.
+            g(x), which is infinite outside the domain. A set that is no `Penalty` takes in the
+            points within 1e-9 ‖x‖ of it.
         """
-        x = _checks.vector("x", x, self.size)
+        self._require_value()
+        return self._value(_checks.vector("x", x, self.size))
+
+    def _value(self, x):
+        """As `value`, but NaN if the class has none, as in the objective of a solve."""
         self._cuts(len(x))
         if self.is_set:
             inside = np.linalg.norm(self.prox()(x) - x) <= 1e-9 * np.linalg.norm(x)
@@ -503,6 +580,7 @@ cdef class Proximable:
         """
         from tmacpy.operators._expression.algebra import Backward
 
+        self._require_operator()
         return Backward(self, step)
 
     def conjugate(self):
@@ -513,9 +591,21 @@ cdef class Proximable:
         Proximable
             The conjugate, whose prox comes from Moreau's identity. Its value is known if g is a
             `Penalty` with `has_dual`, and is NaN otherwise.
+
+        Raises
+        ------
+        ValueError
+            If g is not convex.
         """
         from tmacpy.operators._proximable import calculus
 
+        if self.is_convex is False:
+            raise ValueError(
+                f"{self} is not convex, so Moreau's identity does not give the prox of its "
+                "conjugate; use its own prox, as ForwardBackward does"
+            )
+        if self.has_dual:
+            self._require_dual()
         separable = isinstance(self, Penalty)
         return (calculus.SeparableConjugate if separable else calculus.Conjugate)(self)
 
@@ -525,7 +615,7 @@ cdef class Proximable:
 
     @property
     def _calls_python(self):
-        return False
+        return any([g._calls_python for g in self._operands])
 
     @property
     def _cell_key(self):
@@ -550,17 +640,35 @@ cdef class Proximable:
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
-        _subclasses.require_native(self)
+        self._require_operator()
         return self
+
+    def _native_methods(self):
+        return {
+            "total": <size_t>self.total, "prox_span": <size_t>self.prox_span,
+            "dual_span": <size_t>self.dual_span,
+        }
+
+    def _require_value(self):
+        for g in self._operands:
+            g._require_value()
+        if not self.is_set:
+            overrides.require(self, Proximable, total="the value; a set has is_set instead")
+
+    def _require_operator(self):
+        """Raises unless the class has the native code for its prox."""
+        for g in self._operands:
+            g._require_operator()
+        if isinstance(self, Penalty):
+            _subclasses.require(self, Penalty, "prox_at", "the prox")
+        elif isinstance(self, LowRank):
+            _subclasses.require(self, LowRank, "weigh", "the coefficients of the prox")
+        else:
+            _subclasses.require(self, Proximable, "prox_span", "the prox")
 
 
 cdef class Penalty(Proximable):
     """The base class of separable functions, g(x) = Σ g_j(x_j).
-
-    Attributes
-    ----------
-    has_dual : bool
-        Whether each g_j is convex, is bounded below and supplies its conjugate.
 
     See Also
     --------
@@ -569,9 +677,8 @@ cdef class Penalty(Proximable):
     Notes
     -----
     A Cython subclass overrides `value_at` and `prox_at`, the value and the prox of g_j. For the
-    duality gap, screening and `ProxNewton`, it also overrides `piece_at`, `zero_radius`,
-    `dual_radius` and `conjugate_at`, and sets `has_dual`. The declarations are in
-    tmacpy/operators/interface.pxd.
+    duality gap, screening and `ProxNewton`, it also overrides `dual_radius` and `conjugate_at`, and
+    sets `has_dual`. See "Add a penalty" in docs/operators.md.
 
     Examples
     --------
@@ -581,6 +688,8 @@ cdef class Penalty(Proximable):
     >>> g.prox([1, 2])([3, 3]).tolist()  # a step for each coordinate
     [2.0, 1.0]
     """
+
+    is_separable = True
 
     cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
         cdef double total = 0
@@ -593,14 +702,12 @@ cdef class Penalty(Proximable):
         return NAN
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
-        """argmin g_j(x) + (x − v)² / (2 step)"""
         return NAN
 
     cdef void prox_each(
         self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
         double* out,
     ) noexcept nogil:
-        """Entry k − begin of v belongs to coordinates[k]. Overriding this only saves calls."""
         cdef Py_ssize_t j, k
         for k in range(end - begin):
             j = index_at(coordinates, begin + k)
@@ -612,34 +719,18 @@ cdef class Penalty(Proximable):
         self.prox_each(Indices(NULL, end), begin, end, v, steps, out)
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
-        return Piece(-INFINITY, INFINITY, 0, 0)
+        return Piece(x, x, 0, 0)
 
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
-        """x_j = 0 is optimal when |∂f/∂x_j| is at most this. It is −1 unless g_j(0) = 0."""
-        return 0
+        return 0 if self.value_at(j, 0) == 0 and self.prox_at(j, 0, 1) == 0 else -1
 
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
-        """g_j* is finite from 0 to this distance, on the side of that number's sign."""
         return 0
 
     cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil:
-        """g_j*(v), for v within the dual radius."""
         return 0
 
-    def value(self, x):
-        """Evaluates the penalty.
-
-        Parameters
-        ----------
-        x : array_like, shape (n,)
-            The point.
-
-        Returns
-        -------
-        float
-            Σ g_j(x_j), which is infinite outside the domain.
-        """
-        x = _checks.vector("x", x, self.size)
+    def _value(self, x):
         return self.total(<const double*>address(x), len(x))
 
     def _cuts(self, size):
@@ -647,6 +738,20 @@ cdef class Penalty(Proximable):
 
     def _check_steps(self, steps):
         pass
+
+    def _native_methods(self):
+        return Proximable._native_methods(self) | {
+            "value_at": <size_t>self.value_at, "prox_at": <size_t>self.prox_at,
+            "prox_each": <size_t>self.prox_each, "piece_at": <size_t>self.piece_at,
+            "dual_radius": <size_t>self.dual_radius, "conjugate_at": <size_t>self.conjugate_at,
+        }
+
+    def _require_value(self):
+        if "total" not in overrides.overridden(self, Penalty):
+            overrides.require(self, Penalty, value_at="the value")
+
+    def _require_dual(self):
+        _subclasses.require_conjugate(self, Penalty)
 
 
 cdef class LowRank(Proximable):
@@ -678,6 +783,9 @@ cdef class LowRank(Proximable):
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
         c[0] = NAN
+
+    def _native_methods(self):
+        return Proximable._native_methods(self) | {"weigh": <size_t>self.weigh}
 
     def _span(self, directions):
         """Sets the d_k, the columns of a matrix, and with them the size."""

@@ -63,6 +63,9 @@ cdef class Policy:
     def __repr__(self):
         return f"{type(self).__name__}()"
 
+    def _native_methods(self):
+        return {"apply": <size_t>self.apply}
+
     cdef void apply(self, Step* step, double* state) noexcept nogil:
         pass
 

@@ -84,9 +84,6 @@ cdef class Box(Penalty):
             return Piece(self.end(j, False), self.end(j, True), 0, 0)
         return Piece(x, x, 0, 0)
 
-    cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
-        return 0 if self.value_at(j, 0) == 0 else -1
-
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
         return INFINITY if isfinite(self.end(j, side > 0)) else 0
 
@@ -121,6 +118,8 @@ cdef class Zero(Box):
     >>> g.value([-1, 2]), g.prox()([-1, 2]).tolist()
     (0.0, [-1.0, 2.0])
     """
+
+    has_bounded_curvature = True
 
     def __init__(self):
         super().__init__()

@@ -23,8 +23,12 @@ cdef class SeparableConjugate(Penalty):
         return f"{self.inner}.conjugate()"
 
     @property
-    def _calls_python(self):
-        return self.inner._calls_python
+    def has_bounded_curvature(self):
+        return self.inner.convexity > 0
+
+    @property
+    def _operands(self):
+        return (self.inner,)
 
     def _bound(self, team):
         return SeparableConjugate(self.inner._bound(team))
@@ -57,8 +61,16 @@ cdef class Conjugate(Proximable):
         return f"{self.inner}.conjugate()"
 
     @property
-    def _calls_python(self):
-        return self.inner._calls_python
+    def has_bounded_curvature(self):
+        return self.inner.convexity > 0
+
+    @property
+    def _operands(self):
+        return (self.inner,)
+
+    @property
+    def is_separable(self):
+        return self.inner.is_separable
 
     @property
     def _cell_key(self):
@@ -72,6 +84,9 @@ cdef class Conjugate(Proximable):
 
     def conjugate(self):
         return self.inner
+
+    def _require_value(self):
+        pass
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
@@ -132,29 +147,25 @@ cdef class DirectSum(Proximable):
     def __repr__(self):
         return f"DirectSum({', '.join([repr(g) for g, _ in self.parts])})"
 
-    def value(self, x):
-        """Evaluates the sum.
+    def _value(self, x):
+        pieces = np.split(x, self.offset_array[1:self.count])
+        return sum([g._value(piece) for g, piece in zip(self._operands, pieces)])
 
-        Parameters
-        ----------
-        x : array_like, shape (size,)
-            The point.
+    @property
+    def is_separable(self):
+        return all([g.is_separable for g in self._operands])
 
-        Returns
-        -------
-        float
-            The sum of each function's `value` on its part of x.
-        """
-        pieces = np.split(_checks.vector("x", x, self.size), self.offset_array[1:self.count])
-        return sum([g.value(piece) for (g, _), piece in zip(self.parts, pieces)])
+    @property
+    def has_bounded_curvature(self):
+        return all([g.has_bounded_curvature for g in self._operands])
 
     @property
     def _constrains(self):
         return any([g._constrains for g, _ in self.parts])
 
     @property
-    def _calls_python(self):
-        return any([g._calls_python for g, _ in self.parts])
+    def _operands(self):
+        return [g for g, _ in self.parts]
 
     @property
     def _cell_key(self):

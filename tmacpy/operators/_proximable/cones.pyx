@@ -53,6 +53,8 @@ cdef class L21(Proximable):
     [2.4, 3.2, 0.0, 0.0]
     """
 
+    is_convex = True
+
     cdef readonly double lam
     cdef readonly Py_ssize_t width
 
@@ -120,6 +122,8 @@ cdef class SecondOrderCones(Proximable):
     >>> tm.operators.SecondOrderCones([3]).prox()([0, 3, 4]).round(3).tolist()
     [2.5, 1.5, 2.0]
     """
+
+    is_convex = True
 
     cdef object start_array, label_array, apex_array
     cdef const Py_ssize_t* starts

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, copysign, fabs, hypot, log, sqrt
 
 from tmacpy._native.memory cimport address
 from tmacpy.linalg.interface cimport Indices, index_at
-from tmacpy.operators.interface cimport Penalty, Piece, Steps, shrunk, step_at, weight_of
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, l1_piece, shrunk, step_at, weight_of
 
 from tmacpy import _checks
 
@@ -45,6 +45,10 @@ cdef class ElasticNet(Penalty):
         return f"ElasticNet({self.l1:g}, {self.l2:g})"
 
     @property
+    def has_bounded_curvature(self):
+        return self.l1 == 0 and not self._constrains
+
+    @property
     def _constrains(self):
         return self.weights != NULL and INFINITY in self.weight_array
 
@@ -72,13 +76,7 @@ cdef class ElasticNet(Penalty):
             out[k] = ElasticNet.prox_at(self, j, v[k], step_at(steps, j))
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
-        if self.radius(j) == 0:
-            return Piece(-INFINITY, INFINITY, 0, self.hess(j))
-        if x > 0:
-            return Piece(0, INFINITY, self.radius(j), self.hess(j))
-        if x < 0:
-            return Piece(-INFINITY, 0, -self.radius(j), self.hess(j))
-        return Piece(0, 0, 0, 0)
+        return l1_piece(x, self.radius(j), self.hess(j))
 
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
         return self.radius(j)
@@ -134,6 +132,8 @@ cdef class Huber(Penalty):
     >>> g.value([1, 5]), g.prox()([1, 5]).tolist()
     (5.0, [0.5, 4.0])
     """
+
+    has_bounded_curvature = True
 
     cdef readonly double lam, delta
 
@@ -202,9 +202,6 @@ cdef class Hinge(Penalty):
             return Piece(-INFINITY, 1, -self.lam, 0)
         return Piece(1, INFINITY if x > 1 else 1, 0, 0)
 
-    cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
-        return -1
-
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
         return self.lam if side < 0 else 0
 
@@ -227,6 +224,9 @@ cdef class LogBarrier(Penalty):
     [2.0, 4.0]
     """
 
+    is_convex = True
+    _constrains = True
+
     cdef readonly double lam
 
     def __init__(self, lam=1.0):
@@ -234,10 +234,6 @@ cdef class LogBarrier(Penalty):
 
     def __repr__(self):
         return f"LogBarrier({self.lam:g})"
-
-    @property
-    def _constrains(self):
-        return True
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return -self.lam * log(x) if x > 0 else INFINITY
@@ -274,6 +270,10 @@ cdef class SquaredDistance(Penalty):
         self.l1 = _checks.number("l1", l1)
         self.center = <const double*>address(self.center_array)
         self.size, self.convexity = len(self.center_array), 1
+
+    @property
+    def has_bounded_curvature(self):
+        return self.l1 == 0
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return (x - self.center[j]) * (x - self.center[j]) / 2 + self.l1 * fabs(x)

@@ -42,6 +42,8 @@ cdef class GroupL2(Proximable):
     [2.4, 0.0, 3.2]
     """
 
+    is_convex = True
+
     def __init__(self, lam, groups, *, weights=None):
         self.lam = _checks.number("lam", lam)
         self.labels = labels_of(groups)

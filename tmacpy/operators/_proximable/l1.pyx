@@ -1,10 +1,10 @@
 """g(x) = lam Σ w_j |x_j|"""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 
 from tmacpy._native.memory cimport address
 from tmacpy.linalg.interface cimport Indices, index_at
-from tmacpy.operators.interface cimport Penalty, Piece, Steps, shrunk, step_at
+from tmacpy.operators.interface cimport Penalty, Piece, Steps, l1_piece, shrunk, step_at
 
 import numpy as np
 
@@ -71,16 +71,13 @@ cdef class L1(Penalty):
             out[k] = shrunk(v[k], step_at(steps, j) * self.radius(j))
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
-        if self.radius(j) == 0:
-            return Piece(-INFINITY, INFINITY, 0, 0)
-        if x > 0:
-            return Piece(0, INFINITY, self.radius(j), 0)
-        if x < 0:
-            return Piece(-INFINITY, 0, -self.radius(j), 0)
-        return Piece(0, 0, 0, 0)
+        return l1_piece(x, self.radius(j), 0)
 
     cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
         return self.radius(j)
 
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
         return self.radius(j)
+
+    cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return 0

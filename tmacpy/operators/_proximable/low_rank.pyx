@@ -27,6 +27,8 @@ cdef class L2Norm(LowRank):
     (5.0, [2.4, 3.2])
     """
 
+    is_convex = True
+
     cdef readonly double lam
 
     def __init__(self, lam=1.0):
@@ -60,6 +62,8 @@ cdef class L2Ball(LowRank):
     >>> tm.operators.L2Ball().prox()([3, 4]).round(3).tolist()
     [0.6, 0.8]
     """
+
+    is_convex = True
 
     cdef readonly double radius
 
@@ -99,6 +103,8 @@ cdef class AffineSet(LowRank):
     >>> g.prox()([0, 0, 0]).round(3).tolist()
     [1.0, 1.0, 3.0]
     """
+
+    is_convex = True
 
     cdef object level_array
     cdef const double* levels  # of the directions, on the set
@@ -166,6 +172,8 @@ cdef class Halfspace(LowRank):
     [1.0, 1.0]
     """
 
+    is_convex = True
+
     cdef double level
 
     def __init__(self, a, b):
@@ -204,6 +212,8 @@ cdef class TwoHalfspaces(LowRank):
     >>> g.prox()([5, 5]).round(3).tolist()
     [1.0, 2.0]
     """
+
+    is_convex = True
 
     # In the orthonormal directions, the normals are (1, 0) and (cosine, sine).
     cdef double first, second, cosine, sine

@@ -7,7 +7,17 @@ from tmacpy.operators.interface cimport Penalty
 from tmacpy import _checks
 
 
-cdef class L0(Penalty):
+cdef class _Nonconvex(Penalty):
+    """A penalty that is not convex, except that it vanishes for lam = 0."""
+
+    cdef readonly double lam
+
+    @property
+    def is_convex(self):
+        return self.lam == 0
+
+
+cdef class L0(_Nonconvex):
     """The ℓ0 penalty, lam times the number of nonzero entries.
 
     It is not convex. Its prox is a global minimizer for any step, but a solve finds a local
@@ -27,8 +37,6 @@ cdef class L0(Penalty):
     (4.0, [3.0, 0.0, 0.0])
     """
 
-    cdef readonly double lam
-
     def __init__(self, lam=1.0):
         self.lam = _checks.number("lam", lam)
 
@@ -42,7 +50,7 @@ cdef class L0(Penalty):
         return 0 if v * v <= 2 * step * self.lam else v
 
 
-cdef class MCP(Penalty):
+cdef class MCP(_Nonconvex):
     """The minimax concave penalty, Σ p(x_j).
 
     p(x) is lam |x| − x² / (2 gamma) up to |x| = gamma lam, and gamma lam² / 2 beyond.
@@ -69,7 +77,7 @@ cdef class MCP(Penalty):
     [0.0, 1.5, 5.0]
     """
 
-    cdef readonly double lam, gamma
+    cdef readonly double gamma
 
     def __init__(self, lam=1.0, gamma=3.0):
         self.lam = _checks.number("lam", lam)
@@ -92,7 +100,7 @@ cdef class MCP(Penalty):
         return v
 
 
-cdef class SCAD(Penalty):
+cdef class SCAD(_Nonconvex):
     """The smoothly clipped absolute deviation penalty, Σ p(|x_j|).
 
     p(0) is 0. The slope of p is lam up to |x| = lam, falls linearly to 0 at |x| = gamma lam, and
@@ -121,7 +129,7 @@ cdef class SCAD(Penalty):
     [0.0, 0.5, 5.0]
     """
 
-    cdef readonly double lam, gamma
+    cdef readonly double gamma
 
     def __init__(self, lam=1.0, gamma=3.7):
         self.lam, self.gamma = _checks.number("lam", lam), _checks.number("gamma", gamma)

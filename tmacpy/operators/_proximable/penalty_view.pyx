@@ -17,6 +17,11 @@ cdef class PenaltyView(Penalty):
         self.free = Zero()
         self.penalized = penalized
         self.factor = 1
+        self.has_dual = inner.has_dual
+
+    @property
+    def _operands(self):
+        return (self.inner,)
 
     cdef void* owner(self, Py_ssize_t* k) noexcept nogil:
         """Translates k, and returns the penalty that answers for it."""

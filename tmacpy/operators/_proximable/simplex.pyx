@@ -68,6 +68,8 @@ cdef class Simplex(Proximable):
     [0.75, 0.25, 0.0]
     """
 
+    is_convex = True
+
     cdef readonly double radius
 
     def __init__(self, radius=1.0):
@@ -103,6 +105,8 @@ cdef class L1Ball(Proximable):
     >>> tm.operators.L1Ball(2).prox()([2, -2, 0.5]).round(3).tolist()
     [1.0, -1.0, 0.0]
     """
+
+    is_convex = True
 
     cdef readonly double radius
 

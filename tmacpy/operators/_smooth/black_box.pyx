@@ -31,6 +31,11 @@ cdef class BlackBox:
         The Lipschitz constant of the gradient. Without it, default steps come from the curvature
         at the starting point.
 
+    Attributes
+    ----------
+    is_convex, is_separable, has_bounded_curvature, has_dual
+        The traits, as of `Smooth`. Nothing is known but what `lipschitz` says.
+
     Examples
     --------
     >>> f = tm.operators.BlackBox(lambda x: (np.sum((x - 3) ** 2), 2 * (x - 3)), size=2)
@@ -39,6 +44,10 @@ cdef class BlackBox:
     >>> tm.solve(tm.schemes.FISTA(f)).x.round(3).tolist()
     [3.0, 3.0]
     """
+
+    is_convex = None
+    is_separable = False
+    has_dual = False
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
@@ -57,6 +66,10 @@ cdef class BlackBox:
 
     def __repr__(self):
         return f"BlackBox({self.size})"
+
+    @property
+    def has_bounded_curvature(self):
+        return None if self.lipschitz is None else True
 
     @property
     def intercept(self):

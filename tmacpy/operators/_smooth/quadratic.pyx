@@ -10,6 +10,8 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy.linalg import Matrix
+from tmacpy.linalg._convexity import _SLACK, _is_semidefinite
+from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.linalg._square import by_rows, symmetric_part
 from tmacpy.operators._labels import signs_of
 
@@ -54,6 +56,17 @@ cdef class Quadratic(_Affine):
         if c is not None:
             self.origin_array = _checks.data_vector("c", c, self.size)
         self.origin = <const double*>address(self.origin_array)
+
+    @property
+    def is_convex(self):
+        """Whether Q is semidefinite. It takes a factorization; for a large Q, an estimate."""
+        return self._seems_convex and _is_semidefinite(self.matrix)
+
+    @property
+    def _seems_convex(self):
+        """False if a few Lanczos steps find negative curvature."""
+        least, largest = ritz_range(self._curve, self.size)
+        return least >= -_SLACK * largest
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
         return (
@@ -112,6 +125,8 @@ cdef class DualSVM(Smooth):
     >>> f.primal(x).round(3).tolist()  # the shortest w with both margins at least 1
     [0.5, -1.0]
     """
+
+    is_convex = True
 
     def __init__(self, A, b):
         samples = by_rows(A)

@@ -33,6 +33,8 @@ cdef class SquaredHingeLoss(Loss):
     0.0
     """
 
+    has_bounded_curvature = True  # also for lam = 0
+
     cdef object label_array
     cdef const double* labels
 
