@@ -42,7 +42,7 @@ def smooth(name, rng, sparse=False):
             op.DualSVM(data, y), lambda x: np.sum((A.T @ (x * y)) ** 2) / 2 - x.sum()),
         "scalar_loss": lambda: (
             op.ScalarLoss(data, b, lambda z, b: np.tanh(z - b), lambda z, b: np.log(np.cosh(z - b)),
-                          curvature=1, **options),
+                          curvature=1, is_convex=True, **options),
             lambda x: w @ np.log(np.cosh(A @ x - b))),
     }[name]())  # fmt: skip
 

@@ -77,9 +77,9 @@ cdef class Smooth:
 
     @property
     def has_bounded_curvature(self):
-        if self.curvature == 0 and "lipschitz_at" not in overrides.overridden(self, Smooth):
-            return None
-        return self.curvature < INFINITY
+        if "lipschitz_at" in overrides.overridden(self, Smooth):
+            return True
+        return None if self.curvature == 0 else self.curvature < INFINITY
 
     cdef int adopt(self, matrix, str name) except -1:
         if self.matrix is not None:

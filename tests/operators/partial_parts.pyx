@@ -1,0 +1,105 @@
+"""Subclasses that leave methods out, and some that declare traits."""
+
+from libc.math cimport INFINITY, exp, fabs
+
+from tmacpy.linalg.interface cimport Indices
+from tmacpy.operators.interface cimport Loss, LowRank, Penalty, Proximable, Smooth, Steps, shrunk
+from tmacpy.schemes.policies cimport Policy
+
+
+cdef class NoMatrix(Smooth):
+    pass
+
+
+cdef class NoGradient(Smooth):
+    def __init__(self, A):
+        self.adopt(A, "A")
+
+
+cdef class NoSlope(Loss):
+    pass
+
+
+cdef class NoSpan(Proximable):
+    pass
+
+
+cdef class NoProx(Penalty):
+    pass
+
+
+cdef class NoWeights(LowRank):
+    pass
+
+
+cdef class NoApply(Policy):
+    pass
+
+
+cdef class OnlyEach(Penalty):
+    cdef void prox_each(
+        self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
+        double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(end - begin):
+            out[k] = v[k]
+
+
+cdef class OnlySlope(Loss):
+    """(z − b)² / 2"""
+
+    cdef double[::1] b
+
+    def __init__(self, A, b, has_dual=False, curvature=1):
+        super().__init__(A)
+        self.b, self.curvature, self.has_dual = b, curvature, has_dual
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return z - self.b[i]
+
+
+cdef class Poisson(OnlySlope):
+    is_convex = True
+
+    def __init__(self, A, b, has_dual=False):
+        super().__init__(A, b, has_dual, INFINITY)
+
+    cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return exp(z) - self.b[i] * z
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return exp(z) - self.b[i]
+
+
+cdef class OnlyProx(Penalty):
+    """|x| + ridge · x² / 2"""
+
+    cdef double ridge
+
+    def __init__(self, ridge=0, has_dual=False):
+        self.ridge, self.has_dual = ridge, has_dual
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return shrunk(v, step) / (1 + step * self.ridge)
+
+
+cdef class NoRadius(OnlyProx):
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return fabs(x) + self.ridge * x * x / 2
+
+
+cdef class NoConjugate(NoRadius):
+    """Without the ridge, the inherited conjugate is right."""
+
+    cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
+        return INFINITY if self.ridge else 1
+
+
+cdef class Binary(Penalty):
+    """The set {0, 1}."""
+
+    is_convex = False
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return v > 0.5

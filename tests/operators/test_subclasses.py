@@ -1,0 +1,124 @@
+"""Cython subclasses: those of the manual, and those that leave a method out."""
+
+import importlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from reference import example, minimum, objective, optimum
+
+import tmacpy as tm
+from tmacpy import operators as op
+from tmacpy.schemes import FISTA, SAGA, FixedPoint, ForwardBackward, ProxNewton
+
+pytestmark = pytest.mark.filterwarnings("error")
+HERE = Path(__file__).parent
+DOCS = HERE.parents[1] / "docs"
+A, B = example("square")
+X = np.ones(A.shape[1])
+
+
+@pytest.fixture(scope="module")
+def parts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("partial")
+    manual = re.findall(r"```text\n(.*?)```", (DOCS / "operators.md").read_text(), re.DOTALL)
+    source = "\n".join([(HERE / "partial_parts.pyx").read_text(), *manual])
+    (folder / "partial_parts.pyx").write_text(source)
+    setup = (DOCS / "examples/setup.py").read_text()
+    (folder / "setup.py").write_text(setup.replace("my_parts", "partial_parts"))
+    command = [sys.executable, "setup.py", "build_ext", "--inplace"]
+    subprocess.run(command, cwd=folder, check=True, env=os.environ | {"CFLAGS": "-O0"})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        return importlib.import_module("partial_parts")
+
+
+@pytest.mark.parametrize("scheme", [ProxNewton, ForwardBackward, FISTA])
+def test_the_penalty_and_the_loss_of_the_manual_stop_on_a_true_gap(parts, scheme):
+    x, intercept = cp.Variable(len(X)), cp.Variable()
+    r = A @ x + intercept - B
+    total = (0.8 * cp.sum_squares(cp.neg(r)) + 0.2 * cp.sum_squares(cp.pos(r))) / 2
+    total += 2 * cp.sum(cp.pos(cp.abs(x) - 0.1))
+    best = minimum(cp.Problem(cp.Minimize(total)))
+    f, g = parts.ExpectileLoss(A, B, 0.8, intercept=True), parts.DeadZone(2, 0.1)
+    result = tm.solve(scheme(f, g))
+    x.value, intercept.value = result.x, result.intercept
+    assert result.status == "converged" and result.gap <= 1e-6 and f.is_convex and g.is_convex
+    assert total.value == pytest.approx(best, rel=1.1e-6)
+
+
+def test_a_missing_gradient_or_prox_is_named(parts):
+    for call, message in [
+        (lambda: parts.NoMatrix().gradient([]), "NoMatrix has no matrix.*`adopt`"),
+        (lambda: parts.NoGradient(A).gradient(X), "NoGradient must override Smooth's `derive`"),
+        (lambda: parts.NoSlope(A).forward(1), "NoSlope must override Loss's `row_slope`"),
+        (lambda: parts.NoSpan().prox(), "NoSpan must override Proximable's `prox_span`"),
+        (lambda: parts.NoProx().prox(), "NoProx must override Penalty's `prox_at`"),
+        (lambda: parts.NoWeights().prox(), "NoWeights must override LowRank's `weigh`"),
+        (lambda: parts.NoProx().conjugate().prox(), "NoProx must .* `prox_at`"),
+        (lambda: op.DirectSum((parts.NoSpan(), 2)).prox(), "NoSpan must .* `prox_span`"),
+    ]:
+        with pytest.raises(TypeError, match=message):
+            call()
+
+
+def test_a_method_that_serves_only_some_schemes_gets_a_warning(parts):
+    with pytest.warns(UserWarning, match="OnlyEach overrides `prox_each` but not `prox_at`"):
+        assert parts.OnlyEach().prox()([2.0]) == 2
+
+
+def test_a_missing_value_is_named_when_asked_for(parts):
+    for function, method in [
+        (parts.NoGradient(A), "total"),
+        (parts.OnlySlope(A, B), "row_value"),
+        (parts.NoSpan(), "total"),
+        (parts.NoWeights(), "total"),
+        (parts.OnlyProx(), "value_at"),
+        (op.DirectSum((parts.OnlyProx(), len(X))), "value_at"),
+    ]:
+        with pytest.raises(TypeError, match=f"must override .* `{method}`"):
+            function.value(X)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [ForwardBackward, FISTA, SAGA, lambda f, g: FixedPoint(g.prox(1e-3) @ f.forward(1e-3))],
+)
+def test_a_subclass_without_a_value_solves(parts, scheme):
+    result = tm.solve(scheme(parts.OnlySlope(A, B), parts.OnlyProx()))
+    assert result.status == "converged" and np.isnan(result.objective)
+    assert objective("square", A, B, 1.0, result.x) == pytest.approx(optimum("square", A, B, 1.0))
+
+
+def incomplete_duals(parts):
+    return [
+        (parts.OnlyProx(0, True), "value_at"),
+        (parts.NoRadius(0, True), "dual_radius"),
+        (parts.NoConjugate(1e-6, True), "conjugate_at"),
+    ]
+
+
+def test_has_dual_needs_the_conjugate(parts):
+    for g, method in incomplete_duals(parts):
+        with pytest.raises(TypeError, match=f"{type(g).__name__} must .* `{method}` .*has_dual"):
+            g.conjugate()
+
+
+def test_a_norm_may_inherit_its_conjugate(parts):
+    g = parts.NoConjugate(0, True)
+    assert g.conjugate().value([0.5]) == 0 and g.conjugate().value([1.5]) == np.inf
+    result = tm.solve(ProxNewton(op.SquareLoss(A, B), g))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum("square", A, B, 1.0))
+
+
+def test_a_subclass_declares_traits_or_leaves_them_open(parts):
+    assert parts.OnlyProx().is_convex is None and parts.OnlySlope(A, B).is_convex is None
+    assert parts.Binary().is_convex is False and parts.Poisson(A, B).is_convex is True
+    bounded = [parts.OnlySlope(A, B, curvature=c).has_bounded_curvature for c in (0, 1, np.inf)]
+    assert bounded == [None, True, False]

@@ -1,0 +1,105 @@
+"""What a scheme needs of its functions, as data, and the check of it.
+
+A scheme lists `Need`s in its class attribute `needs`, and its constructor calls `check_needs`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tmacpy._warnings import warn
+from tmacpy.operators import Loss, Penalty, Proximable, Smooth
+
+# For each trait: whether a function is known to lack it, and how to say so. A class that declares
+# nothing passes. A quadratic gets the quick test of convexity, as the full one factorizes.
+_TRAITS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "convex": (lambda f: getattr(f, "_seems_convex", f.is_convex) is False, "to be convex"),
+    "separable": (lambda f: not isinstance(f, Penalty), "to be a separable Penalty"),
+    "bounded curvature": (lambda f: f.has_bounded_curvature is False, "to have bounded curvature"),
+    "dual": (lambda f: not f.has_dual, "to be convex and supply its conjugate (has_dual)"),
+    "quadratic": (lambda f: not f.quadratic, "to be quadratic"),
+}
+
+
+class Need(NamedTuple):
+    """A trait that some of a scheme's functions must have.
+
+    Attributes
+    ----------
+    parts : str
+        The names of the functions among the scheme's arguments, separated by spaces.
+    trait : {"convex", "separable", "bounded curvature", "dual", "quadratic"}
+        What they must be, or have.
+    reason : str
+        Why, as a clause that follows "because".
+    remedy : str
+        A scheme that does without the trait, as a phrase that follows "Use".
+    strict : bool
+        Whether a mismatch is an error. If it only voids a proof of convergence, it is a warning.
+    when : callable or None
+        Given the scheme, whether the need applies to its options.
+    """
+
+    parts: str
+    trait: str
+    reason: str
+    remedy: str
+    strict: bool = True
+    when: Callable[[Any], object] | None = None
+
+
+def convex(parts: str) -> Need:
+    """The need of a scheme whose fixed points are stationary, but which may not reach one."""
+    remedy = "ForwardBackward, which descends on a nonconvex problem too"
+    return Need(parts, "convex", "it may not converge otherwise", remedy, strict=False)
+
+
+def bounded_curvature(parts: str) -> Need:
+    """The need of a scheme that takes gradient steps on a `Smooth`."""
+    reason = "its steps and its residual are scaled by that bound"
+    return Need(parts, "bounded curvature", reason, "FISTA with a BlackBox, which backtracks")
+
+
+def check_needs(scheme: Any, **parts: Any) -> None:
+    """Raises or warns where the functions lack a native method, or a trait in `scheme.needs`.
+
+    Each part is a function, a tuple of functions, or None.
+    """
+    groups = {name: part if isinstance(part, tuple) else (part,) for name, part in parts.items()}
+    named = [(name, f) for name, group in groups.items() for f in group if f is not None]
+    for _, function in named:
+        _check_subclass(function)
+    for need in sorted(scheme.needs, key=lambda need: not need.strict):
+        lacks, phrase = _TRAITS[need.trait]
+        for name, function in named:
+            applies = name in need.parts.split() and (need.when is None or need.when(scheme))
+            if applies and lacks(function):
+                text = (
+                    f"{type(scheme).__name__} needs {name} {phrase}, because {need.reason}; "
+                    f"that does not hold for {function}. Use {need.remedy}"
+                )
+                if need.strict:
+                    raise ValueError(text)
+                warn(text)
+
+
+def has_duality_gap(f: object, g: object) -> bool:
+    """Whether f + g has a duality gap. Raises if a class claims its part without the methods."""
+    if not (isinstance(f, Loss) and isinstance(g, Penalty) and f.has_dual and g.has_dual):
+        return False
+    f._require_dual()
+    g._require_dual()
+    return True
+
+
+def _check_subclass(function: Any) -> None:
+    """A class that builds its own operator may lack native code, until a scheme calls for it."""
+    for base, builder in (Smooth, "forward"), (Proximable, "prox"):
+        if isinstance(function, base) and (
+            function.has_dual or getattr(type(function), builder) is getattr(base, builder)
+        ):
+            function._require_operator()
+    if isinstance(function, Smooth) and function.has_bounded_curvature is None:
+        warn(
+            f"{type(function).__name__} sets no `curvature` and does not override `lipschitz_at`, "
+            "so default steps are 1 and may be too long"
+        )
