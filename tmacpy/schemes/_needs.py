@@ -7,12 +7,19 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tmacpy._warnings import warn
-from tmacpy.operators import Loss, Penalty, Proximable, Smooth
+from tmacpy.operators import Loss, Penalty, Proximable, Quadratic, Smooth
 
-# For each trait: whether a function is known to lack it, and how to say so. A class that declares
-# nothing passes. A quadratic gets the quick test of convexity, as the full one factorizes.
+
+def is_nonconvex(function: Any) -> bool:
+    """Whether it is known to be. A quadratic gets the quick test, as the full one factorizes."""
+    if isinstance(function, Quadratic):
+        return not function._seems_convex
+    return function is not None and function.is_convex is False
+
+
+# For each trait: whether a function is known to lack it, and how to say so.
 _TRAITS: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "convex": (lambda f: getattr(f, "_seems_convex", f.is_convex) is False, "to be convex"),
+    "convex": (is_nonconvex, "to be convex"),
     "separable": (lambda f: not isinstance(f, Penalty), "to be a separable Penalty"),
     "bounded curvature": (lambda f: f.has_bounded_curvature is False, "to have bounded curvature"),
     "dual": (lambda f: not f.has_dual, "to be convex and supply its conjugate (has_dual)"),
