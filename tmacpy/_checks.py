@@ -1,8 +1,9 @@
 """Argument checks. Each returns the clean value, or raises an error that names the argument."""
 
+import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,22 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
+
+
+def keywords(caller: str, given: Iterable[str], valid: Collection[str]) -> None:
+    for keyword in given:
+        if keyword not in valid:
+            raise unexpected_keyword(caller, keyword, valid)
+
+
+def unexpected_keyword(caller: str, keyword: str, valid: Collection[str]) -> TypeError:
+    """Python's own error, with the nearest valid name if one is near."""
+    text = f"{caller}() got an unexpected keyword argument {keyword!r}"
+    nearest = difflib.get_close_matches(keyword, valid, n=1)
+    if not nearest:  # a name that starts alike, as tol for tolerance or max_epochs for max_iter
+        alike = [name for name in valid if name[:3] == keyword[:3]]
+        nearest = difflib.get_close_matches(keyword, alike, n=1, cutoff=0)
+    return TypeError(f"{text}. Did you mean {nearest[0]!r}?" if nearest else text)
 
 
 def is_frame(value: object) -> bool:

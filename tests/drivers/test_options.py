@@ -18,7 +18,7 @@ from solvers import calls
 
 import tmacpy as tm
 from tmacpy import schemes
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 
 OPTIONS = {
     name: parameter.default
@@ -108,9 +108,20 @@ def test_no_solver_and_no_option_is_left_out():
 
 
 def test_the_typed_options_are_those_of_solve():
-    annotations = get_type_hints(tm.solve)
-    assert get_type_hints(SolveOptions) == {name: annotations[name] for name in OPTIONS}
+    assert list(get_type_hints(SolveOptions)) == list(OPTIONS)
     assert not SolveOptions.__required_keys__
+
+
+def test_help_shows_each_option_with_its_type_and_default():
+    assert "tol: 'float' = 1e-06, max_epochs: 'int | None' = None" in str(
+        inspect.signature(tm.solve)
+    )
+    assert "\nseed : int, default 0\n    The seed of the random orders.\n" in tm.solve.__doc__
+
+
+def test_solve_reports_a_typo_in_its_own_name():
+    with pytest.raises(TypeError, match=r"^solve\(\) got .* 'thread'. Did you mean 'threads'\?"):
+        tm.solve(None, thread=2)
 
 
 @functools.cache

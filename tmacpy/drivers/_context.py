@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.drivers._bar import GapBar
-from tmacpy.drivers._checkpoint import Checkpoint, Saver
+from tmacpy.drivers._checkpoint import Saver
 from tmacpy.drivers._history import History
+from tmacpy.drivers._options import SolveOptions, checked
 from tmacpy.drivers._recorder import Recorder
 from tmacpy.drivers._result import Progress, Result, Status
 from tmacpy.drivers._stopping import Verdict
@@ -46,60 +47,35 @@ _STOPS = {
 
 
 class SolveContext:
-    """Its arguments are those of `solve`, which it checks."""
+    """One solve's scheme, checked options, history and checkpoint."""
 
-    def __init__(
-        self,
-        scheme: Scheme,
-        *,
-        tol: float,
-        max_epochs: int | None,
-        time_limit: float | None,
-        check_every: int | None,
-        seed: int,
-        callback: Callable[[Progress], object] | None,
-        progress: bool | None,
-        record: str | Collection[str],
-        checkpoint: Checkpoint | None,
-    ) -> None:
+    def __init__(self, scheme: Scheme, given: SolveOptions) -> None:
         self.history = History()
         self._x0: Any = None
         if not isinstance(scheme, Scheme):
             raise TypeError(f"scheme must be a scheme, such as ForwardBackward, not {scheme!r}")
-        self.scheme, self.tol = scheme, _checks.number("tol", tol)
-        self.seed = _checks.integer("seed", seed, 0, 2**64 - 1)
-        self.max_epochs = (
-            None if max_epochs is None else _checks.integer("max_epochs", max_epochs, 0)
-        )
-        self.interval = 0
-        if check_every is not None:
-            self.interval = _checks.integer("check_every", check_every, 1, 2**31 - 1)
-        self.time_limit = math.inf
-        if time_limit is not None and time_limit != math.inf:
-            self.time_limit = _checks.number("time_limit", time_limit)
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
-            raise TypeError(f"checkpoint must be a Checkpoint(path, A, b), not {checkpoint!r}")
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._progress = _checks.flag_or("progress", progress, on_terminal)
-        self._callback, self.recorder = callback, Recorder(scheme, record)
-        self.saver = None if checkpoint is None else Saver(checkpoint, scheme)
-        self.watched = bool(callback or record or checkpoint)
+        self.scheme = scheme
+        self.options = options = checked(given)
+        self.time_limit = math.inf if options["time_limit"] is None else options["time_limit"]
+        self.recorder = Recorder(scheme, options["record"])
+        self.saver = Saver(options["checkpoint"], scheme) if options["checkpoint"] else None
+        self.watched = bool(options["callback"] or options["record"] or self.saver)
 
-    def variable(self, x0: Any, dual0: Any = None, digests: Any = None) -> Vector:
+    def variable(self, digests: Any = None) -> Vector:
         """Where the iteration starts. A checkpoint that is resumed overrides x0."""
-        scheme, intercept, given = self.scheme, None, x0
+        scheme, intercept = self.scheme, None
+        x0: Any = self.options["x0"]
+        dual0 = self.options["dual0"]
         saved = self.saver.open(digests) if self.saver else {}
         if saved:
             x0, dual0 = saved["solution"], saved.get("dual")
             if scheme.intercept:
                 x0, intercept = x0[:-1], x0[-1]
         elif isinstance(x0, Progress):
+            dual0 = getattr(x0, "dual", None) if dual0 is None else dual0
             x0, intercept = x0.x, x0.intercept
-            dual0 = getattr(given, "dual", None) if dual0 is None else dual0
         self._x0 = x0
-        variable = scheme.variable(x0, self.seed)
+        variable = scheme.variable(x0, self.options["seed"])
         if scheme.intercept and intercept is not None and digests is not None:
             variable[-1] = intercept  # on one machine, the schemes fit it first
         if dual0 is not None:
@@ -109,7 +85,10 @@ class SolveContext:
         return variable
 
     def bar(self) -> AbstractContextManager[GapBar | None]:
-        return closing(GapBar(self.tol, self.max_epochs)) if self._progress else nullcontext()
+        options, on_terminal = self.options, sys.stderr is not None and sys.stderr.isatty()
+        if _checks.flag_or("progress", options["progress"], on_terminal):
+            return closing(GapBar(options["tol"], options["max_epochs"]))
+        return nullcontext()
 
     def report(self, solution: Vector, **more: Vector | None) -> object:
         """After a check; a true value stops the solve. `more` is for the checkpoint."""
@@ -117,7 +96,8 @@ class SolveContext:
         self.recorder.note(check.epochs, solution)
         if self.saver and check.epochs and self.saver.due:
             self.saver.save(check, solution=solution, **more)
-        return self._callback and self._callback(Progress(**self.point(solution.copy(), check)))
+        callback = self.options["callback"]
+        return callback and callback(Progress(**self.point(solution.copy(), check)))
 
     def point(self, solution: Vector, check: Any) -> dict[str, Any]:
         """The fields of a Progress."""

@@ -4,10 +4,11 @@ Only the kind of scheme decides, never the size of the data or the number of thr
 is the scheme's default never warns. Nor does mode="sync", whose promise of a repeatable run holds.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from tmacpy._warnings import warn
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.kernels import Cyclic, GaussSeidel, Greedy, Kernel, Shuffled
 from tmacpy.operators import BlackBox, LowRank, SquaredL2, Zero
 from tmacpy.schemes import (
@@ -41,7 +42,7 @@ def warn_of_ignored(ignored: Iterable[Ignored]) -> None:
         warn(f"{option} has no effect on this solve: {reason}")
 
 
-def ignored_options(scheme: Scheme, kernel: Kernel, options: Mapping[str, Any]) -> list[Ignored]:
+def ignored_options(scheme: Scheme, kernel: Kernel, options: SolveOptions) -> list[Ignored]:
     """Those of the `options` of `solve` that ask for something which the scheme cannot do.
 
     `kernel` is the object that options["kernel"] names. The options have been checked.
@@ -62,7 +63,7 @@ def ignored_options(scheme: Scheme, kernel: Kernel, options: Mapping[str, Any]) 
     }
     reasons = _by_other_options(scheme, kernel, options) | _by_scheme(scheme, kernel)
     ignored = [
-        Ignored(name, options[name], reason)
+        Ignored(name, options.get(name), reason)
         for name, reason in reasons.items()
         if reason and asked[name]
     ]
@@ -81,7 +82,7 @@ def order_of(scheme: ProxGradient) -> str:
     return Order(scheme._order).name.lower()
 
 
-def _by_other_options(scheme: Scheme, kernel: Kernel, options: Mapping[str, Any]) -> dict[str, str]:
+def _by_other_options(scheme: Scheme, kernel: Kernel, options: SolveOptions) -> dict[str, str]:
     reasons = {}
     working_set, interval = options["working_set"], options["check_every"]
     has_model = isinstance(scheme, ProxNewton | SupportVectors) and scheme.accelerated

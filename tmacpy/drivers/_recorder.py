@@ -5,23 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.schemes import Scheme
 
-_KINDS = "iterates", "gradients"
+RECORDS = "iterates", "gradients"
 
 
 class Recorder:
-    def __init__(self, scheme: Scheme, wanted: str | Collection[str]) -> None:
+    def __init__(self, scheme: Scheme, wanted: Collection[str]) -> None:
         self._scheme = scheme
-        names = (
-            [wanted] if isinstance(wanted, str) or not isinstance(wanted, Collection) else wanted
-        )
-        self.wanted = names
-        self._rows: dict[str, dict[int, Vector]] = {
-            _checks.choice("record", name, _KINDS): {} for name in names
-        }
+        self._rows: dict[str, dict[int, Vector]] = {name: {} for name in wanted}
 
     def note(self, epochs: int, x: Vector) -> None:
         """As in the history, a second look at an epoch replaces the first."""
@@ -30,6 +23,6 @@ class Recorder:
             rows[epochs] = self._scheme.gradient(x) if differentiate else x.copy()
 
     def arrays(self) -> dict[str, Any]:
-        return dict.fromkeys(_KINDS) | {
+        return dict.fromkeys(RECORDS) | {
             name: np.array(list(rows.values())) for name, rows in self._rows.items()
         }

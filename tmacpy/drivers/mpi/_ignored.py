@@ -1,26 +1,24 @@
 """Options, and settings of a scheme, that a driver on ranks cannot honour."""
 
-from tmacpy.drivers._context import SolveContext
 from tmacpy.drivers._ignored import Ignored, order_of
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.drivers.mpi._driver import Driver, Newton
 from tmacpy.drivers.mpi._estimates import batch_size
 from tmacpy.drivers.mpi._server import ParameterServer
-from tmacpy.schemes import ConsensusADMM, ProxGradient
+from tmacpy.schemes import ConsensusADMM, ProxGradient, Scheme
 from tmacpy.schemes._gradient.stochastic_update import Memory
 
 
-def ignored_on_rank(
-    context: SolveContext, driver: Driver, mode: str, working_set: bool | None
-) -> list[Ignored]:
+def ignored_on_rank(scheme: Scheme, driver: Driver, options: SolveOptions) -> list[Ignored]:
     """What has no effect on this rank's share. A batch may be a part of one share only."""
-    scheme, ignored = context.scheme, []
+    mode, working_set, ignored = options["mode"], options["working_set"], []
     if mode == "locked":
         ignored.append(Ignored("mode", mode, "ranks share no memory to lock"))
     if mode == "sync" and (staleness := getattr(driver, "staleness", None)):
         ignored.append(Ignored("staleness", staleness, "with mode='sync' the ranks go in lockstep"))
-    if isinstance(driver, Newton) and context.interval > 1:
+    if isinstance(driver, Newton) and options["check_every"] not in (None, 1):
         reason = "each step of driver='newton' begins with a check"
-        ignored.append(Ignored("check_every", context.interval, reason))
+        ignored.append(Ignored("check_every", options["check_every"], reason))
     if working_set is not None and not isinstance(driver, ParameterServer):
         reason = "the Newton steps of this driver always take a working set"
         ignored.append(Ignored("working_set", working_set, reason))
@@ -33,8 +31,8 @@ def ignored_on_rank(
         batch = batch_size(scheme, driver.batch)
         ignored += _of_sampling(scheme, driver, batch)
         samples_at_random = batch < scheme._loss.matrix.shape[0] and order_of(scheme) != "cyclic"
-    if context.seed and not samples_at_random:
-        ignored.append(Ignored("seed", context.seed, "no rank draws samples at random"))
+    if options["seed"] and not samples_at_random:
+        ignored.append(Ignored("seed", options["seed"], "no rank draws samples at random"))
     return ignored
 
 

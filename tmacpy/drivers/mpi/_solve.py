@@ -1,6 +1,5 @@
 """A solve on MPI ranks: what each rank sets up, and the outer loop of rank 0."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from tmacpy import schemes
 from tmacpy._checks import Vector, choice
-from tmacpy._native.machine import default_threads
 from tmacpy._native.team import Team
 from tmacpy.drivers._blas import single_threaded_blas
 from tmacpy.drivers._context import SolveContext
 from tmacpy.drivers._ignored import warn_of_ignored
-from tmacpy.drivers._options import driver_for, threads_for
+from tmacpy.drivers._options import OPTIONS, SolveOptions
+from tmacpy.drivers._parts import threads_for
 from tmacpy.drivers._result import Delays, Result, Status, Traffic
 from tmacpy.drivers._stopping import Stopping, Verdict
 from tmacpy.drivers.mpi._consensus import Consensus, Decentralized
@@ -24,7 +23,6 @@ from tmacpy.drivers.mpi._rank import Rank, spanning_tree
 from tmacpy.drivers.mpi._server import ParameterServer
 from tmacpy.drivers.mpi._share import HingeRows, Rows, Share
 from tmacpy.drivers.mpi._world import (
-    Comm,
     check_comm,
     cores_of_rank,
     gather,
@@ -45,37 +43,25 @@ _DEFAULTS = {ProxNewton: "newton", ProxGradient: "server", ForwardBackward | Con
 _UPDATES = "point", "change", "news"
 
 
-def solve_on_ranks(
-    make_context: Callable[[], SolveContext],
-    comm: Comm,
-    driver: str | Driver | None,
-    x0: Any,
-    threads: int | None,
-    mode: str,
-    working_set: bool | None,
-    misplaced: list[str],
-) -> Result:
+def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
     """Every rank gets the result, or the error of any. Limits and x0 are those of rank 0."""
+    comm = options["comm"]
     check_comm(comm)
     cores = cores_of_rank(comm)
     with together(comm):
-        context = make_context()
-        scheme: Any = context.scheme
+        context = SolveContext(scheme, options)
+        options = context.options
         f = _loss_of(scheme)  # first, since a problem that does not fit may set options itself
-        if misplaced:
-            raise ValueError(
-                f"{misplaced[0]} is an option of one machine, and not for use with comm"
-            )
-        driver = _driver_of(scheme, driver)
-        driver_for(mode)
+        _refuse_options_of_one_machine(options)
+        driver, mode = _driver_of(scheme, options["driver"]), options["mode"]
         driver._accept(scheme, comm.size)
         parents = spanning_tree(comm.size, driver._graph(comm.size))
-        threads = threads_for(threads, f.matrix.nnz, lambda: min(cores, default_threads()))
+        threads = threads_for(options["threads"], f.matrix.nnz, lambda: cores)
         ramp = np.linspace(1, 2, scheme.size)
         probe = f"{scheme.g.prox(1e-3)(ramp) @ ramp:.12g}"
-        if "gradients" in context.recorder.wanted:
+        if "gradients" in options["record"]:
             raise ValueError("with comm, only iterates can be recorded")
-        ignored = ignored_on_rank(context, driver, mode, working_set)
+        ignored = ignored_on_rank(scheme, driver, options)
     facts = {
         "the scheme": type(scheme).__name__, "the loss": type(f).__name__, "g": repr(scheme.g),
         "the number of features": scheme.size, "intercept": scheme.intercept, "mode": mode,
@@ -105,7 +91,7 @@ def solve_on_ranks(
             handler.local = Local(
                 rank, scheme, scheme.g._bound(working), Share(rows, working), workers,
                 sum(samples for _, samples, _ in everyone),
-                mode == "sync", context.seed, context.max_epochs,
+                mode == "sync", options["seed"], options["max_epochs"],
                 lambda: rank.alarmed or context.history.seconds >= context.time_limit, checking,
             )  # fmt: skip
             # Ctrl-C must not leave a message half handled, so it only raises the alarm.
@@ -114,7 +100,7 @@ def solve_on_ranks(
                     outcome = rank.serve()
                 else:
                     try:
-                        start = context.variable(x0, digests=[digest for *_, digest in everyone])
+                        start = context.variable([digest for *_, digest in everyone])
                         outcome = _lead(context, handler, start[: f.size])
                     except BaseException as error:
                         outcome = error
@@ -177,12 +163,13 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
     g = WholePenalty(local.g, size)
     if local.g._constrains:
         x = g.prox(x, np.full(len(x), 1e-30))
-    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed, context.tol)
+    tol, check_every = context.options["tol"], context.options["check_every"]
+    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed, tol)
     check = first = problem.check(x)
     if first.blown_up:
         raise ValueError("the objective at the starting point overflows doubles; rescale the data")
     advance = handler.driver._lead(local, problem, first)
-    stopping, epochs = Stopping(context.tol, local.max_epochs, False, context.interval), 0
+    stopping, epochs = Stopping(tol, local.max_epochs, False, check_every or 0), 0
     with context.bar() as bar:
         while True:
             judged = (
@@ -212,6 +199,15 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
     )
     counts = sent, messages, rank.rounds, update_bytes, update_messages
     return replace(result, traffic=Traffic(rank.size, *map(int, counts)))
+
+
+def _refuse_options_of_one_machine(options: SolveOptions) -> None:
+    for name, value in options.items():
+        default = OPTIONS[name].default
+        # To switch off what is optional, such as screening, asks for nothing.
+        is_asked = value is not None and value is not False if default is None else value != default
+        if OPTIONS[name].one_machine and is_asked:
+            raise ValueError(f"{name} is an option of one machine, and not for use with comm")
 
 
 def _loss_of(scheme: Any) -> Loss:

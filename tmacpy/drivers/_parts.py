@@ -1,0 +1,57 @@
+"""The parts that the options of a solve name: drivers, kernels, step rules and sharing."""
+
+from collections.abc import Callable
+
+from tmacpy._native.machine import MAX_THREADS
+from tmacpy.drivers._threads import AsyncDriver, LockedDriver, SyncDriver
+from tmacpy.kernels import (
+    Cyclic,
+    GaussSeidel,
+    Greedy,
+    Kernel,
+    MaxDelay,
+    Random,
+    Shuffled,
+    StochasticDelay,
+    UnboundedDelay,
+    Weighted,
+)
+from tmacpy.kernels._delays import StepRule
+from tmacpy.kernels._sharing import Lanes, Sharing
+
+MODES = {"async": AsyncDriver, "sync": SyncDriver, "locked": LockedDriver}
+KERNELS: dict[str, type[Kernel]] = {
+    "shuffled": Shuffled,
+    "cyclic": Cyclic,
+    "random": Random,
+    "gauss-seidel": GaussSeidel,
+    "greedy": Greedy,
+    "weighted": Weighted,
+}
+RULES: dict[str, type[MaxDelay | StochasticDelay | UnboundedDelay]] = {
+    "max-delay": MaxDelay,
+    "stochastic-delay": StochasticDelay,
+    "unbounded-delay": UnboundedDelay,
+}
+DELAY_RULES = tuple(RULES.values())
+SHARINGS = {"lanes": Lanes, "atomic": Sharing}
+_MOST_LANES = 4
+_WORK_PER_THREAD = 150_000
+
+
+def threads_for(threads: int | None, work: int, cores: Callable[[], int]) -> int:
+    return threads or max(1, min(cores(), work // _WORK_PER_THREAD, MAX_THREADS))
+
+
+def kernel_for(kernel: str | Kernel) -> Kernel:
+    return KERNELS[kernel]() if isinstance(kernel, str) else kernel
+
+
+def rule_for(relaxation: float | str | StepRule) -> StepRule:
+    if isinstance(relaxation, StepRule):
+        return relaxation
+    return RULES[relaxation]() if isinstance(relaxation, str) else StepRule(relaxation)
+
+
+def sharing_for(sharing: str | None, threads: int) -> Sharing:
+    return SHARINGS[sharing or ("lanes" if threads <= _MOST_LANES else "atomic")]()
