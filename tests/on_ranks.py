@@ -23,6 +23,7 @@ import tmacpy as tm
 from tmacpy import schemes
 from tmacpy.mpi import Consensus, Decentralized, ParameterServer
 from tmacpy.operators import L1, L1Ball, LogisticLoss, NonNegative, SquareLoss
+from tmacpy.operators._smooth.row_sums import RowSums
 
 comm = MPI.COMM_WORLD
 DRIVERS = "newton", "server", "admm", "decentralized"
@@ -294,18 +295,18 @@ def errors():
                 raise KeyError("the policy gave up")
 
     def fail_in_a_job(driver):
-        product, calls = tm.drivers.mpi._share.Share.product, iter(range(25))
+        product, calls = RowSums.product, iter(range(25))
 
         def failing(share, x):
             if last and next(calls, None) is None:
                 raise MemoryError("the job gave up")
             return product(share, x)
 
-        tm.drivers.mpi._share.Share.product = failing
+        RowSums.product = failing
         try:
             fit(A, b, comm=comm, driver=driver, tol=0)
         finally:
-            tm.drivers.mpi._share.Share.product = product
+            RowSums.product = product
 
     cases = {
         "nan": lambda: fit(sp.csr_array(A * (np.nan if last else 1)), b, comm=comm),

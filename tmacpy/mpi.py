@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 from tmacpy._checks import Vector
+from tmacpy._warnings import warn
 from tmacpy.drivers.mpi._consensus import Consensus, Decentralized
 from tmacpy.drivers.mpi._driver import Newton
 from tmacpy.drivers.mpi._server import ParameterServer
@@ -104,4 +105,4 @@ def _warn_on_all_ranks(comm: Comm, caught: list[warnings.WarningMessage]) -> Non
     everyone = gather(comm, [(str(warning.message), warning.category) for warning in caught])
     with together(comm):
         for text, category in dict.fromkeys(item for own in everyone for item in own):
-            warnings.warn(text, category, stacklevel=4)
+            warn(text, category)

@@ -22,11 +22,11 @@ from solvers import calls
 import tmacpy as tm
 from tmacpy._native.team import Team
 from tmacpy.drivers.mpi._compression import compressed, expanded
-from tmacpy.drivers.mpi._problem import Problem
-from tmacpy.drivers.mpi._share import Rows, Share
 from tmacpy.io._shares import read_pieces, stacked
 from tmacpy.operators import L1, SquareLoss
+from tmacpy.operators._smooth.row_sums import Rows, RowSums
 from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes._optimality.summed_problem import SummedProblem
 
 COMMANDS = Path(sys.executable).parent
 OPTIMA = {"l1_logistic": 102.667828, "lasso": 64.717916, "svm": 96.498278}
@@ -212,7 +212,7 @@ def test_a_negative_objective_is_certified_by_its_gap():
     with Team(1) as team:
         f, g = SquareLoss(A, b)._bound(team), WholePenalty(L1(5.0), 15)
         for shift in b @ b / 2, b @ b:
-            problem = Problem(Share(Shifted(f), team), f, g, False, 1e-6)
+            problem = SummedProblem(RowSums(Shifted(f), team), f, g, False, 1e-6)
             for x in 0 * best.x, best.x / 2:
                 check = problem.check(x)
                 excess = check.objective - (best.objective - shift)

@@ -62,6 +62,10 @@ cdef class WholePenalty:
             self.view, self.has_dual = PenaltyView(g, penalized), g.has_dual
             self.view.factor = factor
 
+    def times(self, double factor):
+        """That multiple of g itself, which must be separable."""
+        return WholePenalty(self.g, self.penalized, factor)
+
     def value(self, x):
         """A set counts as 0."""
         if self.g.is_set:
@@ -76,10 +80,11 @@ cdef class WholePenalty:
         cdef const double* step = <const double*>address(steps)
         cdef Py_ssize_t k, count = len(v)
         with nogil:
-            if not self.separable:
+            if self.separable:
+                for k in range(count):
+                    out[k] = self.view.prox_at(first + k, out[k], step[k])
+            else:
                 self.g.prox_span(0, self.penalized, out, Steps(step, 0, 1, False), out)
-            for k in range(count if self.separable else 0):
-                out[k] = self.view.prox_at(first + k, out[k], step[k])
         return result
 
     def pieces(self, x, chosen):
@@ -98,8 +103,9 @@ cdef class WholePenalty:
         result = np.zeros(self.penalized, np.bool_)
         cdef char* out = <char*>address(result)
         cdef Py_ssize_t j
-        for j in range(self.penalized if self.has_dual else 0):
-            out[j] = self.view.dual_radius(j, 1) == 0 or self.view.dual_radius(j, -1) == 0
+        if self.has_dual:
+            for j in range(self.penalized):
+                out[j] = self.view.dual_radius(j, 1) == 0 or self.view.dual_radius(j, -1) == 0
         return result
 
     def duality(self, x, gradient):

@@ -1,9 +1,4 @@
-"""Consensus ADMM: each rank has its own x, and is pulled toward the others by ρ.
-
-Both drivers are coordinate updates of a Douglas-Rachford fixed point, in which a rank changes only
-its own coordinates. A rank's prox is one Newton step from where its last one ended. ρ is a part of
-the Hessian's diagonal, so the units of a column do not matter.
-"""
+"""The traffic of consensus ADMM, with a master or on a graph. See `consensus_updates`."""
 
 import math
 from collections import deque
@@ -18,11 +13,17 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.drivers.mpi._driver import Advance, AsyncRun, Driver, Local
 from tmacpy.drivers.mpi._hub import Hub, Worker
-from tmacpy.drivers.mpi._newton import NewtonSteps
-from tmacpy.drivers.mpi._problem import Check, Problem
 from tmacpy.drivers.mpi._rank import Actor
 from tmacpy.operators import Zero
 from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes._optimality.summed_problem import Check, SummedProblem
+from tmacpy.schemes._primal_dual.consensus_updates import (
+    InexactProx,
+    Start,
+    next_message,
+    start_at,
+    update_copy,
+)
 
 _MOST_RESTARTS = 12
 GRAPHS = "ring", "line", "star", "complete"
@@ -35,11 +36,8 @@ class ConsensusBase(Driver):
     def __post_init__(self) -> None:
         _checks.number("pull", self.pull, positive=True)
 
-    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
-        metric = problem.diagonal
-        if not problem.g.separable:
-            metric = np.full(problem.size, metric.mean())
-        stretches, flatness, restarts = AsyncRun(local), math.inf, 0
+    def _lead(self, local: Local, problem: SummedProblem, first: Check) -> Advance:
+        agents, flatness, restarts = AsyncRun(local), math.inf, 0
 
         def advance(check: Check, epochs: int) -> tuple[Vector, int]:
             """Begins again from x when the loss has become much flatter there."""
@@ -47,11 +45,8 @@ class ConsensusBase(Driver):
             now = 1.0 if problem.smoothed else problem.flatness()
             if not flatness / 2 < now < 2 * flatness and restarts < _MOST_RESTARTS:
                 flatness, restarts = now, restarts + 1
-                # What g adds to the gradient at an optimum, so that a start there stays.
-                after = problem.forward_backward(check.x, check.gradient)
-                subgradient = (check.x - after) / problem.steps - check.gradient
-                stretches.begin(check.x, (self.pull * now * metric, check.gradient, subgradient))
-            pieces, epochs = stretches.run(epochs)
+                agents.begin(check.x, start_at(problem, check, self.pull * now))
+            pieces, epochs = agents.run(epochs)
             # A rank's own x has only a part of g behind it, so its zeros are not exact.
             x = pieces[0][1]
             if problem.g.separable:
@@ -61,19 +56,8 @@ class ConsensusBase(Driver):
         return advance
 
 
-class Prox:
-    """The x of one rank, which follows argmin f_r(x) + g(x) + ½ Σ ρ_j (x_j − center_j)²."""
-
-    def __init__(self, local: Local, g: WholePenalty, x: Vector, rho: Vector) -> None:
-        self._share, self.x = local.share, x
-        diagonal = np.maximum(self._share.focus_on_all(), 1e-290)
-        self._steps = NewtonSteps(self._share, g, diagonal, lambda: local.rank.alarmed, rho)
-
-    def follow(self, center: Vector) -> Vector:
-        self.x = self._steps.toward(self.x, center)
-        if self._share.rows.smoothed:
-            self._share.tighten(self.x, 1.0)
-        return self.x
+def _own_prox(local: Local, g: WholePenalty, x: Vector, rho: Vector) -> InexactProx:
+    return InexactProx(local.share, g, x, rho, lambda: local.rank.alarmed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,29 +100,20 @@ class Consensus(ConsensusBase):
         if self.staleness is not None:
             _checks.integer("staleness", self.staleness, 0)
 
-    def _actors(self, local: Local, x: Vector, plan: Any) -> list[Actor]:
-        """z = prox_g(mean of the v_r), and v_r += η (prox_{f_r}(2 z − v_r) − z)."""
-        (pull, gradient, subgradient), count = plan, len(local.workers)
-        size, relaxation = local.scheme.size, 1.5 if local.lockstep else 1.0
+    def _actors(self, local: Local, x: Vector, plan: Start) -> list[Actor]:
+        count, size = len(local.workers), local.scheme.size
         actors: list[Actor] = []
         if local.rank.number == 0:
             g = WholePenalty(local.g, size)
 
             def agree(z: Vector, total: Vector, part: float, delay: int) -> Vector:
-                return g.prox(total / count, 1 / pull)
+                return g.prox(total / count, 1 / plan.rho)
 
-            total = count * (x + subgradient / pull)
-            actors.append(Hub(local, 0, x, total, agree, count, self.staleness))
+            actors.append(Hub(local, 0, x, plan.master_sum(x, count), agree, count, self.staleness))
         if local.rank.number in local.workers:
-            own = Prox(local, WholePenalty(Zero(), size), x, pull / count)
-            v = x + (gradient + subgradient - count * local.share.look(x)[2]) / pull
-
-            def respond(z: Vector) -> list[Any]:
-                change = relaxation * (own.follow(2 * z - v) - z)
-                np.add(v, change, out=v)
-                return [(None, change)]
-
-            actors.append(Worker(local, [x], respond))
+            prox = _own_prox(local, WholePenalty(Zero(), size), x, plan.rho / count)
+            v, eta = plan.own_copy(x, count, local.share.gradient(x)), 1.5 if local.lockstep else 1
+            actors.append(Worker(local, [x], lambda z: [(None, update_copy(v, z, prox, eta))]))
         return actors
 
 
@@ -207,20 +182,20 @@ class Decentralized(ConsensusBase):
         super()._accept(scheme, size)
         self._need_pieces(scheme.g)
 
-    def _actors(self, local: Local, x: Vector, plan: Any) -> list[Actor]:
+    def _actors(self, local: Local, x: Vector, plan: Start) -> list[Actor]:
         graph = self._graph(local.rank.size)
         neighbours = graph[local.rank.number]
-        rho = plan[0] * max(len(neighbours), 1) / max(sum(map(len, graph)), 1)
+        rho = plan.rho * max(len(neighbours), 1) / max(sum(map(len, graph)), 1)
         g = WholePenalty(local.g, local.scheme.size, 1 / len(graph))
-        return [Peer(local, neighbours, Prox(local, g, x, rho))]
+        return [Peer(local, neighbours, _own_prox(local, g, x, rho))]
 
 
 class Peer:
-    """With u_j from neighbour j, x = prox(mean of the u_j); what j gets moves toward 2 x − u_j."""
+    """A rank on a graph. It takes a step whenever a neighbour has news, and tells them all."""
 
     topic, first = "news", 0
 
-    def __init__(self, local: Local, neighbours: list[int], own: Prox) -> None:
+    def __init__(self, local: Local, neighbours: list[int], own: InexactProx) -> None:
         self._local, self._own, self.x, self.epochs = local, own, own.x, 0
         self._inbox = {other: deque([own.x]) for other in neighbours}
         self._heard = dict.fromkeys(neighbours, own.x)
@@ -233,22 +208,22 @@ class Peer:
         self._inbox[source].append(body)
 
     def tend(self) -> bool:
-        local, post = self._local, self._local.rank.transport
+        local, transport = self._local, self._local.rank.transport
         for other in sorted(self._unsent):  # a slow neighbour gets only the latest
-            if local.lockstep or not post.under_way(other, self.topic):
-                post.send(other, self.topic, self._told[other])
+            if local.lockstep or not transport.under_way(other, self.topic):
+                transport.send(other, self.topic, self._told[other])
                 self._unsent.remove(other)
         news = (all if local.lockstep or not self._inbox else any)(self._inbox.values())
         counts = local.lockstep or local.rank.number == 0 or not local.limit
-        if post.busy or not news or (counts and self.epochs >= local.limit):
+        if transport.busy or not news or (counts and self.epochs >= local.limit):
             return False
         self._heard |= {other: queue.popleft() for other, queue in self._inbox.items() if queue}
         center = np.mean(list(self._heard.values()), axis=0) if self._heard else self.x
-        local.rank.compute(lambda: self._own.follow(center), self._tell)
+        local.rank.compute(lambda: self._own(center), self._tell)
         return True
 
     def _tell(self, x: Vector) -> None:
         self.x, self.epochs = x, self.epochs + 1
         for other, heard in self._heard.items():
-            self._told[other] = self._told[other] + 0.7 * (2 * x - heard - self._told[other])
+            self._told[other] = next_message(x, heard, self._told[other])
         self._unsent = set(self._heard)

@@ -8,13 +8,12 @@ from typing import Any
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.drivers.mpi._newton import NewtonSteps
-from tmacpy.drivers.mpi._problem import Check, Problem
 from tmacpy.drivers.mpi._rank import Actor, Rank
-from tmacpy.drivers.mpi._share import Share
 from tmacpy.operators import Penalty, Proximable
-from tmacpy.operators._whole import WholePenalty
+from tmacpy.operators._smooth.row_sums import RowSums
 from tmacpy.schemes import ProxGradient
+from tmacpy.schemes._composite.newton_cg import NewtonMethod
+from tmacpy.schemes._optimality.summed_problem import Check, SummedProblem
 
 Advance = Callable[[Check, int], tuple[Vector, int]]
 """From the last check, runs up to that many epochs; returns x and the epochs that it ran."""
@@ -27,7 +26,7 @@ class Local:
     rank: Rank
     scheme: Any
     g: Proximable
-    share: Share
+    share: RowSums
     workers: list[int]
     """The ranks that have samples."""
     samples: int
@@ -59,7 +58,7 @@ class Driver(ABC):
             raise ValueError("the policies of ProxGradient run only on driver='server'")
 
     @abstractmethod
-    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
+    def _lead(self, local: Local, problem: SummedProblem, first: Check) -> Advance:
         """On rank 0."""
 
     def _survey(self, local: Local, *arguments: Any) -> Any:
@@ -105,24 +104,9 @@ class Newton(Driver):
         super()._accept(scheme, size)
         self._need_pieces(scheme.g)
 
-    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
-        steps = NewtonSteps(problem.samples, problem.g, problem.diagonal, local.stopped)
-        factor = 1.0
-        if problem.has_gap and not first.x.any() and 2 * problem.size > local.samples:
-            factor = min(1 / (problem.g.duality(first.x, first.gradient)[0] or 1), 1e9)
-
-        def advance(check: Check, epochs: int) -> tuple[Vector, int]:
-            """On wide data the penalty falls to its value in steps, as in ProxNewton."""
-            nonlocal factor
-            factor = max(factor / 2, 1.0)
-            steps.g = WholePenalty(local.g, local.scheme.size, factor)
-            if problem.smoothed and check.row_gap > 0.9 * check.gap:
-                problem.samples.tighten(check.x, 2.0)
-                check = problem.check(check.x)
-            error = min(check.error, 10 * check.residual, 1)
-            return steps.step(check.x, check.value, check.gradient, error), 1
-
-        return advance
+    def _lead(self, local: Local, problem: SummedProblem, first: Check) -> Advance:
+        method = NewtonMethod(problem, first, local.samples, local.stopped)
+        return lambda check, epochs: (method.step(check), 1)
 
 
 class AsyncRun:

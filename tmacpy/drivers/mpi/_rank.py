@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 from tmacpy.drivers.mpi._transport import Transport
@@ -49,6 +50,16 @@ def added(left: Any, right: Any) -> Any:
     if isinstance(left, tuple):
         return tuple(added(*pair) for pair in zip(left, right, strict=True))
     return left + right
+
+
+class SumsOverRanks:
+    """Has the methods of `RowSums`, and each gives the sum over all ranks."""
+
+    def __init__(self, ask: Callable[..., Any]) -> None:
+        self._ask = ask
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return partial(self._ask, "share", name)
 
 
 class Rank:

@@ -5,6 +5,7 @@ as a fast one's. After each message they take a prox step along that sum, 1 / wo
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,18 +14,19 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.drivers.mpi._chain import Chain
 from tmacpy.drivers.mpi._compression import compressed, expanded
 from tmacpy.drivers.mpi._driver import Advance, AsyncRun, Driver, Local
-from tmacpy.drivers.mpi._estimates import Estimates, batch_size
+from tmacpy.drivers.mpi._estimates import batch_size
 from tmacpy.drivers.mpi._hub import Hub, Worker
-from tmacpy.drivers.mpi._problem import Check, Problem
 from tmacpy.drivers.mpi._rank import Actor
 from tmacpy.operators import Penalty
 from tmacpy.operators._whole import WholePenalty
 from tmacpy.schemes import PIAG, ProxGradient
+from tmacpy.schemes._gradient.gradient_estimator import Memory
+from tmacpy.schemes._gradient.policy_chain import PolicyChain
 from tmacpy.schemes._gradient.prox_gradient import NOISY_EPOCHS
-from tmacpy.schemes._gradient.stochastic_update import Memory
+from tmacpy.schemes._gradient.server_updates import BatchGradients, batch_noise, default_step
+from tmacpy.schemes._optimality.summed_problem import Check, SummedProblem
 
 _MOST_HALVINGS = 20
 
@@ -109,12 +111,10 @@ class ParameterServer(Driver):
         count, batch = share.matrix.shape[0], batch_size(scheme, self.batch)
         if batch >= count:
             return min(count, 1), 0.0
-        scales = arguments[0]
-        lengths = scheme._rows._squares(scales) + scales[-1] * share.intercept
-        return -(-count // batch), float(np.max(lengths * share.rows.bounds())) * count / batch
+        return -(-count // batch), batch_noise(scheme, share, batch, arguments[0])
 
-    def _lead(self, local: Local, problem: Problem, first: Check) -> Advance:
-        scheme, stretches = _policies_of(local), AsyncRun(local)
+    def _lead(self, local: Local, problem: SummedProblem, first: Check) -> Advance:
+        scheme, agents = _policies_of(local), AsyncRun(local)
         given = getattr(scheme.step, "size", 0)
         scales = problem.steps if problem.g.separable and not given else np.ones(problem.size)
         batches, noise = local.rank.ask("survey", scales)
@@ -127,13 +127,11 @@ class ParameterServer(Driver):
         elif scheme.smoothing is not None:
             size = scheme._smoothed_size(first.gradient, problem.steps, rounds)
         else:
-            size = (scheme._momentum_gain if local.lockstep and not noise else 1) / (
-                problem.curvature(1 / scales) + noise / len(local.workers)
-            )
-            size /= rounds if scheme._memory == Memory.AGGREGATED else 1
+            noise /= len(local.workers)
+            size = default_step(scheme, problem, scales, noise, rounds, local.lockstep)
             size *= min(1, (self.top_k or math.inf) / problem.size) ** 0.5
         plan = Plan(first.gradient, scales, problem.diagonal**-0.5, size, batches, noisy)
-        stretches.begin(first.x, plan)
+        agents.begin(first.x, plan)
         best, setbacks, halvings = first, 0, 0
         steers = not (given or noisy or scheme.smoothing)
 
@@ -145,10 +143,8 @@ class ParameterServer(Driver):
             wild = not check.objective <= 2 * abs(first.objective)
             if steers and (setbacks > 2 or wild) and halvings < _MOST_HALVINGS:
                 setbacks, halvings = 0, halvings + 1
-                stretches.begin(
-                    best.x, plan._replace(gradient=best.gradient, size=size / 2**halvings)
-                )
-            pieces, epochs = stretches.run(epochs)
+                agents.begin(best.x, plan._replace(gradient=best.gradient, size=size / 2**halvings))
+            pieces, epochs = agents.run(epochs)
             return np.concatenate([piece for _, piece in pieces]), epochs
 
         local.recovers = lambda: steers and halvings < _MOST_HALVINGS
@@ -169,7 +165,7 @@ class ParameterServer(Driver):
         g = WholePenalty(local.g, scheme.size)
         policies = scheme._chain(len(scales), local.checking, plan.noisy)
         per_epoch = plan.per_epoch / (len(local.workers) if local.lockstep else 1)
-        chain = Chain(policies, len(scales), math.ceil(per_epoch))
+        chain = PolicyChain(policies, len(scales), math.ceil(per_epoch))
 
         def move(x: Vector, total: Vector, part: float, delay: int) -> Vector:
             direction, size, stop = chain.apply(x, total, scales, plan.size, delay)
@@ -183,14 +179,14 @@ class ParameterServer(Driver):
         )  # fmt: skip
 
     def _worker(self, local: Local, x: Vector, plan: Plan, shards: list[slice]) -> Worker:
-        scheme = _policies_of(local)
-        estimates = Estimates(
-            scheme, local.share, batch_size(scheme, self.batch), [local.seed, local.rank.number], x
-        )
-        sent, top_k = estimates.first.copy(), self.top_k and -(-self.top_k // self.servers)
+        scheme, seed = _policies_of(local), [local.seed, local.rank.number]
+        estimate: Callable[[Vector], Vector] = local.share.gradient
+        if (batch := batch_size(scheme, self.batch)) < local.share.matrix.shape[0]:
+            estimate = BatchGradients(scheme, local.share, batch, seed, x)
+        sent, top_k = local.share.gradient(x), self.top_k and -(-self.top_k // self.servers)
 
         def respond(x: Vector) -> list[Any]:
-            change, messages = estimates.at(x) - sent, []
+            change, messages = estimate(x) - sent, []
             for shard in shards:
                 messages.append(compressed(change[shard], plan.weights[shard], top_k, self.bits))
                 places, received = expanded(messages[-1], plan.weights[shard])

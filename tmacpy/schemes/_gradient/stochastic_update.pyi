@@ -1,16 +1,11 @@
 from enum import IntEnum
 from typing import Any
 
+from tmacpy.schemes._gradient.gradient_estimator import Memory as Memory
 from tmacpy.schemes._gradient.oracle import Oracle
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Update
 from tmacpy.schemes.policies import Policy
-
-class Memory(IntEnum):
-    FORGET = 0
-    AGGREGATED = 1
-    SAGA = 2
-    SVRG = 3
 
 class Order(IntEnum):
     RANDOM = 0

@@ -4,18 +4,15 @@ To the kernels, a coordinate of this update is a ticket for one step. Agents wri
 entry by entry. Without a lock a write can be lost, which for x is only a lost step; the sum of the
 remembered gradients is rebuilt between epochs.
 
-A sparse step touches only the features of its samples. It scales their remembered sum and their
-prox by 1 over the chance to be touched, which keeps it unbiased (Pedregosa, Leblond and
-Lacoste-Julien).
+A sparse step touches only the features of its samples. Like their part of the estimate, their prox
+is scaled by 1 over the chance to be touched.
 """
 
 from libc.math cimport INFINITY
 
-from tmacpy._native.memory cimport address, fill
+from tmacpy._native.memory cimport address
 from tmacpy._native.primitives cimport (
-    atomic_load,
     atomic_store,
-    claim,
     fetch_add,
     load_counter,
     mutex_close,
@@ -26,23 +23,14 @@ from tmacpy._native.primitives cimport (
     random_bits,
     random_stream,
 )
-from tmacpy.linalg.interface cimport Column, Indices, column_of, index_at, indices_of, row_of
-from tmacpy.operators.interface cimport Penalty, Steps, weight_of
+from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+from tmacpy.operators.interface cimport Penalty, Steps
 from tmacpy.schemes.interface cimport Workspace
 from tmacpy.schemes.policies cimport Policy
 
 import numpy as np
 
-
-cdef inline void read_entries(const Entry* entries, Indices where, Scratch arrays) noexcept nogil:
-    """The current x, and the gradient with its remembered part."""
-    cdef const Entry* entry
-    cdef Py_ssize_t k
-    for k in range(where.count):
-        entry = &entries[index_at(where, k)]
-        arrays.x[k] = atomic_load(&entry.x)
-        arrays.gradient[k] += entry.inv_probability * atomic_load(&entry.total)
-        arrays.direction[k] = arrays.gradient[k]
+from tmacpy.schemes._gradient.gradient_estimator import Memory  # no-cython-lint
 
 
 cdef class StochasticUpdate(Update):
@@ -55,29 +43,25 @@ cdef class StochasticUpdate(Update):
         mutex_close(&self.mutex)
 
     def __init__(self, plan, Oracle oracle not None, policies, double first_size, settings):
-        cdef Py_ssize_t j
         cdef int k
         self.oracle, self.arena, self.n = oracle, Arena(), oracle.size
-        self.memory, self.order, self.seed = plan._memory, plan._order, settings.seed
+        self.order, self.seed = plan._order, settings.seed
         self.batch, self.width = plan.batch or 0, plan.coordinates or 0
         self.batches, self.per_epoch, self.first_size = plan._batches, plan._per_epoch, first_size
-        self.sparse, self.smooths = plan.sparse, plan.smoothing is not None
-        self.locks, self.separable = settings.mode == "locked", isinstance(oracle.g, Penalty)
-        if self.batch:
-            self.loss, self.rows = oracle.smooth, plan._rows
-            self.m = self.loss.columns.n_rows
-            self.slopes = self.arena.doubles(self.m)
-            fill(self.slopes, self.m, 0)
+        self.smooths, self.separable = plan.smoothing is not None, isinstance(oracle.g, Penalty)
+        self.locks = settings.mode == "locked"
+        loss, rows = (oracle.smooth, plan._rows) if self.batch else (None, None)
+        self.estimator = GradientEstimator(
+            self.n, loss, rows, plan._memory, oracle.team,
+            plan._inv_probability if plan.sparse else None,
+        )
+        self.entries, self.m = self.estimator.entries, self.estimator.m
+        self.loss, self.slopes, self.memory = loss, self.estimator.remembered.slope, plan._memory
         if not self.batch or settings.mode == "sync":
             self.grain = self.per_epoch  # one block, and so one agent
         self.scratch_size = 2 * self.batch + 7 * self.n
         self.clock = <int64_t*>self.arena.take(1, sizeof(int64_t))
         self.clock[0] = 0
-        inv_probability = plan._inv_probability if self.sparse else None
-        cdef const double* rarities = <const double*>address(inv_probability)
-        self.entries = <Entry*>self.arena.take(self.n, sizeof(Entry))
-        for j in range(self.n):
-            self.entries[j] = Entry(0, 0, weight_of(rarities, j), 0)
 
         states = [np.zeros(self.n * (<Policy>policy).slots + 1) for policy in policies]
         self.kept, self.n_policies = (policies, states), len(policies)
@@ -87,8 +71,8 @@ cdef class StochasticUpdate(Update):
             self.policies[k], self.states[k] = <void*>policies[k], <double*>address(states[k])
 
     cdef Py_ssize_t cost(self, Py_ssize_t ticket) noexcept nogil:
-        return 50 + (4 * self.batch * self.rows.nnz // self.m if self.batch else 0) + (
-            0 if self.sparse else 4 * (self.width or self.n)
+        return 50 + (4 * self.batch * self.estimator.rows.nnz // self.m if self.batch else 0) + (
+            0 if self.estimator.sparse else 4 * (self.width or self.n)
         )
 
     cdef void propose(
@@ -115,15 +99,15 @@ cdef class StochasticUpdate(Update):
         step.number = fetch_add(self.clock, 1)
         self._draw(arrays, &step)
         if self.batch:
-            self._differentiate_samples(arrays, &step)
+            self.estimator.differentiate(arrays, step.samples)
         self._guard(False)
         if self.batch:
-            self._estimate(arrays, &step)
+            self.estimator.add_samples(arrays, &step)
         else:
             self._differentiate_all(arrays, &step)
 
         self._guard(True)
-        read_entries(self.entries, step.coordinates, arrays[0])
+        self.estimator.add_memory(arrays, step.coordinates)
         step.delay, step.per_epoch = load_counter(self.clock) - step.number - 1, self.per_epoch
         step.x, step.gradient, step.direction = arrays.x, arrays.gradient, arrays.direction
         step.scales, step.size, step.stop = NULL, self.first_size, False
@@ -132,8 +116,7 @@ cdef class StochasticUpdate(Update):
         for p in range(self.n_policies):
             (<Policy>self.policies[p]).apply(&step, self.states[p])
         self._move(arrays, &step, relaxation)
-        if self.memory == SAGA or self.memory == AGGREGATED:
-            self._remember(arrays, &step)
+        self.estimator.remember(arrays, step.samples)
         self._guard(False)
         if step.stop:
             fetch_add(&self.oracle.team.stop_requests, 1)
@@ -163,60 +146,6 @@ cdef class StochasticUpdate(Update):
                 if k and arrays.coordinates[k - 1] == self.oracle.penalized:
                     arrays.coordinates[k - 1] = arrays.coordinates[k]
                     arrays.coordinates[k] = self.oracle.penalized
-
-    cdef void _differentiate_samples(self, Scratch* arrays, const Step* step) noexcept nogil:
-        cdef const Entry* entries = self.entries
-        cdef Column row
-        cdef Py_ssize_t i, k, e
-        cdef double z
-        for k in range(step.samples.count):
-            i, z = arrays.samples[k], 0
-            row = column_of(&self.rows.columns, i)
-            for e in range(row.count if row.rows != NULL else 0):
-                claim(&entries[row.rows[e]])
-            for e in range(row.count):
-                z += row.values[e] * atomic_load(&entries[row_of(row, e)].x)
-            if self.loss.intercept:
-                z += atomic_load(&entries[self.n - 1].x)
-            if self.loss.origin != NULL:
-                z += self.loss.origin[i]
-            z = weight_of(self.loss.weights, i) * self.loss.row_slope(i, z)
-            arrays.changes[k] = z - atomic_load(&self.slopes[i])
-
-    cdef void _estimate(self, Scratch* arrays, Step* step) noexcept nogil:
-        """The samples' part of the gradient. A sparse step also finds its coordinates here."""
-        cdef double factor = 1 if self.memory == AGGREGATED else <double>self.m / step.samples.count
-        cdef double weight, total = 0
-        cdef bint alone = self.sparse and step.samples.count == 1
-        cdef Column row
-        cdef Py_ssize_t j, k, e, count = 0
-        for k in range(0 if self.sparse else step.coordinates.count):
-            arrays.sums[index_at(step.coordinates, k)] = 0
-        for k in range(step.samples.count):
-            row = column_of(&self.rows.columns, arrays.samples[k])
-            weight = factor * arrays.changes[k]
-            total += weight
-            for e in range(row.count if alone else 0):
-                arrays.coordinates[e], arrays.gradient[e] = row_of(row, e), weight * row.values[e]
-            count += row.count if alone else 0
-            for e in range(0 if alone else row.count):
-                j = row_of(row, e)
-                # A sparse set: `seen` may hold anything, and counts only if the list agrees.
-                if self.sparse and not (
-                    0 <= arrays.seen[j] < count and arrays.coordinates[arrays.seen[j]] == j
-                ):
-                    arrays.coordinates[count], arrays.seen[j], arrays.sums[j] = j, count, 0
-                    count += 1
-                arrays.sums[j] += weight * row.values[e]
-        if self.loss.intercept:
-            arrays.sums[self.n - 1] = total
-            if self.sparse:
-                arrays.coordinates[count], arrays.gradient[count] = self.n - 1, total
-                count += 1
-        if self.sparse:
-            step.coordinates = indices_of(arrays.coordinates, count)
-        for k in range(0 if alone else step.coordinates.count):
-            arrays.gradient[k] = arrays.sums[index_at(step.coordinates, k)]
 
     cdef void _differentiate_all(self, Scratch* arrays, const Step* step) noexcept nogil:
         """There is one agent. With sampled coordinates, `_move` keeps the cache current."""
@@ -251,35 +180,21 @@ cdef class StochasticUpdate(Update):
             (<Penalty>self.oracle.g).prox_each(where, 0, count - intercept, new, steps, new)
         else:
             self.oracle.g.prox_span(0, count - intercept, new, steps, new)
-        cdef bint cached = self.width and not self.batch and self.oracle.smooth is not None
-        for k in range(count if relaxation != 1 else 0):
-            relaxed = arrays.x[k] + relaxation * (new[k] - arrays.x[k])
-            if relaxation < 1 or k >= count - intercept or (
-                (<Penalty>self.oracle.g).value_at(index_at(where, k), relaxed) < INFINITY
-                if self.separable else not self.oracle.g.is_set
-            ):
-                new[k] = relaxed
+        if relaxation != 1:
+            for k in range(count):
+                relaxed = arrays.x[k] + relaxation * (new[k] - arrays.x[k])
+                if relaxation < 1 or k >= count - intercept or (
+                    (<Penalty>self.oracle.g).value_at(index_at(where, k), relaxed) < INFINITY
+                    if self.separable else not self.oracle.g.is_set
+                ):
+                    new[k] = relaxed
         for k in range(count):
             atomic_store(&entries[index_at(where, k)].x, new[k])
-        for k in range(count if cached else 0):
-            self.oracle.smooth.move(&self.oracle.cache, index_at(where, k), new[k] - arrays.x[k])
-
-    cdef void _remember(self, Scratch* arrays, const Step* step) noexcept nogil:
-        cdef Entry* entries = self.entries
-        cdef double* total
-        cdef double change
-        cdef Column row
-        cdef Py_ssize_t i, k, e
-        for k in range(step.samples.count):
-            i, change = arrays.samples[k], arrays.changes[k]
-            row = column_of(&self.rows.columns, i)
-            atomic_store(&self.slopes[i], atomic_load(&self.slopes[i]) + change)
-            for e in range(row.count):
-                total = &entries[row_of(row, e)].total
-                atomic_store(total, atomic_load(total) + change * row.values[e])
-            if self.loss.intercept:
-                total = &entries[self.n - 1].total
-                atomic_store(total, atomic_load(total) + change)
+        if self.width and not self.batch and self.oracle.smooth is not None:
+            for k in range(count):
+                self.oracle.smooth.move(
+                    &self.oracle.cache, index_at(where, k), new[k] - arrays.x[k]
+                )
 
     cdef void _guard(self, bint entering) noexcept nogil:
         if self.locks and entering:

@@ -7,7 +7,7 @@ from tmacpy.schemes.policies cimport Policy, Step
 import numpy as np
 
 
-cdef class Chain:
+cdef class PolicyChain:
     cdef list policies, states
     cdef Step step
 
