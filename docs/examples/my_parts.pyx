@@ -1,13 +1,20 @@
-"""An operator, a kernel, a policy and a scheme, built outside tmacpy."""
+"""An operator, a kernel, a policy, and a scheme with its certificate, built outside tmacpy."""
 
-from libc.math cimport NAN, copysign, fabs, sqrt
+from libc.math cimport copysign, fabs, sqrt
 
 from tmacpy._native.memory cimport address
 from tmacpy._native.primitives cimport atomic_load
 from tmacpy.kernels.interface cimport Kernel, Turn
 from tmacpy.linalg.interface cimport Indices, index_at
 from tmacpy.operators.interface cimport Penalty
-from tmacpy.schemes.interface cimport Iteration, Measures, Update, Workspace, propose_value
+from tmacpy.schemes.interface cimport (
+    Certificate,
+    Iteration,
+    Measures,
+    Update,
+    Workspace,
+    propose_value,
+)
 from tmacpy.schemes.policies cimport Policy, Step
 
 from tmacpy.schemes import Scheme
@@ -57,17 +64,21 @@ cdef class Averaging(Update):
             propose_value(work, j, self.x[j] + work.relaxation * self.change_at(j))
 
 
+cdef class TotalChange(Certificate):
+    """The residual is Σ |(T x − x)_j|."""
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        cdef Py_ssize_t j
+        measures.residual = 0
+        for j in range(iteration.size):
+            measures.residual += fabs((<Averaging>iteration.update).change_at(j))
+        return 0
+
+
 cdef class RodIteration(Iteration):
     def __init__(self, x):
         self.update, self.solution, self.size = Averaging(), x, len(x)
         self.update.x, self.update.size = <double*>address(x), len(x)
-
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        cdef Py_ssize_t j
-        measures.gap, measures.residual = NAN, 0
-        for j in range(self.size):
-            measures.residual += fabs((<Averaging>self.update).change_at(j))
-        return 0
 
 
 class Rod(Scheme):
@@ -78,4 +89,6 @@ class Rod(Scheme):
         return 3 * size
 
     def start(self, x, settings):
-        return RodIteration(x)
+        iteration = RodIteration(x)
+        iteration.attach(TotalChange())
+        return iteration

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from reference import assert_solved, example, minimum, signs
 
 import tmacpy as tm
-from tmacpy.problems import _allocations
+from tmacpy.schemes._fixed_point import allocations
 
 P = tm.problems
 threads = pytest.mark.parametrize("threads", [1, 2, 8])
@@ -184,7 +184,7 @@ def test_portfolios_with_negative_tied_and_equal_returns(seed, n, full, threads)
     assert result.status == "converged"
     assert result.objective == pytest.approx(expected, rel=2e-6, abs=1e-9)
 
-    allowed, v = _allocations.Allocations(returns, lam, full), rng.standard_normal(n)
+    allowed, v = allocations.Allocations(returns, lam, full), rng.standard_normal(n)
     least = minimum(cp.Problem(cp.Minimize(v @ x), limits))
     assert allowed.least_cost(v) == pytest.approx(least, abs=1e-7)
     minimum(cp.Problem(cp.Minimize(cp.sum_squares(x - v)), limits))

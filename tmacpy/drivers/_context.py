@@ -17,7 +17,7 @@ from tmacpy.drivers._options import SolveOptions, checked
 from tmacpy.drivers._recorder import Recorder
 from tmacpy.drivers._result import Progress, Result, Status
 from tmacpy.drivers._stopping import Verdict
-from tmacpy.schemes import ForwardBackward, Scheme
+from tmacpy.schemes import Scheme
 
 _ENDINGS = {
     Verdict.CONVERGED: (Status.CONVERGED, "the {error} is within the tolerance"),
@@ -28,17 +28,12 @@ _ENDINGS = {
         "the iterates grew or became NaN, so x is the starting point; use a smaller step or "
         "relaxation",
     ),
-    Verdict.UNBOUNDED: (
-        Status.UNBOUNDED,
-        "there is no finite minimizer: unpenalized features separate the classes, wholly or in "
-        "part, so their coefficients would grow for ever. x is where the descent ended; use a "
-        "penalty above 0",
-    ),
+    Verdict.UNBOUNDED: (Status.UNBOUNDED, "the objective has no finite optimum"),
     Verdict.INFEASIBLE: (Status.INFEASIBLE, "no point meets the constraints"),
 }
 _UNDEFINED_START = (
     "NaN or an overflow arose at the starting point, before any step, so x is that point; check "
-    "that each function is defined there, and that a subclass overrides all that it must"
+    "that each function, and a certificate of your own, is defined there"
 )
 _STOPS = {
     Status.TIME_LIMIT: "the time ran out before the tolerance was met",
@@ -123,9 +118,9 @@ class SolveContext:
         self.recorder.note(checks[-1].epochs, solution)
         error = "residual" if math.isnan(point["gap"]) else "duality gap"
         message = self.scheme.endings.get(status, message.format(error=error))
-        has_risen = point["objective"] > checks[0].objective + abs(checks[0].objective)
-        descends = isinstance(self.scheme, ForwardBackward)
-        if verdict == Verdict.OUT_OF_EPOCHS and descends and has_risen:
+        at_first = float(checks[0].objective)
+        has_risen = point["objective"] > at_first + abs(at_first)
+        if verdict == Verdict.OUT_OF_EPOCHS and self.scheme._descends and has_risen:
             message += ", and the objective has risen; use a smaller step or relaxation"
         if status == Status.DIVERGED and len(checks) > 1:
             first = start()

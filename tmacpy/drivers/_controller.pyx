@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from tmacpy._native.memory cimport copy
+from tmacpy.schemes.interface cimport check_iteration
 
 # Coordinate updates need not lower the residual at each check, so only this rise counts.
 cdef double RISE = 3
@@ -12,19 +13,23 @@ cdef int GOOD_CHECKS = 6
 
 
 cdef class Controller:
-    def __cinit__(self, Iteration iteration not None, Agents agents not None):
+    def __cinit__(self, Iteration iteration not None, Agents agents):
         self.iteration, self.agents, self.arena = iteration, agents, Arena()
         self.least = self.previous = INFINITY
-        if iteration.movable and not iteration.descends:
+        self.damping = 1
+        if agents is not None and iteration.movable and not iteration.descends:
             self.best = self.arena.doubles(iteration.update.size)
 
-    cdef int steer(self, Measures* measures) except -1 nogil:
-        """It may go back to an earlier point, and then measures again."""
+    cdef int steer(self, Measures* measures, double relaxation) except -1 nogil:
+        """`relaxation` was the last round's. It may go back to an earlier point, and check that."""
         cdef double merit = measures.merit, previous = self.previous
         self.previous = merit
         if self.iteration.descends:
             # Commits that overlap in time do not see each other.
-            if self.agents.count > 1 and merit > previous + 1e-9 * fabs(previous):
+            if (
+                self.agents is not None and self.agents.count > 1
+                and merit > previous + 1e-9 * fabs(previous)
+            ):
                 self.agents.largest_share /= 2
             return 0
 
@@ -35,7 +40,7 @@ cdef class Controller:
             if self.best != NULL and self.least < INFINITY and self._slow_down():
                 copy(self.iteration.update.x, self.best, self.iteration.update.size)
                 self.previous, self.improving = self.least, 0
-                return self.iteration.measure(measures)
+                return check_iteration(self.iteration, measures)
         elif merit < self.least:
             self.least = merit
             if self.best != NULL:
@@ -45,13 +50,14 @@ cdef class Controller:
         self.idle = self.idle + 1 if merit > (1 - 1e-6) * previous else 0
         if self.iteration.averaged:
             self.idle = 0
-        if self.idle >= IDLE_CHECKS and self.agents.relaxation > 0.5:
-            self.agents.damping *= 0.5 / self.agents.relaxation
+        if self.idle >= IDLE_CHECKS and relaxation > 0.5:
+            self.damping *= 0.5 / relaxation
             self.idle = 0
         self.improving = self.improving + 1 if merit < previous else 0
         if self.improving >= GOOD_CHECKS:
-            self.agents.damping = min(1.0, 1.25 * self.agents.damping)
-            self.agents.largest_share = min(1.0, 1.25 * self.agents.largest_share)
+            self.damping = min(1.0, 1.25 * self.damping)
+            if self.agents is not None:
+                self.agents.largest_share = min(1.0, 1.25 * self.agents.largest_share)
             self.improving = 0
         return 0
 
@@ -59,7 +65,7 @@ cdef class Controller:
         """Whether delays may be to blame. Below 1 / (1 + 2 τ / √m), for a delay τ, they are not."""
         if self.iteration.skewed and self.agents.relaxation > LEAST_SKEWED:
             self.agents.largest_share /= 2
-            self.agents.damping /= 2
+            self.damping /= 2
             return True
         if self.agents.delays.largest == 0:
             return False
@@ -67,7 +73,7 @@ cdef class Controller:
         if self.agents.largest_share * self.agents.count > 1:
             self.agents.largest_share /= 2
         elif self.agents.relaxation * (1 + 2 * delay / self.agents.root()) > 1:
-            self.agents.damping /= 2
+            self.damping /= 2
         else:
             return False
         return True

@@ -20,9 +20,10 @@ cdef class Anderson:
     cdef Py_ssize_t runs  # remembered, of one G
     cdef bint on_trial, capped  # whether the run in progress began with a jump; a shortened one
     cdef bint drifting
-    cdef double squared_move, least, reach
+    cdef double squared_move, least, jump_limit
     cdef int idle  # runs since the least move fell
 
+    cdef int watch(self, double* x, Py_ssize_t size) except -1
     cdef void forget(self) noexcept nogil
     cdef bint before_run(self) noexcept nogil
     cdef bint after_run(self) noexcept nogil

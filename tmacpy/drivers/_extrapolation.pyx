@@ -3,7 +3,7 @@
 From the last runs it takes the combination of their ends whose moves G(x) − x cancel best. A run
 from there that moves much more than the least so far is undone. That is no guard where moves are
 all alike, as they are far from a bounded set. So a jump must also go forward, as the fixed points
-of a nonexpansive G lie ahead, and at most `reach` times the last move; the reach grows only while
+of a nonexpansive G lie ahead, and at most `jump_limit` times the last move; that grows only while
 jumps pay. After a long time without progress, plain runs get an equal turn.
 """
 
@@ -12,26 +12,27 @@ from scipy.linalg.cython_lapack cimport dposv
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.schemes.interface cimport Update
 
 cdef double RIDGE = 1e-12
 # Moves need not shrink at every jump, for G is not symmetric.
 cdef double TOLERATED_RISE = 4
 cdef int PATIENCE = 100
-cdef double LEAST_REACH = 4, LARGEST_REACH = 1e9
+cdef double SHORTEST_JUMP = 4, LONGEST_JUMP = 1e9
 # Moves this much alike are a drift, in which no combination cancels: it is followed instead.
 cdef double DRIFT = 1e-10
 
 
 cdef class Anderson:
-    def __cinit__(self, Update update not None):
+    cdef int watch(self, double* x, Py_ssize_t size) except -1:
+        """Takes on the iterate, before any other call."""
         cdef int k
-        self.x, self.size, self.arena, self.simd = update.x, update.size, Arena(), chosen_simd()
+        self.x, self.size, self.arena, self.simd = x, size, Arena(), chosen_simd()
         self.start, self.end = self.arena.doubles(self.size), self.arena.doubles(self.size)
-        self.move, self.reach = self.arena.doubles(self.size), LEAST_REACH
+        self.move, self.jump_limit = self.arena.doubles(self.size), SHORTEST_JUMP
         for k in range(MEMORY):
             self.end_changes[k] = self.arena.doubles(self.size)
             self.move_changes[k] = self.arena.doubles(self.size)
+        return 0
 
     cdef void forget(self) noexcept nogil:
         """G may change before the next run."""
@@ -56,13 +57,13 @@ cdef class Anderson:
         self.drifting = self.runs > 0 and squared - 2 * along + self.squared_move < DRIFT * squared
         if self.on_trial and (overshot or not squared <= TOLERATED_RISE * self.least):
             copy(self.x, self.end, self.size)
-            self.reach = max(self.reach / 4, LEAST_REACH)
+            self.jump_limit = max(self.jump_limit / 4, SHORTEST_JUMP)
             self.forget()
             return True
         if self.on_trial and self.capped and (
-            self.drifting or squared < (1 - 1e-6 * self.reach) * self.squared_move
+            self.drifting or squared < (1 - 1e-6 * self.jump_limit) * self.squared_move
         ):
-            self.reach = min(2 * self.reach, LARGEST_REACH)
+            self.jump_limit = min(2 * self.jump_limit, LONGEST_JUMP)
         self.idle = 0 if squared < 0.99 * self.least else (self.idle + 1) % (2 * PATIENCE)
         if self.idle == 0 or not self.on_trial:
             self.least = squared
@@ -85,7 +86,7 @@ cdef class Anderson:
         cdef double* jump = self.start
         cdef int a, b, info, one = 1, n = min(self.runs - 1, MEMORY)
         if self.drifting:
-            self.simd.dense_axpy(self.size, self.reach, self.move, self.x)
+            self.simd.dense_axpy(self.size, self.jump_limit, self.move, self.x)
             self.capped = True
             return True
         for a in range(n):
@@ -102,6 +103,7 @@ cdef class Anderson:
             return False
         if 2 * self.simd.dense_dot(self.size, jump, self.move) < -self.squared_move:
             return False
-        self.capped = length > self.reach
-        self.simd.dense_axpy(self.size, self.reach / length if self.capped else 1, jump, self.x)
+        self.capped = length > self.jump_limit
+        length = self.jump_limit / length if self.capped else 1
+        self.simd.dense_axpy(self.size, length, jump, self.x)
         return True

@@ -1,24 +1,39 @@
 from collections.abc import Callable
+from typing import Any
 
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
 from tmacpy.drivers._history import History
 from tmacpy.drivers._stopping import Stopping, Verdict
 from tmacpy.drivers.interface import Driver
+from tmacpy.kernels._delays import StepRule
 from tmacpy.kernels._selection import Selection
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes.interface import Iteration, Sweeps
+
+class AgentSweeps(Sweeps):
+    def __init__(self, driver: Driver) -> None: ...
 
 class Loop:
     def __init__(
         self,
         iteration: Iteration,
-        driver: Driver,
+        variable: Vector,
+        team: Team,
+        rule: StepRule,
+        driver: Driver | None,
+        selection: Selection | None,
         stopping: Stopping,
         history: History,
-        selection: Selection | None,
         on_check: Callable[[], None] | None,
         *,
         screening: bool,
         working_set: bool,
+        controller: bool,
         extrapolate_from: int,
         auto_threads: bool,
     ) -> None: ...
     def run(self) -> Verdict: ...
+    @property
+    def relaxation(self) -> float: ...
+    @property
+    def delays(self) -> dict[str, Any]: ...

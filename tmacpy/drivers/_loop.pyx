@@ -1,8 +1,9 @@
-"""The outer loop of every solve: check, choose coordinates, run a round. It holds no GIL."""
+"""The outer loop of every solve: a check, then a round of epochs, and again. It holds no GIL."""
 
-from libc.math cimport INFINITY, NAN, sqrt
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport INT64_MAX, int64_t
 
+from tmacpy._native.memory cimport address
 from tmacpy._native.team cimport Team
 from tmacpy.drivers._controller cimport Controller
 from tmacpy.drivers._extrapolation cimport MEMORY, Anderson
@@ -10,37 +11,78 @@ from tmacpy.drivers._history cimport History
 from tmacpy.drivers._stopping cimport CONVERGED, DIVERGED, RUNNING, Stopping, Verdict
 from tmacpy.drivers.interface cimport Driver
 from tmacpy.kernels._agents cimport Agents
+from tmacpy.kernels._delays cimport DelayCounts, StepRule, count_delay
 from tmacpy.kernels._selection cimport Selection, screen
 from tmacpy.linalg.interface cimport Indices, indices_of
-from tmacpy.schemes.interface cimport Iteration, Measures, error_of
+from tmacpy.schemes.interface cimport (
+    Iteration,
+    Measures,
+    Sweeps,
+    check_iteration,
+    prepare_iteration,
+)
 
 cdef int MOST_SWEEPS = 30
-# A sweep that leaves more than this part of the movement before it is crawling.
-cdef double STALL_RATIO = 0.3, PATIENT_STALL_RATIO = 0.7
 cdef int64_t EPOCHS_PER_EXTRAPOLATION = 4
 
 
+cdef class AgentSweeps(Sweeps):
+    cdef Driver driver
+    cdef int count
+    cdef double movement, before  # of the last sweep, and of the one before it
+
+    def __cinit__(self, Driver driver not None):
+        self.driver = driver
+
+    cdef double begin(self, Indices coordinates) except? -1 nogil:
+        self.driver.agents.take_on(coordinates, self.driver.team.size, True)
+        self.count, self.movement = 1, self.driver.run(1)
+        return self.movement
+
+    cdef int stall_above(self, double target, double stall_ratio) except -1 nogil:
+        while self.count < MOST_SWEEPS and target < self.movement < INFINITY:
+            if self.driver.team.stopping():
+                break
+            if self.count >= 3 and self.movement > stall_ratio * self.before:
+                self.before = INFINITY  # so that the next call sweeps
+                return True
+            self.before = self.movement
+            self.movement = self.driver.run(1)
+            self.count += 1
+        return False
+
+
 cdef class Loop:
-    """`selection` is None for all coordinates. `on_check`, if any, is called with the GIL."""
+    """`driver` is None for full updates, and `selection` is None for all coordinates.
+
+    `on_check`, if any, is called with the GIL.
+    """
 
     cdef Iteration iteration
+    cdef object variable
+    cdef Team team
+    cdef StepRule rule
     cdef Driver driver
     cdef Agents agents
-    cdef Team team
-    cdef Stopping stopping
-    cdef History history
+    cdef Sweeps sweeps  # None unless an epoch is a subproblem
     cdef Selection selection
     cdef Controller controller
     cdef Anderson anderson
+    cdef Stopping stopping
+    cdef History history
     cdef object on_check
-    cdef bint screening, nested, auto_threads, relaxed
+    cdef bint screening, auto_threads
+    cdef bint relaxed  # whether updates have stopped short of a prox's result
     cdef Measures measures
     cdef int64_t epochs, extrapolate_from  # the latter negative for never
+    cdef readonly double relaxation  # in the last round
+    cdef readonly DelayCounts delays
 
     def __cinit__(
-        self, Iteration iteration not None, Driver driver not None, Stopping stopping not None,
-        History history not None, Selection selection, on_check,
-        *, bint screening, bint working_set, int64_t extrapolate_from, bint auto_threads,
+        self, Iteration iteration not None, variable, Team team not None, StepRule rule not None,
+        Driver driver, Selection selection, Stopping stopping not None, History history not None,
+        on_check, *, bint screening, bint working_set, bint controller, int64_t extrapolate_from,
+        bint auto_threads,
     ):
         if selection is not None and iteration.survey == NULL:
             raise ValueError("screening and working_set need a loss and a convex separable penalty")
@@ -49,21 +91,21 @@ cdef class Loop:
                 "extrapolation needs plain sweeps of all coordinates, as in method='arock'; "
                 "NMF has none"
             )
-        self.iteration, self.driver, self.stopping = iteration, driver, stopping
-        self.agents, self.team = driver.agents, driver.team
-        self.history, self.selection, self.on_check = history, selection, on_check
-        self.controller = Controller(iteration, self.agents) if self.agents.adaptive else None
+        self.iteration, self.variable, self.team, self.rule = iteration, variable, team, rule
+        self.driver, self.selection = driver, selection
+        self.stopping, self.history, self.on_check = stopping, history, on_check
+        self.screening, self.auto_threads = screening, auto_threads
         self.extrapolate_from = extrapolate_from
-        self.screening = screening
+        self.agents = None if driver is None else driver.agents
+        self.sweeps = AgentSweeps(driver) if working_set or iteration.has_model else None
+        self.controller = Controller(iteration, self.agents) if controller else None
         self.measures.objective = self.measures.gap = self.measures.residual = NAN
-        self.nested = working_set or iteration.has_model
-        self.auto_threads = auto_threads or self.nested
-        self.relaxed = iteration.has_model
+        self.relaxation, self.relaxed = rule.safety, iteration.has_model
 
     def run(self):
         cdef Verdict verdict
         with nogil:
-            self.iteration.prepare()
+            prepare_iteration(self.iteration)
             if self.screening:
                 screen(self.iteration.survey)
             verdict = self._check()
@@ -73,45 +115,40 @@ cdef class Loop:
         return verdict
 
     cdef Verdict _check(self) except? DIVERGED nogil:
+        """Before a solve ends, its zeros are made exact, and that point is checked again."""
         cdef bint unsettled = self.epochs > 0 and self.relaxed
         if unsettled and self.team.stopping():
             self.iteration.settle()
             unsettled = False
-        self.iteration.measure(&self.measures)
+        check_iteration(self.iteration, &self.measures)
         if self.controller is not None:
-            self.controller.steer(&self.measures)
+            self.controller.steer(&self.measures, self.relaxation)
 
-        cdef Verdict verdict = self._judge()
+        cdef Verdict verdict = self._verdict()
         unsettled |= self.epochs == 0 and verdict == CONVERGED  # x0 may be just outside a set
         if unsettled and verdict != RUNNING and verdict != DIVERGED and self.iteration.settle():
-            self.iteration.measure(&self.measures)
-            verdict = self._judge()
+            check_iteration(self.iteration, &self.measures)
+            verdict = self._verdict()
         self.history.record(self.epochs, &self.measures)
         if self.on_check is not None and verdict != DIVERGED and not self.team.stopping():
             with gil:
                 self.on_check()
         return verdict
 
-    cdef Verdict _judge(self) noexcept nogil:
+    cdef Verdict _verdict(self) noexcept nogil:
         return self.stopping.judge(&self.measures, self.epochs, self.team.stopping())
 
     cdef int _round(self) except -1 nogil:
-        """The epochs up to the next check."""
-        cdef int64_t goal = self.epochs + self.stopping.epochs_to_next_check(
-            self.epochs, self.iteration.least_round
-        )
-        cdef int64_t epochs
+        """The epochs up to the next check, and then the scheme's outer step."""
+        cdef int64_t epochs, last = self.stopping.max_epochs
+        if last < 0:
+            last = INT64_MAX
         if self.anderson is None and 0 <= self.extrapolate_from <= self.epochs:
-            with gil:
-                self.anderson = Anderson(self.iteration.update)
+            self._begin_extrapolation()
         if self.measures.restarted and self.anderson is not None:
             self.anderson.forget()
-        if self.nested:
-            goal = self.epochs + 1
-        elif self.anderson is not None and self.epochs >= 4 and not self.stopping.interval:
-            goal += EPOCHS_PER_EXTRAPOLATION - 1 - (goal - 1) % EPOCHS_PER_EXTRAPOLATION
-            if self.stopping.max_epochs >= 0:
-                goal = min(goal, self.stopping.max_epochs)
+
+        cdef int64_t goal = min(self.epochs + self._round_length(), last)
         while self.epochs < goal and not self.team.stopping():
             epochs = goal - self.epochs
             if self.anderson is not None:
@@ -120,8 +157,25 @@ cdef class Loop:
             self.epochs += self._run(epochs)
             if self.anderson is not None and self.anderson.after_run():
                 self.iteration.refresh()
-        self.relaxed |= self.agents.relaxation != 1 or self.agents.count > 1
+        if self.iteration.outer_step is not None and not self.team.stopping():
+            self.epochs += self.iteration.outer_step.take(
+                self.iteration, self.epochs, last - self.epochs
+            )
         return 0
+
+    cdef int64_t _round_length(self) noexcept nogil:
+        if self.sweeps is not None:
+            return 1
+        cdef int64_t n = self.stopping.epochs_to_next_check(self.epochs, self.iteration.least_round)
+        if self.anderson is not None and self.epochs >= 4 and not self.stopping.interval:
+            n += EPOCHS_PER_EXTRAPOLATION - 1 - (n - 1) % EPOCHS_PER_EXTRAPOLATION  # whole runs
+        return n
+
+    cdef int _begin_extrapolation(self) except -1 with gil:
+        self.anderson = Anderson()
+        if self.driver is None:
+            return self.anderson.watch(<double*>address(self.variable), len(self.variable))
+        return self.anderson.watch(self.iteration.update.x, self.iteration.update.size)
 
     cdef int _extrapolate(self, int64_t epochs) except -1 nogil:
         """Runs that are combined must be the same map, so they repeat one order of updates.
@@ -131,58 +185,61 @@ cdef class Loop:
             self.anderson.forget()
         if self.anderson.before_run():
             self.iteration.refresh()
-        if self.anderson.runs > MEMORY and not self.agents.schedule.kernel.sweeps:
-            self.anderson.forget()
-        self.agents.schedule.repeats = self.anderson.runs > 0
+        if self.driver is not None:
+            if self.anderson.runs > MEMORY and not self.agents.schedule.kernel.sweeps:
+                self.anderson.forget()
+            self.agents.schedule.repeats = self.anderson.runs > 0
         return 0
 
     cdef int64_t _run(self, int64_t epochs) except -1 nogil:
         """Returns the number of epochs that were begun."""
+        cdef double damping = 1 if self.controller is None else self.controller.damping
         cdef int64_t done = 0
+        if self.driver is None:
+            self.relaxation = damping * self.rule.relaxation(&self.delays, 1, 1)
+            while done < epochs and not self.team.stopping():
+                self.iteration.full_update(self.relaxation)
+                done += 1
+            count_delay(&self.delays, 0, done)
+        else:
+            self.agents.damping = damping
+            done = self._run_agents(epochs)
+            self.relaxation, self.delays = self.agents.relaxation, self.agents.delays
+            self.relaxed |= self.agents.count > 1
+        self.relaxed |= self.relaxation != 1
+        return done
+
+    cdef int64_t _run_agents(self, int64_t epochs) except -1 nogil:
+        cdef int64_t done = 0
+        cdef Indices coordinates
+        if self.sweeps is not None:
+            self._choose(&coordinates)
+            self.iteration.solve_subproblem(coordinates, self.sweeps)
+            return 1
         if not self.iteration.stages:
-            return self._stage(epochs)
+            return self._sweep(epochs)
         while done < epochs and not self.team.stopping():
             for _ in range(self.iteration.stages):
-                self._stage(1)
+                self._sweep(1)
             done += 1
         return done
 
-    cdef int64_t _stage(self, int64_t epochs) except -1 nogil:
-        cdef Indices coordinates = indices_of(NULL, self.iteration.size)
-        if self.screening:
-            screen(self.iteration.survey)
-        if self.selection is not None:
-            self.selection.choose(self.iteration.survey, &coordinates)
+    cdef int64_t _sweep(self, int64_t epochs) except -1 nogil:
+        cdef Indices coordinates
+        self._choose(&coordinates)
         self.iteration.open_round(&coordinates)
         if self.team.stopping():
             return 0
-        if (
-            self.epochs == 0 or self.nested or self.selection is not None
-            or self.iteration.stages
-        ):
+        if self.epochs == 0 or self.selection is not None or self.iteration.stages:
             self.agents.take_on(coordinates, self.team.size, self.auto_threads)
-        if self.nested:
-            self._solve_subproblem()
-        else:
-            self.driver.run(epochs)
-            epochs = self.agents.schedule.epochs_drawn()
+        self.driver.run(epochs)
         self.iteration.close_round()
-        return epochs
+        return self.agents.schedule.epochs_drawn()
 
-    cdef int _solve_subproblem(self) except -1 nogil:
-        """Sweeps until the movement has shrunk by a factor that tightens with the gap."""
-        cdef double gap = error_of(&self.measures)
-        cdef double shrink = min(0.3, max(sqrt(gap), 0.3 * self.stopping.tol / gap, 0.03))
-        if gap > 0.99:  # free coordinates hold it there until the end
-            shrink = min(shrink, max(self.measures.residual, 0.01))
-        cdef double movement = self.driver.run(1), before = INFINITY
-        cdef double target = max(shrink * shrink * movement, self.iteration.update.noise)
-        cdef double stall_ratio = PATIENT_STALL_RATIO if self.iteration.patient else STALL_RATIO
-        cdef int sweeps
-        for sweeps in range(1, MOST_SWEEPS):
-            if not target < movement < INFINITY or self.team.stopping():
-                break
-            if sweeps >= 3 and movement > stall_ratio * before:
-                self.iteration.polish(target)
-            before, movement = movement, self.driver.run(1)
+    cdef int _choose(self, Indices* coordinates) except -1 nogil:
+        coordinates[0] = indices_of(NULL, self.iteration.size)
+        if self.screening:
+            screen(self.iteration.survey)
+        if self.selection is not None:
+            self.selection.choose(self.iteration.survey, coordinates)
         return 0

@@ -8,18 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
-from tmacpy._checks import Vector
-from tmacpy._native.team import Team
 from tmacpy.drivers import Result, solve
 from tmacpy.drivers._solve import SolveOptions
-from tmacpy.linalg._convexity import convex_curvature
-from tmacpy.operators import Box, L2Ball, Quadratic
+from tmacpy.operators import Box, L2Ball
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._method import is_auto
-from tmacpy.schemes import BackwardForward, FixedPoint
-from tmacpy.schemes._fixed_point.fixed_point import Certified
-
-_EPSILON = float(np.finfo(float).eps)
+from tmacpy.schemes import FixedPoint
+from tmacpy.schemes._fixed_point.ball_qp import BallQP
 
 
 @takes_solve_options
@@ -62,33 +57,7 @@ def l2_ball_qp(
     >>> tm.problems.l2_ball_qp(np.eye(2), [-3, -4], radius=1).x.round(3).tolist()
     [0.6, 0.8]
     """
-    return solve(_BallQP(Q, c, radius, is_auto(method)), **options)
-
-
-class _BallQP(BackwardForward):
-    def __init__(self, Q: Any, c: ArrayLike, radius: float, extrapolated: bool) -> None:
-        f, ball = Quadratic(Q, c), L2Ball(radius)
-        self.extrapolated, self._matrix, self._radius = extrapolated, f.matrix, ball.radius
-        self._c = _checks.vector("c", c)
-        self._curvature = convex_curvature(f.matrix, "Q")
-        self._roots = np.sqrt(f.coordinate_lipschitz)  # |Q_jk| <= root_j root_k
-        # Where the linear term rules, a longer step would only throw z far from the ball.
-        pull = np.linalg.norm(self._c) / ball.radius if ball.radius else 0
-        super().__init__(f, ball, 1 / (max(self._curvature, pull) or 1))
-
-    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
-        """Without c, 0 is optimal. Else z = x − step ∇f(x), so an optimal x0 is a fixed point."""
-        start = super().variable(x0, seed) * self._c.any()
-        return start if x0 is None else self.operator(start)
-
-    def _certify(self, x: Vector, team: Team) -> Certified:
-        """By convexity, f(x) − min f <= max ∇f(x)ᵀ(x − y) over y in the ball."""
-        gradient = self._matrix._multiply(x, team) + self._c
-        objective = float(x @ (gradient + self._c) / 2)
-        rounding = 64 * _EPSILON * (self._roots * (self._roots @ np.abs(x)) + np.abs(self._c))
-        gradient[np.abs(gradient) <= rounding] = 0
-        gap = gradient @ x + self._radius * np.linalg.norm(gradient)
-        return Certified(x, objective, min(abs(gap) / abs(objective), 1) if objective else gap > 0)
+    return solve(BallQP(Q, c, radius, is_auto(method)), **options)
 
 
 @takes_solve_options

@@ -1,7 +1,9 @@
 """Schemes: one update of x, written in operators."""
 
 from tmacpy.schemes import policies
-from tmacpy.schemes._composite.forward_backward import ForwardBackward, GradientDescent, ProxNewton
+from tmacpy.schemes._candidate import Candidate
+from tmacpy.schemes._composite.forward_backward import ForwardBackward, GradientDescent
+from tmacpy.schemes._composite.prox_newton import ProxNewton
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._fixed_point.splittings import (
     BackwardForward,
@@ -34,6 +36,7 @@ from tmacpy.schemes._primal_dual.admm import ADMM
 from tmacpy.schemes._primal_dual.consensus_admm import ConsensusADMM
 from tmacpy.schemes._primal_dual.coupled import CondatVu, Monotropic
 from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes.interface import Certificate
 
 __all__ = [
     "ADMM",
@@ -51,6 +54,8 @@ __all__ = [
     "AdaGrad",
     "Adam",
     "BackwardForward",
+    "Candidate",
+    "Certificate",
     "CondatVu",
     "ConsensusADMM",
     "DavisYin",

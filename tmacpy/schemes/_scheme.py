@@ -13,7 +13,18 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes.interface import Certificate, Iteration
+
+CHECKS_EACH_EPOCH = (
+    "each epoch is a subproblem that begins with a check; plain sweeps, as in method='arock', can "
+    "do with fewer"
+)
+# For a loss and a penalty, which are unbounded only in this way.
+SEPARATED_CLASSES = {
+    "unbounded": "there is no finite minimizer: unpenalized features separate the classes, wholly "
+    "or in part, so their coefficients would grow for ever. x is where the descent ended; use a "
+    "penalty above 0"
+}
 
 
 class Settings(NamedTuple):
@@ -85,6 +96,8 @@ class Scheme(ABC):
     extrapolated: bool | None = False
     max_epochs: int | None = None
     endings: Mapping[str, str] = {}
+    _certificates: tuple[Certificate, ...] = ()  # which `solve` attaches after the scheme's own
+    _descends = False  # whether a safe step never raises the objective
 
     @property
     def _stored_name(self) -> str:
@@ -169,6 +182,37 @@ class Scheme(ABC):
         """
         raise ValueError("dual0 is only for schemes and problems whose result has a `dual`")
 
+    def certified_by(self, certificate: Certificate) -> Self:
+        """Makes a copy of the scheme that stops on your own optimality test.
+
+        Parameters
+        ----------
+        certificate : Certificate
+            The test. At each check it runs after the scheme's own, and overrules that.
+
+        Returns
+        -------
+        Scheme
+            The copy, to pass to `solve`.
+        """
+        if not isinstance(certificate, Certificate):
+            raise TypeError(
+                "certificate must be an instance of a subclass of tmacpy.schemes.Certificate that "
+                f"defines check(self, point), not {certificate!r}"
+            )
+        twin = copy.copy(self)
+        twin._certificates = (*self._certificates, certificate)
+        return twin
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        """For each option of `solve` that cannot act on this scheme, the reason.
+
+        Only the kind of scheme decides, never the size of the data or the number of threads. An
+        empty reason says that the option acts, whatever the others are. `kernel` is the name of
+        the kernel, or None for a user's own. A key that is no option is a setting of the scheme.
+        """
+        return {}
+
     def _nonexpansive(self) -> Self:
         """The scheme to run under a step rule for delays. It warns of given steps too long."""
         return self
@@ -189,6 +233,11 @@ class Scheme(ABC):
         Iteration
             The state that `solve` runs, from `tmacpy.schemes.interface`.
         """
+
+
+def inert_in_full_updates(reason: str) -> dict[str, str]:
+    """The options that only agents use."""
+    return dict.fromkeys(("mode", "kernel", "block_size", "sharing", "seed"), reason)
 
 
 class LongStepScheme(Scheme):

@@ -1,10 +1,13 @@
-# The schemes layer. Agents run an Update; the driver talks to an Iteration.
+# The schemes layer. An Iteration is the state of one solve. Agents run its Update, and its
+# Certificates say how far x is from optimal. interface.pyx describes each method.
+
+from libc.stdint cimport int64_t
 
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Cache
 
 
-cdef struct Proposal:
+cdef struct Proposal:  # a new value for an entry of x
     Py_ssize_t index
     double value
 
@@ -18,7 +21,7 @@ cdef struct Workspace:  # what one agent has done and not yet committed
     double* scratch  # Update.scratch_size doubles of the agent's own
 
 
-cdef struct Measures:
+cdef struct Measures:  # the findings of one check
     double objective  # NaN where it is unknown
     double gap  # relative; NaN where there is no dual, and then the residual decides
     double residual
@@ -28,16 +31,16 @@ cdef struct Measures:
     bint restarted  # whether this measure changed T, so that earlier merits do not compare
 
 
-cdef struct Coordinate:
+cdef struct Coordinate:  # what screening and working sets know of one
     Py_ssize_t index
     double radius  # a coordinate at rest stays so when |gradient| is at most this
     double norm  # √L_j
     double gradient
 
 
-cdef struct Survey:
-    # The coordinates that may still be away from rest at the optimum. There, each has
-    # |∂f/∂x_j| <= scale · |gradient| + reach · norm.
+cdef struct Survey:  # the input of screening and of working sets
+    # `live` has the coordinates that may still be away from rest at the optimum. There, each has
+    # |∂f/∂x_j| <= scale · |gradient| + reach · norm, so `reach` is the radius of the safe sphere.
     Coordinate* live
     Py_ssize_t count
     double scale, reach
@@ -69,20 +72,42 @@ cdef class Update:
     cdef void shorten(self, Workspace* work, const double* start, double share) noexcept nogil
 
 
+cdef class Iteration
+
+
+cdef class Certificate:
+    cdef int prepare(self) except -1 nogil
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil
+
+
+cdef class OuterStep:
+    cdef int64_t take(self, Iteration iteration, int64_t epochs, int64_t budget) except -1 nogil
+
+
+cdef class Sweeps:
+    cdef double begin(self, Indices coordinates) except? -1 nogil
+    cdef int stall_above(self, double target, double stall_ratio) except -1 nogil
+
+
 cdef class Iteration:
-    cdef readonly Update update
-    cdef public object solution  # the vector that `measure` judged
-    cdef public object dual, certificate  # vectors, where the scheme has them
+    cdef readonly Update update  # None where `full_update` does the work
+    cdef public object solution  # the vector that the last check judged
+    cdef public object dual, certificate  # a dual point and a Farkas ray, where there are such
     cdef readonly Py_ssize_t size  # the number of coordinates
     cdef Survey* survey  # NULL where zeros cannot be foreseen
-    cdef bint has_model  # whether rounds solve a subproblem
+    cdef bint has_model  # whether an epoch is a `solve_subproblem`
     cdef bint descends  # whether the merit is an objective; else it is the length of x − T x
-    cdef bint movable  # whether the driver may change update.x, and then call `refresh`
+    cdef bint movable  # whether the driver may change the iterate, and then call `refresh`
     cdef bint averaged  # whether T cannot go round in circles
     cdef bint skewed  # whether T is nonexpansive only in a metric that couples coordinates
     cdef public bint patient  # whether sweeps beat `polish`, unless they nearly stand still
     cdef int least_round  # epochs between checks, where a check costs many
     cdef int stages  # rounds in an epoch; 0 where a round may be many epochs
+    cdef public OuterStep outer_step  # or None
+    cdef tuple _certificates
+    cdef Measures own_measures  # of the last check, by the first certificate alone
+    cdef object _candidate  # what a Certificate's `check` made of the solution
+    cdef bint _has_candidate
 
     cdef int prepare(self) except -1 nogil
     cdef int measure(self, Measures* measures) except -1 nogil
@@ -91,6 +116,12 @@ cdef class Iteration:
     cdef int polish(self, double target) except -1 nogil
     cdef int close_round(self) except -1 nogil
     cdef int settle(self) except -1 nogil
+    cdef int full_update(self, double relaxation) except -1 nogil
+    cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil
+
+
+cdef int prepare_iteration(Iteration iteration) except -1 nogil
+cdef int check_iteration(Iteration iteration, Measures* measures) except -1 nogil
 
 
 cdef inline void propose_value(Workspace* work, Py_ssize_t j, double value) noexcept nogil:

@@ -1,8 +1,26 @@
 """The native side of a scheme."""
 
+from libc.math cimport NAN, fabs, isnan
+
+import copyreg
+
+import numpy as np
+
+from tmacpy._native import overrides
+from tmacpy._warnings import warn
+from tmacpy.schemes._candidate import Candidate
+
+
+cdef extern from "Python.h" nogil:
+    Py_ssize_t tuple_size "PyTuple_GET_SIZE"(void* items)
+    void* tuple_item "PyTuple_GET_ITEM"(void* items, Py_ssize_t k)
+
 
 cdef class Update:
     """A coordinate update of x, with a cache."""
+
+    def _native_methods(self):
+        return {"propose": <size_t>self.propose}
 
     cdef Py_ssize_t cost(self, Py_ssize_t j) noexcept nogil:
         """The time of coordinate j, in multiply-adds."""
@@ -48,19 +66,174 @@ cdef class Update:
             product[i] = start[i] + share * (product[i] - start[i])
 
 
+cdef class Certificate:
+    """The base class of optimality tests, on which a solve stops.
+
+    At each check a certificate reads the current point, and says how far that is from optimal. It
+    never changes the iterate. A subclass defines `check`, and `Scheme.certified_by` attaches it.
+
+    Notes
+    -----
+    `check` holds the GIL. A Cython subclass may override `measure` instead, and fill in the
+    `Measures` of tmacpy/schemes/interface.pxd. All built-in tests are certificates too.
+
+    Examples
+    --------
+    Over the box [0, 1]ⁿ, f(x) − min f is at most the largest ∇f(x)ᵀ(x − y) for y in the box.
+
+    >>> f = tm.operators.SquareLoss(np.eye(2), [3.0, 0.5])
+    >>> class FrankWolfeGap(tm.schemes.Certificate):
+    ...     def check(self, point):
+    ...         gradient = f.gradient(point.x)
+    ...         point.gap = gradient @ point.x - gradient.clip(max=0).sum()
+    >>> scheme = tm.schemes.FixedPoint(tm.operators.Box(0, 1).prox() @ f.forward(0.5))
+    >>> result = tm.solve(scheme.certified_by(FrankWolfeGap()), tol=1e-8)
+    >>> print(result.status, result.gap <= 1e-8, result.x.round(3).tolist())
+    converged True [1.0, 0.5]
+    """
+
+    def __reduce__(self):
+        return copyreg.__newobj__, (type(self),), vars(self)
+
+    def check(self, point):
+        """Judges a point, by setting its attributes.
+
+        Parameters
+        ----------
+        point : Candidate
+            The point, with what the scheme's own test has found. Set its `gap` or its `residual`,
+            and whatever else you know better.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define check(self, point)")
+
+    cdef int prepare(self) except -1 nogil:
+        """Called once, before the first check."""
+        return 0
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        """Judges the iteration's solution. `measures` has the findings of earlier certificates."""
+        with gil:
+            return check_in_python(self, iteration, measures)
+
+
+cdef int check_in_python(Certificate test, Iteration iteration, Measures* measures) except -1:
+    x, dual, ray = iteration.checked_point
+    gap = None if isnan(measures.gap) else measures.gap
+    point = Candidate(
+        read_only(x), read_only(dual), measures.objective, gap, measures.residual,
+        measures.infeasible, measures.unbounded, ray,
+    )
+    name = type(test).__name__
+    if test.check(point) is not None:
+        raise TypeError(f"{name}.check must return nothing; it sets point.gap or point.residual")
+    if np.shape(point.x) != x.shape:
+        raise ValueError(f"{name}.check gave x the shape {np.shape(point.x)}, not {x.shape}")
+    if point.gap is gap and point.residual != measures.residual:
+        point.gap = None  # so that the new residual decides
+
+    iteration._candidate, iteration._has_candidate = point, True
+    measures.objective = point.objective
+    measures.gap = NAN if point.gap is None else fabs(point.gap)
+    measures.residual = fabs(point.residual)
+    measures.infeasible, measures.unbounded = point.infeasible, point.unbounded
+    measures.blown_up = isnan(measures.residual if point.gap is None else measures.gap)
+    measures.nonzeros += np.count_nonzero(point.x) - np.count_nonzero(x)
+    return 0
+
+
+cdef object read_only(array):
+    if array is not None:
+        array = np.array(array)
+        array.flags.writeable = False
+    return array
+
+
+cdef class OuterStep:
+    """A step between a round's epochs and its check, such as that of a multiplier."""
+
+    cdef int64_t take(self, Iteration iteration, int64_t epochs, int64_t budget) except -1 nogil:
+        """Follows that many epochs in all. Returns how many more it counts for, up to `budget`.
+
+        A subclass in Python defines `run`, with the same arguments.
+        """
+        with gil:
+            return self.run(iteration, epochs, budget)
+
+
+cdef class Sweeps:
+    """The driver's agents, as a subproblem uses them. A sweep updates each coordinate once."""
+
+    cdef double begin(self, Indices coordinates) except? -1 nogil:
+        """Takes the first sweep over these coordinates, and returns its movement."""
+        return 0
+
+    cdef int stall_above(self, double target, double stall_ratio) except -1 nogil:
+        """Goes on until a sweep's movement is at most `target`, or for 30 sweeps in all.
+
+        It returns early, with True, when a sweep keeps more than `stall_ratio` of the movement of
+        the one before. The next call then goes on from there.
+        """
+        return False
+
+
 cdef class Iteration:
-    """The state of one solve. The driver calls prepare, then measure and rounds in turn."""
+    """The state of one solve. The driver calls `prepare`, and then checks and rounds in turn.
+
+    A check is `measure`, followed by the attached certificates. A round is some epochs, followed by
+    the `outer_step`. An epoch is one of three things:
+
+    - With no `update`, a `full_update`.
+    - With `has_model` or a working set, a `solve_subproblem`.
+    - Otherwise the agents' sweep of `update`. Sweeps lie between `open_round` and `close_round`.
+    """
+
+    def __cinit__(self):
+        self._certificates = ()
 
     @property
     def counts(self):
         """Calls of the functions, where the scheme counts them."""
         return {}
 
+    @property
+    def checked_point(self):
+        """The x, the dual point and the ray that the last check was about."""
+        if not self._has_candidate:
+            return self.solution, self.dual, self.certificate
+        vectors = self._candidate.x, self._candidate.dual, self._candidate.ray
+        return tuple([None if v is None else np.array(v, float) for v in vectors])
+
+    def attach(self, Certificate certificate not None):
+        """Adds an optimality test. It runs after those before it, and may overrule them."""
+        self._certificates += (certificate,)
+
+    def _native_methods(self):
+        return {"measure": <size_t>self.measure, "full_update": <size_t>self.full_update}
+
+    def _require_overrides(self, bint has_limit):
+        """Raises for what a subclass lacks. With a limit, a solve can do without a test."""
+        if self.update is None:
+            overrides.require(self, Iteration, full_update="an epoch, as `update` is not set")
+        else:
+            overrides.require(self.update, Update, propose="the update of some coordinates")
+        if self._certificates or "measure" in overrides.overridden(self, Iteration):
+            return
+        text = (
+            f"{type(self).__name__} has no optimality test, so it cannot converge; attach a "
+            "Certificate, or override `measure`"
+        )
+        if not has_limit:
+            raise TypeError(text)
+        warn(text)
+
     cdef int prepare(self) except -1 nogil:
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        """Judges x, from caches rebuilt from x."""
+        """Brings `solution` and the caches up to date with the iterate.
+
+        An iteration with no certificate also fills in the gap or the residual here.
+        """
         return 0
 
     cdef int refresh(self) except -1 nogil:
@@ -72,7 +245,7 @@ cdef class Iteration:
         return 0
 
     cdef int polish(self, double target) except -1 nogil:
-        """Called when coordinate updates crawl; `target` is the movement aimed at."""
+        """Called when a subproblem's sweeps stall; `target` is the movement aimed at."""
         return 0
 
     cdef int close_round(self) except -1 nogil:
@@ -81,3 +254,42 @@ cdef class Iteration:
     cdef int settle(self) except -1 nogil:
         """Makes zeros exact after relaxed updates. Returns whether x changed."""
         return 0
+
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        """z ← z + relaxation · (T z − z) for all of z, on the leading thread and its team."""
+        return 0
+
+    cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
+        """Sweeps a working set until the movement has fallen a thousandfold."""
+        self.open_round(&coordinates)
+        cdef double target = max(1e-3 * sweeps.begin(coordinates), self.update.noise)
+        while sweeps.stall_above(target, 0.7 if self.patient else 0.3):
+            self.polish(target)
+        return self.close_round()
+
+
+cdef int prepare_iteration(Iteration iteration) except -1 nogil:
+    cdef void* certificates = <void*>iteration._certificates
+    cdef Py_ssize_t k
+    iteration.prepare()
+    for k in range(tuple_size(certificates)):
+        (<Certificate>tuple_item(certificates, k)).prepare()
+    return 0
+
+
+cdef int check_iteration(Iteration iteration, Measures* measures) except -1 nogil:
+    """One check. Once x has blown up, no further certificate sees it."""
+    cdef void* certificates = <void*>iteration._certificates
+    cdef Py_ssize_t k
+    if tuple_size(certificates) > 0:
+        iteration._has_candidate = False
+        measures.objective = measures.gap = measures.residual = NAN
+        measures.blown_up = measures.infeasible = measures.unbounded = False
+    iteration.measure(measures)
+    for k in range(tuple_size(certificates)):
+        if measures.blown_up:
+            break
+        (<Certificate>tuple_item(certificates, k)).measure(iteration, measures)
+        if k == 0:
+            iteration.own_measures = measures[0]
+    return 0

@@ -1,7 +1,5 @@
 from tmacpy.operators.interface cimport Penalty, Smooth
-from tmacpy.schemes._optimality.duality_gap cimport Certificate
 from tmacpy.schemes._optimality.objective cimport Objective
-from tmacpy.schemes._optimality.recession cimport Recession
 from tmacpy.schemes.interface cimport Iteration, Update
 
 
@@ -15,7 +13,6 @@ cdef class ProxGradientUpdate(Update):
 
 cdef class CompositeIteration(Iteration):
     cdef readonly Objective objective
-    cdef public Certificate judge
     cdef public bint nonexpansive  # whether default steps are shortened to make T so
-    cdef Recession recession
-    cdef double ceiling
+
+    cdef int renew_steps(self) except -1 nogil

@@ -1,6 +1,5 @@
 from tmacpy._checks import Vector
 from tmacpy.operators.interface import Proximable, Smooth
-from tmacpy.schemes._optimality.duality_gap import Certificate
 from tmacpy.schemes._optimality.objective import Objective
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Iteration, Update
@@ -8,7 +7,6 @@ from tmacpy.schemes.interface import Iteration, Update
 class ProxGradientUpdate(Update): ...
 
 class CompositeIteration(Iteration):
-    judge: Certificate
     nonexpansive: bool
     def __init__(
         self, loss: Smooth, penalty: Proximable, x: Vector, settings: Settings

@@ -1,21 +1,11 @@
-"""What the schemes for f + g have in common: the coordinate loop, and how x is judged."""
+"""What the schemes for f + g have in common: the coordinate loop, and exact zeros."""
 
 from libc.math cimport INFINITY
 
 from tmacpy._native.primitives cimport atomic_load
 from tmacpy.linalg.interface cimport Indices, column_cost, index_at
 from tmacpy.operators.interface cimport Cache, Loss, Piece, row_range
-from tmacpy.schemes.interface cimport (
-    Coordinate,
-    Measures,
-    Workspace,
-    best_share,
-    propose_value,
-    step_for,
-)
-
-# An objective this many times its first value has diverged.
-cdef double BLOW_UP = 1e12
+from tmacpy.schemes.interface cimport Coordinate, Workspace, best_share, propose_value, step_for
 
 
 cdef class ProxGradientUpdate(Update):
@@ -69,9 +59,10 @@ cdef class ProxGradientUpdate(Update):
                 if not self.at_once:
                     self.smooth.move(&work.cache, j, new - old)
                 propose_value(work, j, new)
-        for k in range(first, work.count if self.at_once else first):
-            j = work.proposals[k].index
-            self.smooth.move(&work.cache, j, work.proposals[k].value - self.x[j])
+        if self.at_once:
+            for k in range(first, work.count):
+                j = work.proposals[k].index
+                self.smooth.move(&work.cache, j, work.proposals[k].value - self.x[j])
 
     cdef void derive(self, Cache* cache) noexcept nogil:
         self.smooth.derive(cache, row_range(self.cache_size), 0)
@@ -85,24 +76,18 @@ cdef class ProxGradientUpdate(Update):
 
 
 cdef class CompositeIteration(Iteration):
+    """The scheme attaches a certificate on the `objective`, which keeps the survey up to date."""
+
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         self.objective = Objective(loss, penalty, x, settings.team)
-        self.judge = Certificate(self.objective, settings.tol)
-        self.recession = Recession(self.objective)
         self.size, self.solution, self.descends = loss.size, x, True
         self.survey = &self.objective.survey
 
     cdef int prepare(self) except -1 nogil:
-        self.objective.prepare()
-        self.recession.prepare()
-        self.judge.prepare()
-        self.ceiling = BLOW_UP * (self.objective.excess() + self.judge.scale_at_zero())
-        return 0
+        return self.objective.prepare()
 
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        self.judge.measure(measures)
-        measures.blown_up = not self.objective.value() <= self.ceiling
-        measures.unbounded = not measures.blown_up and self.recession.found()
+    cdef int renew_steps(self) except -1 nogil:
+        """Called when the norms of the columns have changed."""
         return 0
 
     cdef int settle(self) except -1 nogil:

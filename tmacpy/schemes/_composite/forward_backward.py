@@ -1,4 +1,4 @@
-"""Schemes for a smooth function plus one more."""
+"""Forward-backward splitting, and gradient descent."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.operators import Loss, Penalty, Proximable, Smooth, Zero
+from tmacpy.operators import Loss, Penalty, Proximable, Smooth, SquaredL2, Zero
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
-from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
-from tmacpy.schemes._scheme import LongStepScheme, Settings
+from tmacpy.schemes._optimality.duality_gap import DualityGap
+from tmacpy.schemes._scheme import SEPARATED_CLASSES, LongStepScheme, Settings
 from tmacpy.schemes._steps import check_kinds, default_step, warn_of_long_step
 from tmacpy.schemes.interface import Iteration
+
+NO_ZEROS = "the penalty sets no coordinate to zero"
 
 
 class ForwardBackward(LongStepScheme):
@@ -51,14 +53,17 @@ class ForwardBackward(LongStepScheme):
     [2.0, 0.0]
     """
 
+    endings = SEPARATED_CLASSES
+    _descends = True
+
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable))
         self.f, self.g = f, g
         self.step = None if step is None else _checks.steps(step, f.size)
-        _check_sizes(f, g)
+        check_sizes(f, g)
         self.size, self.intercept = f.size - f.intercept, f.intercept
         self.updates, self.reason, self._expression = "coordinate", "", None
-        if not _has_dual(f, g):
+        if not has_dual(f, g):
             step = default_step(f, g) if step is None else step
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
             self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
@@ -76,7 +81,14 @@ class ForwardBackward(LongStepScheme):
             return self._expression.start(x, settings)
         iteration = ForwardBackwardIteration(self.f, self.g, x, settings, self.step)
         iteration.nonexpansive = self._under_rule
+        iteration.attach(DualityGap(iteration.objective, settings.tol))
         return iteration
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        reasons = self._expression._inert_options(kernel) if self._expression else {}
+        if not sets_zeros(self.g):
+            reasons["screening"] = NO_ZEROS
+        return reasons
 
     def _nonexpansive(self) -> Self:
         twin = super()._nonexpansive()
@@ -119,64 +131,14 @@ class GradientDescent(ForwardBackward):
         return f"GradientDescent({self.f})"
 
 
-class ProxNewton(LongStepScheme):
-    """Minimizes a loss f plus a convex penalty g by the proximal Newton method.
-
-    That is forward-backward in the metric of the Hessian H of f::
-
-        d = argmin ∇f(x)ᵀd + ½ dᵀH d + g(x + d),    x ← x + t d.
-
-    Each round expands f to second order, minimizes that model plus g by coordinate steps, finishes
-    with conjugate gradients on the support, and searches along d for t. A solve stops on the
-    duality gap, and by default uses screening and working sets.
-
-    Parameters
-    ----------
-    f : Loss
-        A loss that has a dual, such as `LogisticLoss`.
-    g : Penalty
-        A convex separable penalty that has a dual, such as `L1`.
-
-    Notes
-    -----
-    The method follows those of glmnet and LIBLINEAR.
-
-    Examples
-    --------
-    The ℓ1 norm moves each entry of (3, 0.5) toward 0, by at most 1.
-
-    >>> f = tm.operators.SquareLoss(np.eye(2), [3.0, 0.5])
-    >>> scheme = tm.schemes.ProxNewton(f, tm.operators.L1(1.0))
-    >>> tm.solve(scheme, tol=1e-10).x.round(3).tolist()
-    [2.0, 0.0]
-    """
-
-    accelerated = True
-
-    def __init__(self, f: Loss, g: Penalty) -> None:
-        check_kinds(f=(f, Loss), g=(g, Penalty))
-        if not _has_dual(f, g):
-            raise ValueError(f"ProxNewton needs the dual of {f} + {g}; use ForwardBackward")
-        _check_sizes(f, g)
-        self.f, self.g = f, g
-        self.size, self.intercept = f.size - f.intercept, f.intercept
-
-    def __repr__(self) -> str:
-        return f"ProxNewton({self.f}, {self.g})"
-
-    def work(self, size: int) -> int:
-        return self.f.matrix.nnz
-
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        iteration = NewtonIteration(self.f, self.g, x, settings)
-        iteration.nonexpansive = self._under_rule
-        return iteration
+def sets_zeros(g: Proximable) -> bool:
+    return not isinstance(g, Zero | SquaredL2)
 
 
-def _has_dual(f: Smooth, g: Proximable) -> bool:
+def has_dual(f: Smooth, g: Proximable) -> bool:
     return isinstance(f, Loss) and isinstance(g, Penalty) and f.has_dual and g.has_dual
 
 
-def _check_sizes(f: Smooth, g: Proximable) -> None:
+def check_sizes(f: Smooth, g: Proximable) -> None:
     if g.size not in (None, f.size - f.intercept):
         raise ValueError(f"g has {g.size} entries, but f has {f.size - f.intercept} columns")

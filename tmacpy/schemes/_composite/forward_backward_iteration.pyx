@@ -6,7 +6,7 @@ from tmacpy._native.memory cimport address
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._composite.composite_iteration cimport CompositeIteration, ProxGradientUpdate
 from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
-from tmacpy.schemes.interface cimport Measures, step_for
+from tmacpy.schemes.interface cimport step_for
 
 import numpy as np
 
@@ -30,13 +30,9 @@ cdef class ForwardBackwardIteration(CompositeIteration):
     cdef int prepare(self) except -1 nogil:
         CompositeIteration.prepare(self)
         self.inner.at_once = self.blocks_given and (self.steps_given or self.nonexpansive)
-        return self._take_steps()
+        return self.renew_steps()
 
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        CompositeIteration.measure(self, measures)
-        return self._take_steps() if self.judge.rescaled else 0
-
-    cdef int _take_steps(self) except -1 nogil:
+    cdef int renew_steps(self) except -1 nogil:
         cdef Py_ssize_t j
         for j in range(self.size):
             self.inner.radii[j] = self.objective.survey.live[j].radius

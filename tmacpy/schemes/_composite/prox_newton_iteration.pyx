@@ -1,142 +1,220 @@
-"""Forward-backward steps on a second-order model of the loss, and a line search."""
+"""The proximal Newton method for min F(x) = f(A x) + g(x), as in glmnet and LIBLINEAR.
+
+Before each epoch the driver checks the duality gap, and picks a working set W of columns: the
+nonzeros of x, and the zeros whose gradients are furthest beyond their thresholds. An epoch is
+`solve_subproblem`, which has four steps:
+
+1. Continuation. The penalty is c g, where c >= 1 falls to 1 over the first epochs.
+2. The model. With the rows' second derivatives h, damped, and B = diag(√h) A_W, it is
+
+       q(d) = ∇f(x)ᵀd + ½ ‖B d‖² + c g(x + d),    for d that is zero outside W.
+
+3. The Newton direction. Sweeps of proximal coordinate steps minimize q, until a sweep moves η times
+   as far as the first did; η is the forcing term. Where sweeps stall, conjugate gradients go on.
+4. The line search. x ← x + t d, for the first t in 1, ½, ¼, ... that meets Armijo's condition.
+
+A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
+"""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 
 from tmacpy._native.memory cimport Arena, copy, fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
-from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
+from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._composite.composite_iteration cimport CompositeIteration, ProxGradientUpdate
 from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
 from tmacpy.schemes._composite.subspace_cg cimport SubspaceCG
-from tmacpy.schemes.interface cimport Measures, part_way, step_for
+from tmacpy.schemes.interface cimport Measures, Sweeps, part_way, step_for
 
-# Times the gap, the least curvature of a row for each unit of its slope. It fades with the gap,
-# so the last steps are pure Newton steps.
+cdef double CONTINUATION = 0.15, LARGEST_FACTOR = 1e9
 cdef double DAMPING = 0.1
-# From a cold start, each round's penalty is this part of the largest gradient, until that is below
-# the true one. A tiny penalty at once would swell the support past the rank of A, from where it
-# is slow to shrink. With few columns for the rows that cannot happen, so this is skipped.
-cdef double CONTINUATION = 0.15
-cdef double LARGEST_FACTOR = 1e9
-# With this many columns for each row, cheap sweeps thin the support out better than the finish.
-cdef int VERY_WIDE = 30
-cdef int EARLY_ROUNDS = 10, FOCUSED_POLISHES = 12
-cdef double SUFFICIENT_DECREASE = 1e-4
-# Near the optimum the objective no longer resolves the steps that the gap still needs.
+cdef double LEAST_FORCING = 0.03, LARGEST_FORCING = 0.3
+# A sweep that keeps more than this part of the movement of the one before has stalled.
+cdef double STALL_RATIO = 0.3, PATIENT_STALL_RATIO = 0.7
+cdef int VERY_WIDE = 30  # columns for each row
+cdef int EARLY_EPOCHS = 10, FOCUSED_STALLS = 12
+cdef double ARMIJO = 1e-4
 cdef double TOLERATED_RISE = 1e-11
 
 
 cdef class NewtonIteration(CompositeIteration):
-    cdef QuadraticModel model
-    cdef PenaltyView penalty
-    cdef ProxGradientUpdate inner
-    cdef SubspaceCG finish
+    cdef QuadraticModel model  # the smooth part of q
+    cdef PenaltyView penalty  # c g on the working set; c is its `factor`
+    cdef ProxGradientUpdate inner  # the coordinate step on q; its x is x_W + d, and its cache B d
+    cdef SubspaceCG conjugate_gradients
     cdef Arena arena
-    cdef double* center
-    cdef double* earlier  # x after the last polish
-    cdef double gap
-    cdef int rounds, polishes
+    cdef double* center  # x_W
+    cdef double* at_last_stall  # x_W + d
+    cdef double tol
+    cdef int epochs
 
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         super().__init__(loss, penalty, x, settings)
-        self.has_model = True
-        self.arena = Arena()
+        self.has_model, self.tol, self.arena = True, settings.tol, Arena()
         self.model = QuadraticModel(loss, settings.team)
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
         self.update = self.inner = ProxGradientUpdate(self.model, self.penalty)
-        self.finish = SubspaceCG(self.model, self.penalty, settings.team)
+        self.conjugate_gradients = SubspaceCG(self.model, self.penalty, settings.team)
+
+    cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
+        self.epochs += 1
+        self._lower_penalty()
+        self._build_model(coordinates)
+        if self.objective.team.stopping():  # which leaves the model incomplete
+            return 0
+        self._minimize_model(sweeps)
+        return self._line_search()
+
+    # 1. Continuation
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        CompositeIteration.measure(self, measures)
-        cdef bint cold = self.center == NULL and measures.nonzeros == 0
-        if cold and 2 * self.survey.count > self.inner.cache_size:
-            self.penalty.factor = LARGEST_FACTOR
-        # With free coordinates the gap stays at 1 until the very end.
-        self.gap = measures.gap if measures.gap < 0.99 else min(1.0, 10 * measures.residual)
+        """Before the first epoch, turns continuation on for a start at x = 0 on wide data.
+
+        There a tiny penalty would swell the support past the rank of A, from where it is slow to
+        shrink. That cannot happen where screening has left under half as many columns as rows.
+        """
+        cdef Py_ssize_t j
+        if self.epochs > 0 or 2 * self.survey.count <= self.objective.loss.columns.n_rows:
+            return 0
+        for j in range(self.size - self.objective.loss.intercept):
+            if self.objective.x[j] != 0:
+                return 0
+        self.penalty.factor = LARGEST_FACTOR
         return 0
 
-    cdef int open_round(self, Indices* coordinates) except -1 nogil:
-        cdef Py_ssize_t k, count = coordinates.count
+    cdef void _lower_penalty(self) noexcept nogil:
+        """c at least halves, and is at most a part of the c for which x would look optimal.
+
+        That is max |∂f/∂x_j| / lam, the inverse of the scale that makes the dual point feasible.
+        """
+        cdef double largest = 1 / self.survey.scale if self.survey.scale > 0 else 0
+        self.penalty.factor = max(1.0, min(self.penalty.factor / 2, CONTINUATION * largest))
+
+    # 2. The model
+
+    cdef int _build_model(self, Indices working_set) except -1 nogil:
+        """Expands f at x, and starts the subproblem at d = 0.
+
+        Far from the optimum a loss can be nearly linear in a row, which invites an enormous step.
+        So h_i is at least a multiple of the row's slope: the damping. It fades with the error, and
+        the last steps are pure Newton steps.
+        """
+        cdef Py_ssize_t k, count = working_set.count
         cdef double energy = 0
-        cdef double excess = 1 / self.survey.scale if self.survey.scale > 0 else 0
-        self.penalty.factor = max(1.0, min(self.penalty.factor / 2, CONTINUATION * excess))
-        self.model.expand(
-            &self.objective.cache, coordinates[0],
-            0 if self.objective.loss.quadratic else DAMPING * self.gap,
-        )
-        self.penalty.coordinates = self.inner.names = coordinates[0]
-        self.inner.size = count
+        cdef double damping = 0 if self.objective.loss.quadratic else DAMPING * self._error()
+        self.model.expand(&self.objective.cache, working_set, damping)
+        self.penalty.coordinates = self.inner.names = working_set
+
         self.arena.rewind()
         self.center = self.arena.doubles(count)
-        self.earlier = self.arena.doubles(count)
+        self.at_last_stall = self.arena.doubles(count)
+        self.inner.size = count
         self.inner.x = self.arena.doubles(count)
         self.inner.steps = self.arena.doubles(count)
         self.inner.cache.product = self.arena.doubles(self.inner.cache_size)
         self.inner.cache.slope = self.inner.cache.product
         fill(self.inner.cache.product, self.inner.cache_size, 0)
         for k in range(count):
-            self.center[k] = self.inner.x[k] = self.objective.x[index_at(coordinates[0], k)]
+            self.center[k] = self.inner.x[k] = self.objective.x[index_at(working_set, k)]
             self.inner.steps[k] = step_for(self.model.squared_norms[k])
             energy += self.model.squared_norms[k] * self.center[k] * self.center[k]
         if self.nonexpansive and not self.objective.team.stopping():
             shorten_steps(self.model, self.inner.steps, count, self.objective.team)
+        # The movement that the rounding of x and of the objective can cause.
         self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.excess())
-        self.finish.iterations = self.polishes = 0
-        self.rounds += 1
-        coordinates[0] = indices_of(NULL, count)
         return 0
 
-    cdef int polish(self, double target) except -1 nogil:
-        """Patient sweeps are mostly held up by a few dependent columns, so those go first."""
-        cdef bint early = self.rounds <= EARLY_ROUNDS
-        cdef bint focused = early and self.patient and self.polishes < FOCUSED_POLISHES
-        cdef bint very_wide = early and self.inner.size > VERY_WIDE * self.inner.cache_size
-        if not ((very_wide and self.gap > 0.02) or (focused and self.polishes == 0)):
-            self.finish.run(
-                self.inner.x, self.inner.cache.product, target, self.earlier if focused else NULL
-            )
-        copy(self.earlier, self.inner.x, self.inner.size)
-        self.polishes += 1
+    cdef double _error(self) noexcept nogil:
+        """The relative gap. Unpenalized columns hold that at 1 until the end; then the residual."""
+        if self.own_measures.gap < 0.99:
+            return self.own_measures.gap
+        return min(1.0, 10 * self.own_measures.residual)
+
+    # 3. The Newton direction
+
+    cdef int _minimize_model(self, Sweeps sweeps) except -1 nogil:
+        cdef double forcing = self._forcing_term()
+        cdef double first_movement = sweeps.begin(indices_of(NULL, self.inner.size))
+        cdef double target = max(forcing * forcing * first_movement, self.inner.noise)
+        cdef int stalls = 0
+        self.conjugate_gradients.iterations = 0
+        while sweeps.stall_above(target, PATIENT_STALL_RATIO if self.patient else STALL_RATIO):
+            self._run_conjugate_gradients(target, stalls)
+            copy(self.at_last_stall, self.inner.x, self.inner.size)
+            stalls += 1
         return 0
 
-    cdef int close_round(self) except -1 nogil:
-        """Backtracks until the objective falls by a part of the first-order prediction."""
+    cdef double _forcing_term(self) noexcept nogil:
+        """η = √gap, for fast convergence near the end, but no smaller than the tolerance needs."""
+        cdef double gap = self.own_measures.gap
+        cdef double forcing = max(sqrt(gap), LARGEST_FORCING * self.tol / gap, LEAST_FORCING)
+        if gap > 0.99:
+            forcing = min(forcing, max(self.own_measures.residual, 0.01))
+        return min(LARGEST_FORCING, forcing)
+
+    cdef int _run_conjugate_gradients(self, double target, int stalls) except -1 nogil:
+        """On the coordinates that are off the kinks of g, where q is a quadratic.
+
+        The first epochs have two exceptions. On a very wide model, sweeps thin the support out more
+        cheaply. And `patient` says that the columns are far from dependent, like the SVM's samples
+        on wide data. A stall then comes from a few of them: those that moved most since the last.
+        """
+        cdef bint early = self.epochs <= EARLY_EPOCHS
+        cdef const double* earlier = NULL
+        if early and self.inner.size > VERY_WIDE * self.inner.cache_size and self._error() > 0.02:
+            return 0
+        if early and self.patient and stalls < FOCUSED_STALLS:
+            if stalls == 0:
+                return 0
+            earlier = self.at_last_stall
+        return self.conjugate_gradients.run(self.inner.x, self.inner.cache.product, target, earlier)
+
+    # 4. The line search
+
+    cdef int _line_search(self) except -1 nogil:
+        """Armijo's condition is F(x + t d) <= F(x) + ARMIJO t Δ, for the predicted change
+
+            Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).
+        """
         cdef const double* end = self.inner.x
-        cdef double start = self._value(), predicted = 0, length = 1
+        cdef double start = self._value(), predicted = 0, t = 1
+        cdef double rounding = self._rounding_of(start)
         cdef Py_ssize_t k
-        for k in range(self.model.columns.n_stored):
+        for k in range(self.inner.size):
             predicted += self.model.gradient[k] * (end[k] - self.center[k]) + (
                 self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
             )
-        while length > 1e-12:
-            self._go(length)
-            if self._value() <= (
-                start + SUFFICIENT_DECREASE * length * min(predicted, 0.0) + self._tolerance(start)
-            ):
+        while t > 1e-12:
+            self._move_to(t)
+            if self._value() <= start + ARMIJO * t * min(predicted, 0.0) + rounding:
                 return 0
             if self.objective.team.stopping():
                 break
-            length /= 2 if length > 0.01 else 10
-        return self._go(0)
+            t /= 2 if t > 0.01 else 10
+        return self._move_to(0)
 
     cdef double _value(self) noexcept nogil:
+        """F, with the penalty c g."""
         return self.objective.loss_value + self.penalty.factor * self.objective.penalty_value
 
-    cdef double _tolerance(self, double start) noexcept nogil:
-        """The product is off by about √noise, and the slope has about the length √(2 loss)."""
-        start = fabs(start) + fabs(self.objective.floor)
-        return TOLERATED_RISE * start + 8 * sqrt(self.inner.noise) * sqrt(start)
+    cdef double _rounding_of(self, double value) noexcept nogil:
+        """The rise of F that a step may make. Near the optimum, F does not resolve the steps that
+        the gap still needs. A x is off by about √noise, and the slopes have the length √(2 F).
+        """
+        cdef double size = fabs(value) + fabs(self.objective.floor)
+        return TOLERATED_RISE * size + 8 * sqrt(self.inner.noise) * sqrt(size)
 
-    cdef int _go(self, double length) except -1 nogil:
+    cdef int _move_to(self, double t) except -1 nogil:
+        """x_W ← center + t d, exact at both ends, and then A x and F afresh."""
         cdef Py_ssize_t k
         cdef double value
-        for k in range(self.model.columns.n_stored):
-            value = self.inner.x[k] if length > 0 else self.center[k]
-            if 0 < length < 1:
-                value = part_way(self.center[k], value, length)
+        for k in range(self.inner.size):
+            value = self.inner.x[k] if t > 0 else self.center[k]
+            if 0 < t < 1:
+                value = part_way(self.center[k], value, t)
             self.objective.x[index_at(self.penalty.coordinates, k)] = value
         self.objective.current = False
         return self.objective.rebuild()

@@ -12,8 +12,9 @@ _NOISE_SUM = 4
 class Optimality:
     """Each row and column is held to the size of its own terms, so none hides behind another."""
 
-    def __init__(self, data: ConicData) -> None:
-        self.data = data
+    def __init__(self, data: ConicData, constant: float) -> None:
+        self.data, self._constant = data, constant
+        self.has_objective = bool(data.c.any() or data.Q.nnz)
         noise = data.limit_noise.certain
         limits = _sizes(np.concatenate([data.lower, data.upper, data.apex]), noise)
         bounds = _sizes(np.append(data.lb, data.ub), noise)
@@ -35,9 +36,11 @@ class Optimality:
         rows[np.isinf(np.where(rows > 0, data.upper, data.lower))] = 0
         return y
 
-    def error(self, x: Vector, y: Vector, constant: float, tol: float) -> tuple[float, float]:
+    def error(self, x: Vector, y: Vector, tol: float) -> tuple[float, float]:
         """The objective; and the largest of the relative primal, dual and objective errors."""
-        data, magnitudes = self.data, np.abs(x)
+        data, constant, magnitudes = self.data, self._constant, np.abs(x)
+        if not self.has_objective:  # any feasible point is optimal
+            y = 0 * y
         (image, row_sizes), (curved, curved_sizes) = data.A._sums(x), data.Q._sums(x)
         rows, multipliers = image[: data.rows], y[: data.rows]
         violation = np.abs(rows - rows.clip(data.lower, data.upper))
@@ -69,7 +72,8 @@ class Optimality:
         parts = energy + np.abs(data.c) @ magnitudes
         least = min(length, self._least_length) * min(dual_scale, self._least_dual_scale)
         scale = max(min(abs(objective), abs(objective + constant)), 1e-4 * parts, least, rounding)
-        return float(objective + constant), min(max(primal, dual, gap / scale, 0.0), 1.0)
+        error = max(primal, dual, gap / scale, 0.0)
+        return float(objective + constant), error if error < 1 else 1.0  # also for NaN
 
 
 def _sizes(values: Vector, noise: float) -> Vector:

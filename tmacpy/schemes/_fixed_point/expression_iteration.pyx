@@ -1,62 +1,49 @@
 """One solve of z = T z for an expression T."""
 
-from libc.math cimport NAN, isfinite
-
-from tmacpy._native.memory cimport Arena, address, copy
+from tmacpy._native.memory cimport Arena, address
 from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators._expression.nodes cimport ProxNode, SmoothNode, values_of
-from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators._expression.program cimport Program
+from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport Penalty
 from tmacpy.schemes._composite.composite_iteration cimport ProxGradientUpdate
-from tmacpy.schemes._fixed_point.expression_update cimport ExpressionUpdate, FullUpdate
-from tmacpy.schemes._optimality.residual cimport Residual
+from tmacpy.schemes._fixed_point.expression_update cimport ExpressionUpdate, relaxed
 from tmacpy.schemes.interface cimport Iteration, Measures, Proposal, Workspace
-
-import numpy as np
-
-# A residual this many times its first value has diverged.
-cdef double BLOW_UP = 1e12
 
 
 cdef class ExpressionIteration(Iteration):
-    """`certify`, if any, turns the solution into a Certified; it is called with the GIL.
+    """Its first certificate is a Residual on the same program, which rebuilds the caches.
 
     With `settles`, the solution is z itself and T ends in a prox. With `fuses`, T is a forward
     step and a convex separable prox, and their built-in loop runs it.
     """
 
     cdef Program program
-    cdef Residual residual
-    cdef FullUpdate full  # None for updates by parts
     cdef Arena arena, scratch
-    cdef object z_array, certify
-    cdef double* x
-    cdef Py_ssize_t counted
+    cdef object z_array
+    cdef double* z
     cdef bint settles
-    cdef double ceiling
+    cdef bint evaluated  # whether the program's registers are those of z
 
     def __init__(
-        self, Program program not None, Residual residual not None, z, certify,
+        self, Program program not None, z,
         *, Py_ssize_t block_size, bint intercept, bint settles, bint fuses,
     ):
-        self.program, self.residual, self.z_array, self.certify = program, residual, z, certify
-        self.settles, self.counted, self.movable = settles, program.size - intercept, True
-        self.solution, self.arena, self.scratch = np.empty(program.size), Arena(), Arena()
+        self.program, self.z_array, self.z = program, z, <double*>address(z)
+        self.arena, self.scratch = Arena(), Arena()
+        self.settles, self.movable = settles, True
         if program.by_parts:
-            self.update = self._fuse(block_size) if fuses else ExpressionUpdate(program, block_size)
-            self.size = program.n_cells
-        else:
-            self.update = self.full = FullUpdate(program)
-            self.size = 1
-        self.update.x = <double*>address(z)
-        self.x = <double*>address(self.solution)
+            if fuses:
+                self.update = self._fuse(block_size, intercept)
+            else:
+                self.update = ExpressionUpdate(program, block_size)
+            self.update.x, self.size = self.z, program.n_cells
 
-    cdef ProxGradientUpdate _fuse(self, Py_ssize_t block_size):
+    cdef ProxGradientUpdate _fuse(self, Py_ssize_t block_size, bint intercept):
         cdef SmoothNode forward = <SmoothNode>self.program.updating.items[0]
         cdef Penalty penalty = (<ProxNode>self.program.updating.items[1]).function
-        if self.counted < self.program.size:
-            penalty = PenaltyView(penalty, self.counted)
+        if intercept:
+            penalty = PenaltyView(penalty, self.program.size - 1)
         cdef ProxGradientUpdate update = ProxGradientUpdate(forward.smooth, penalty)
         cdef Py_ssize_t j
         update.cache, update.at_once = forward.part_of(&self.program.cache), block_size > 0
@@ -67,44 +54,23 @@ cdef class ExpressionIteration(Iteration):
             update.radii[j] = penalty.zero_radius(j)
         return update
 
-    cdef int prepare(self) except -1 nogil:
-        return self.residual.calibrate(self.update.x)
-
     cdef int measure(self, Measures* measures) except -1 nogil:
-        cdef Py_ssize_t j
-        self.program.run_whole(self.program.updating, self.update.x)
-        self.program.run_whole(self.program.later, NULL)
-        if self.full is not None:
-            self.full.evaluated = True
-        copy(self.x, values_of(&self.program.whole, self.program.solution), self.program.size)
-        measures.objective = self.program.objective() if self.program.has_objective else NAN
-        measures.gap, measures.residual = NAN, self.residual.measure()
-        measures.merit = self.residual.length
-        if self.ceiling == 0:
-            self.ceiling = BLOW_UP * measures.merit
-        measures.blown_up = not (isfinite(measures.merit) and measures.merit <= self.ceiling)
-        if self.certify is not None and not measures.blown_up:
-            self._certify(measures)
-        measures.nonzeros = 0
-        for j in range(self.counted):
-            measures.nonzeros += self.x[j] != 0
-        return 0
-
-    cdef int _certify(self, Measures* measures) except -1 with gil:
-        if self.program.team.failure is None:
-            found = self.certify(self.solution.copy())
-            self.solution[:] = found.x
-            measures.objective, measures.gap = found.objective, found.gap
-            measures.infeasible = found.infeasible
-            if found.residual is not None:
-                measures.residual = found.residual
+        self.evaluated = True  # by the Residual, which runs next
         return 0
 
     cdef int refresh(self) except -1 nogil:
-        if self.full is not None:
-            self.full.evaluated = False
-            return 0
-        return self.program.rebuild(self.update.x)
+        self.evaluated = False
+        return 0 if self.update is None else self.program.rebuild(self.z)
+
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        cdef const double* target = values_of(&self.program.whole, self.program.output)
+        cdef Py_ssize_t j
+        if not self.evaluated:
+            self.program.run_whole(self.program.updating, self.z)
+        self.evaluated = False
+        for j in range(self.program.size):
+            self.z[j] = relaxed(self.z[j], target[j], relaxation)
+        return 0
 
     cdef int settle(self) except -1 nogil:
         """One sweep with no relaxation leaves each coordinate as the prox returned it."""
@@ -113,11 +79,14 @@ cdef class ExpressionIteration(Iteration):
         if not self.settles:
             return False
         self.refresh()
+        if self.update is None:
+            self.full_update(1)
+            return True
         self.scratch.rewind()
         work.proposals = <Proposal*>self.scratch.take(self.program.size, sizeof(Proposal))
         work.scratch = self.scratch.doubles(self.update.scratch_size)
         work.cache, work.count, work.relaxation, work.movement = self.update.cache, 0, 1, 0
         self.update.propose(&work, indices_of(NULL, self.size), 0, self.size)
         for k in range(work.count):
-            self.update.x[work.proposals[k].index] = work.proposals[k].value
+            self.z[work.proposals[k].index] = work.proposals[k].value
         return work.count > 0

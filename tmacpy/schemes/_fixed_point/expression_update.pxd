@@ -1,3 +1,5 @@
+from libc.math cimport fabs
+
 from tmacpy.operators._expression.nodes cimport SmoothNode
 from tmacpy.operators._expression.program cimport Program
 from tmacpy.schemes.interface cimport Update
@@ -10,6 +12,6 @@ cdef class ExpressionUpdate(Update):
     cdef Py_ssize_t width, lookahead
 
 
-cdef class FullUpdate(Update):
-    cdef Program program
-    cdef bint evaluated  # whether the program's registers are those of x
+cdef inline double relaxed(double old, double new, double relaxation) noexcept nogil:
+    """The last step toward a fixed target is whole, which keeps subnormal numbers out."""
+    return new if relaxation == 1 or fabs(new - old) < 1e-290 else old + relaxation * (new - old)

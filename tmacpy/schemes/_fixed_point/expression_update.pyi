@@ -3,6 +3,3 @@ from tmacpy.schemes.interface import Update
 
 class ExpressionUpdate(Update):
     def __init__(self, program: Program, block_size: int) -> None: ...
-
-class FullUpdate(Update):
-    def __init__(self, program: Program) -> None: ...

@@ -1,7 +1,5 @@
 """z_j −= η (z − T z)_j for an expression T."""
 
-from libc.math cimport fabs
-
 from tmacpy._native.memory cimport copy
 from tmacpy.linalg.interface cimport Indices, index_at
 from tmacpy.operators._expression.nodes cimport Frame, Node, coordinate, values_of
@@ -10,11 +8,6 @@ from tmacpy.operators.interface cimport Cache
 from tmacpy.schemes.interface cimport Proposal, Workspace, best_share, part_way, propose_value
 
 cdef Py_ssize_t LONGEST_LOOKAHEAD = 128
-
-
-cdef inline double relaxed(double old, double new, double relaxation) noexcept nogil:
-    """The last step toward a fixed target is whole, which keeps subnormal numbers out."""
-    return new if relaxation == 1 or fabs(new - old) < 1e-290 else old + relaxation * (new - old)
 
 
 cdef class ExpressionUpdate(Update):
@@ -150,22 +143,3 @@ cdef inline double movement_at(
     if update.leader is None:
         return change * change
     return change * change / update.leader.steps[coordinate(frame, k) * update.leader.step_stride]
-
-
-cdef class FullUpdate(Update):
-    """All of z as one coordinate. Its lone agent runs on the leading thread, and uses the team."""
-
-    def __init__(self, Program program not None):
-        self.program, self.size = program, program.size
-
-    cdef void propose(
-        self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
-    ) noexcept nogil:
-        cdef const double* target = values_of(&self.program.whole, self.program.output)
-        cdef Py_ssize_t j
-        if not self.evaluated:
-            self.program.run_whole(self.program.updating, self.x)  # the first check allocated all
-        self.evaluated = False
-        for j in range(self.size):
-            work.movement += (target[j] - self.x[j]) * (target[j] - self.x[j])
-            propose_value(work, j, relaxed(self.x[j], target[j], work.relaxation))

@@ -1,25 +1,25 @@
 """Any expression as a scheme."""
 
 import copy
-import math
 from collections.abc import Callable
-from functools import cached_property, partial
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy._native.team import Team
 from tmacpy._warnings import warn
-from tmacpy.operators import Operator, Penalty
+from tmacpy.operators import LowRank, Operator, Penalty
 from tmacpy.operators._expression.algebra import VectorFunction, as_operator
 from tmacpy.operators._expression.plan import Plan
+from tmacpy.operators._expression.program import Program
+from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.expression_iteration import ExpressionIteration
 from tmacpy.schemes._optimality.residual import Residual
-from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes._steps import step_excess, warn_of_long_step
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes.interface import Certificate, Iteration
 
 
 class FullUpdateWarning(UserWarning):
@@ -29,25 +29,22 @@ class FullUpdateWarning(UserWarning):
     """
 
 
-class Certified(NamedTuple):
-    """A point, as a problem that knows its own dual or constraints judges it."""
+class GivenObjective(Certificate):
+    """Reports the user's objective in place of the sum of T's functions."""
 
-    x: Vector
-    objective: float
-    gap: float = math.nan
-    residual: float | None = None
-    infeasible: bool = False
-    unbounded: bool = False
-    dual: Vector | None = None
-    certificate: Vector | None = None
+    def __init__(self, objective: Callable[[Vector], float]) -> None:
+        self._objective = objective
+
+    def check(self, point: Candidate) -> None:
+        point.objective = float(self._objective(point.x.copy()))
 
 
 class FixedPoint(Scheme):
     """Finds a fixed point z = T(z) of any operator, by Krasnosel'skii-Mann steps on coordinates.
 
     A step is z_j ← z_j − η (z − T z)_j, for the relaxation η. A solve stops on the residual
-    z − T z. If T is not coordinate-friendly, each update evaluates all of it, and the constructor
-    gives a `FullUpdateWarning`.
+    z − T z, or on a gap that you attach with `certified_by`. If T is not coordinate-friendly, each
+    update evaluates all of it, and the constructor gives a `FullUpdateWarning`.
 
     Parameters
     ----------
@@ -100,6 +97,7 @@ class FixedPoint(Scheme):
         if objective is not None and not callable(objective):
             raise TypeError(f"objective must be callable, not {type(objective).__name__}")
         self._objective = objective
+        self._sums_objective = objective is None  # whether the program is to compute it
         self._plan = plan = Plan(self.operator, self.solution)
         last = plan.outermost
         self._settles = solution is None and last is not None and last.kind == "backward"
@@ -131,19 +129,44 @@ class FixedPoint(Scheme):
         return sum(f.matrix.nnz for f in forwards) + size * len(self._plan.active)
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
-        own_judge = self._objective or type(self)._certify is not FixedPoint._certify
-        program = self._plan.build(len(x), settings.team, with_objective=not own_judge)
-        probes = all(leaf.kind != "map" for leaf in self._plan.leaves) or self._takes_zero(x)
-        return ExpressionIteration(
+        program = self._program(x, settings)
+        iteration = ExpressionIteration(
             program,
-            Residual(program, *self._norm_weights, settings.tol, probes, self._plan),
             x,
-            partial(self._certify, team=settings.team) if own_judge else None,
             block_size=(settings.block_size or 0) if self._blocks_at_once else 0,
             intercept=self.intercept,
             settles=self._settles,
             fuses=self._plan.is_forward_backward,
         )
+        self._attach_residual(iteration, x, settings, program)
+        return iteration
+
+    def _program(self, x: Vector, settings: Settings) -> Program:
+        return self._plan.build(len(x), settings.team, with_objective=self._sums_objective)
+
+    def _attach_residual(
+        self, iteration: Iteration, z: Vector, settings: Settings, program: Program | None = None
+    ) -> None:
+        """Has an iteration, of this scheme or of another, judged by z − T z."""
+        program = program or self._program(z, settings)
+        probes = all(leaf.kind != "map" for leaf in self._plan.leaves) or self._takes_zero(z)
+        residual = Residual(program, z, *self._norm_weights, settings.tol, probes, self._plan)
+        iteration.solution = residual.solution
+        iteration.attach(residual)
+        if self._objective:
+            iteration.attach(GivenObjective(self._objective))
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        if self.updates == "full":
+            return inert_in_full_updates(f"each update is of the whole vector, since {self.reason}")
+        leaves = self._plan.leaves
+        if any(leaf.kind == "forward" or isinstance(leaf.function, LowRank) for leaf in leaves):
+            return {}
+        apart = "the coordinates of this expression do not interact"
+        reasons = {"sharing": f"{apart}, so it keeps no cache"}
+        if kernel in ("cyclic", "gauss-seidel", "shuffled"):
+            reasons["kernel"] = reasons["seed"] = f"{apart}, so their order does not matter"
+        return reasons
 
     def _nonexpansive(self) -> Self:
         twin, steps = copy.copy(self), self._plan.forward_steps()
@@ -162,10 +185,6 @@ class FixedPoint(Scheme):
                 return bool(x.any() and np.isfinite(self.operator(0 * x)).all())
         except Exception:
             return False
-
-    def _certify(self, x: Vector, team: Team) -> Certified:
-        assert self._objective is not None
-        return Certified(x, float(self._objective(x.copy())))
 
     @cached_property
     def _norm_weights(self) -> tuple[Vector | None, Vector | None]:

@@ -4,14 +4,14 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import BlackBox, Proximable, Smooth
 from tmacpy.schemes._gradient.accelerated_iteration import (
-    Accelerated,
     AcceleratedIteration,
     EstimateSequence,
     Fista,
+    GradientMapping,
 )
 from tmacpy.schemes._gradient.gradient_method import GradientMethod
 from tmacpy.schemes._gradient.oracle import Oracle
-from tmacpy.schemes._scheme import Settings
+from tmacpy.schemes._scheme import Settings, inert_in_full_updates
 from tmacpy.schemes.interface import Iteration
 
 
@@ -67,15 +67,23 @@ class AcceleratedGradient(GradientMethod):
         )
         self.stop = _checks.choice("stop", stop, ("certificate", "gradient"))
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        judge = self._judge(x, settings)
-        oracle, probe = (Oracle(self.f, self.g, settings.team) for _ in range(2))
-        update = self._update(oracle, self.lipschitz or self._curvature(x))
-        iteration = AcceleratedIteration(update, judge, probe, self.stop == "gradient")
-        return self._audited(iteration, x, settings.tol)
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        reason = f"{type(self).__name__} takes whole gradient steps, and finds their length itself"
+        own = dict.fromkeys(("relaxation", "controller"), reason)
+        return super()._inert_options(kernel) | inert_in_full_updates(reason) | own
 
-    def _update(self, oracle: Oracle, lipschitz: float) -> Accelerated:
-        return EstimateSequence(oracle, lipschitz)
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        self._project(x)
+        oracle = Oracle(self.f, self.g, settings.team)
+        iteration = self._iteration(x, oracle, self.lipschitz or self._curvature(x))
+        mapping = None
+        if self.stop == "gradient":
+            mapping = GradientMapping(Oracle(self.f, self.g, settings.team))
+        self._attach_certificates(iteration, x, settings, mapping)
+        return iteration
+
+    def _iteration(self, x: Vector, oracle: Oracle, lipschitz: float) -> AcceleratedIteration:
+        return EstimateSequence(x, oracle, lipschitz)
 
 
 class FISTA(AcceleratedGradient):
@@ -130,5 +138,5 @@ class FISTA(AcceleratedGradient):
         super().__init__(f, g, lipschitz=lipschitz, stop=stop)
         self.restart = _checks.flag("restart", restart)
 
-    def _update(self, oracle: Oracle, lipschitz: float) -> Accelerated:
-        return Fista(oracle, lipschitz, self.restart)
+    def _iteration(self, x: Vector, oracle: Oracle, lipschitz: float) -> AcceleratedIteration:
+        return Fista(x, oracle, lipschitz, self.restart)

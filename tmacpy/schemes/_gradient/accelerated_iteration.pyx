@@ -4,28 +4,43 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport Arena, copy
-from tmacpy.linalg.interface cimport Indices
 from tmacpy.schemes._gradient.oracle cimport GradientIteration, Oracle
-from tmacpy.schemes.interface cimport Measures, Update, Workspace
+from tmacpy.schemes.interface cimport Certificate, Iteration, Measures
 
 cdef double LEAST_LIPSCHITZ = 1e-150, MOST_LIPSCHITZ = 1e300
 
 
-cdef class Accelerated(Update):
-    """All of x as one coordinate, which its lone agent writes itself."""
+cdef class AcceleratedIteration(GradientIteration):
+    """What both methods share: the proximal gradient step, and the estimate L that it uses."""
 
     cdef Oracle oracle
     cdef Arena arena
-    cdef readonly double lipschitz
+    cdef double lipschitz
     cdef double* ahead  # y
     cdef double* trial  # prox(y − ∇f(y) / L)
     cdef double* slope  # ∇f(y)
     cdef double* trial_slope
 
-    def __init__(self, Oracle oracle not None, double lipschitz):
-        self.oracle, self.lipschitz, self.size, self.arena = oracle, lipschitz, oracle.size, Arena()
+    def __init__(self, x, Oracle oracle not None, double lipschitz):
+        super().__init__(x)
+        self.oracle, self.lipschitz, self.arena = oracle, lipschitz, Arena()
+        self.size, self.descends = oracle.size, True
         self.ahead, self.trial = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.slope, self.trial_slope = self.arena.doubles(self.size), self.arena.doubles(self.size)
+
+    @property
+    def counts(self):
+        oracle = self.oracle
+        return {"function": oracle.values, "gradient": oracle.gradients, "prox": oracle.proxes}
+
+    cdef int prepare(self) except -1 nogil:
+        GradientIteration.prepare(self)
+        self.restart()
+        return 0
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        measures.blown_up = self.lipschitz >= MOST_LIPSCHITZ
+        return GradientIteration.measure(self, measures)
 
     cdef void restart(self) noexcept nogil:
         pass
@@ -42,7 +57,7 @@ cdef class Accelerated(Update):
         return self.lipschitz < MOST_LIPSCHITZ and not self.oracle.team.stopping()
 
 
-cdef class EstimateSequence(Accelerated):
+cdef class EstimateSequence(AcceleratedIteration):
     """Nesterov's method for composite functions. After k iterations, the objective is within
     2 L ‖x* − x_0‖² / k² of its minimum, once the estimate is below 2 L.
     """
@@ -51,46 +66,46 @@ cdef class EstimateSequence(Accelerated):
     cdef double* minimizer  # v = prox_{A g}(center)
     cdef double total  # A = Σ a_i
 
-    def __init__(self, oracle, lipschitz):
-        super().__init__(oracle, lipschitz)
+    def __init__(self, x, oracle, lipschitz):
+        super().__init__(x, oracle, lipschitz)
         self.center, self.minimizer = self.arena.doubles(self.size), self.arena.doubles(self.size)
 
     cdef void restart(self) noexcept nogil:
-        copy(self.center, self.x, self.size)
-        copy(self.minimizer, self.x, self.size)
+        copy(self.center, self.point, self.size)
+        copy(self.minimizer, self.point, self.size)
         self.total = 0
 
-    cdef void propose(
-        self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
-    ) noexcept nogil:
-        cdef double a, change, along, bent
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        cdef double a, change, along, curved
         cdef Py_ssize_t j
         while True:
             a = (1 + sqrt(1 + 2 * self.lipschitz * self.total)) / self.lipschitz
             for j in range(self.size):
-                self.ahead[j] = self.x[j] + a / (self.total + a) * (self.minimizer[j] - self.x[j])
+                change = self.minimizer[j] - self.point[j]
+                self.ahead[j] = self.point[j] + a / (self.total + a) * change
             self.oracle.evaluate(self.ahead, self.slope, False)
             self.descend(self.ahead)
             self.oracle.evaluate(self.trial, self.trial_slope, False)
-            along = bent = 0
+            along = curved = 0
             for j in range(self.size):
                 change = self.trial_slope[j] - self.slope[j]
                 along += change * (self.trial[j] - self.ahead[j])
-                bent += change * (change / self.lipschitz)
-            if bent <= fabs(along) < INFINITY:  # by convexity along >= 0, but for rounding
+                curved += change * (change / self.lipschitz)
+            if curved <= fabs(along) < INFINITY:  # by convexity along >= 0, but for rounding
                 break
             if not self.raise_estimate():
-                return
-        copy(self.x, self.trial, self.size)
+                return 0
+        copy(self.point, self.trial, self.size)
         for j in range(self.size):
             self.center[j] -= a * self.trial_slope[j]
         self.total += a
         self.oracle.prox(self.center, self.total, self.minimizer)
-        if bent > 0 or along != 0 or self.total < 1e100:
+        if curved > 0 or along != 0 or self.total < 1e100:
             self.lipschitz = max(self.lipschitz / 2, LEAST_LIPSCHITZ)
+        return 0
 
 
-cdef class Fista(Accelerated):
+cdef class Fista(AcceleratedIteration):
     """Beck and Teboulle's method with backtracking. With `restarts`, the momentum is dropped
     when it points uphill (O'Donoghue and Candès), and the estimate may then fall too.
     """
@@ -99,103 +114,93 @@ cdef class Fista(Accelerated):
     cdef bint valued  # whether f has a value; without one, steps are tested by gradients
     cdef double t
 
-    def __init__(self, oracle, lipschitz, bint restarts):
-        super().__init__(oracle, lipschitz)
+    def __init__(self, x, oracle, lipschitz, bint restarts):
+        super().__init__(x, oracle, lipschitz)
         self.restarts = restarts
 
     cdef void restart(self) noexcept nogil:
-        copy(self.ahead, self.x, self.size)
+        copy(self.ahead, self.point, self.size)
         self.t = 1
 
-    cdef void propose(
-        self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
-    ) noexcept nogil:
+    cdef int full_update(self, double relaxation) except -1 nogil:
         cdef double value = self.oracle.evaluate(self.ahead, self.slope, True)
         if not self.begun:
             self.valued = value == value
         if self.valued and not isfinite(value):  # the momentum has left f's domain
             self.restart()
             value = self.oracle.evaluate(self.ahead, self.slope, True)
-        cdef double change, linear, bend, excess = 0, uphill = 0, t = self.t
-        cdef double timid = 0 if self.begun else 0.01
+        cdef double change, linear, quadratic, excess = 0, uphill = 0, t = self.t
+        # A first L is far too high if f stays this far below its quadratic bound.
+        cdef double too_safe = 0 if self.begun else 0.01
         cdef Py_ssize_t j
         self.begun = True
         while True:
             self.descend(self.ahead)
-            linear = bend = 0
+            linear = quadratic = 0
             for j in range(self.size):
                 change = self.trial[j] - self.ahead[j]
                 linear += self.slope[j] * change
-                bend += self.lipschitz / 2 * change * change
+                quadratic += self.lipschitz / 2 * change * change
             if self.valued:
                 excess = self.oracle.evaluate(self.trial, NULL, True) - value - linear
-            if not self.valued or bend < 1e4 * DBL_EPSILON * fabs(value):  # values cannot tell
+            if not self.valued or quadratic < 1e4 * DBL_EPSILON * fabs(value):  # lost in f
                 self.oracle.evaluate(self.trial, self.trial_slope, False)
                 excess = 0
                 for j in range(self.size):
                     change = self.trial[j] - self.ahead[j]
                     excess += (self.trial_slope[j] - self.slope[j]) * change / 2
-            if timid and excess <= timid * bend < INFINITY and self.lipschitz > 1e-100:
-                self.lipschitz, timid = self.lipschitz / 4, 0.25  # a first guess far too high
+            if too_safe and excess <= too_safe * quadratic < INFINITY and self.lipschitz > 1e-100:
+                self.lipschitz, too_safe = self.lipschitz / 4, 0.25
                 continue
-            timid = 0
-            if excess <= bend * (1 + 1e-9) < INFINITY:
+            too_safe = 0
+            if excess <= quadratic * (1 + 1e-9) < INFINITY:
                 break
             if not self.raise_estimate():
-                return
+                return 0
         self.t = (1 + sqrt(1 + 4 * t * t)) / 2
         for j in range(self.size):
-            change = self.trial[j] - self.x[j]
+            change = self.trial[j] - self.point[j]
             uphill += (self.ahead[j] - self.trial[j]) * change
-            self.x[j], self.ahead[j] = self.trial[j], self.trial[j] + (t - 1) / self.t * change
+            self.point[j] = self.trial[j]
+            self.ahead[j] = self.trial[j] + (t - 1) / self.t * change
         if self.restarts and uphill > 0:
             self.restart()
-        if self.restarts and self.t < 2 and 0 < excess < bend / 4:
+        if self.restarts and self.t < 2 and 0 < excess < quadratic / 4:
             self.restart()
             self.lipschitz /= 2
-
-
-cdef class AcceleratedIteration(GradientIteration):
-    """With `by_gradient`, the residual is the length of the gradient mapping, in its own units."""
-
-    cdef Accelerated inner
-    cdef Oracle probe  # so that the checks are not counted
-    cdef bint by_gradient
-
-    def __init__(self, Accelerated update not None, judge, Oracle probe, bint by_gradient):
-        super().__init__(judge)
-        self.update = self.inner = update
-        update.x, self.size, self.descends = self.point, 1, True
-        self.probe, self.by_gradient = probe, by_gradient
-
-    @property
-    def counts(self):
-        oracle = self.inner.oracle
-        return {"function": oracle.values, "gradient": oracle.gradients, "prox": oracle.proxes}
-
-    cdef int prepare(self) except -1 nogil:
-        self.judge.prepare()
-        if self.inner.oracle.smooth is not None:  # allocates, which `propose` must not
-            self.inner.oracle.load(self.point)
-        self.inner.restart()
         return 0
 
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        cdef double* mapped = self.inner.trial
-        cdef double* slope = self.inner.trial_slope
-        cdef double step = 1 / self.inner.lipschitz, total = 0, reach = 1, steepest = 0
+
+cdef class GradientMapping(Certificate):
+    """The residual is ‖x − prox(x − step ∇f(x))‖ / step, in the gradient's own units.
+
+    It has an oracle of its own, so that the checks are not counted.
+    """
+
+    cdef Oracle oracle
+    cdef Arena arena
+    cdef double* slope
+    cdef double* mapped
+
+    def __init__(self, Oracle oracle not None):
+        self.oracle, self.arena = oracle, Arena()
+        self.slope, self.mapped = self.arena.doubles(oracle.size), self.arena.doubles(oracle.size)
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        cdef const double* x = (<AcceleratedIteration>iteration).point
+        cdef double* slope = self.slope
+        cdef double total = 0, largest = 1, steepest = 0
         cdef Py_ssize_t j
-        self.judge_point(measures)
-        measures.blown_up |= self.inner.lipschitz >= MOST_LIPSCHITZ
-        if self.by_gradient:
-            self.probe.evaluate(self.point, slope, False)
-            for j in range(self.inner.size):  # in a bounded set, too long a step would pass
-                reach, steepest = max(reach, fabs(self.point[j])), max(steepest, fabs(slope[j]))
-            step = min(step, reach / steepest)
-            for j in range(self.inner.size):
-                mapped[j] = self.point[j] - step * slope[j]
-            self.probe.prox(mapped, step, mapped)
-            for j in range(self.inner.size):  # so a step too short to move x still counts
-                total += (slope[j] + ((self.point[j] - step * slope[j]) - mapped[j]) / step) ** 2
-            measures.gap, measures.residual = NAN, sqrt(total)
+        self.oracle.evaluate(x, slope, False)
+        for j in range(self.oracle.size):
+            largest = max(largest, fabs(x[j]))
+            steepest = max(steepest, fabs(slope[j]))
+        # In a bounded set, too long a step would pass.
+        cdef double step = min(1 / (<AcceleratedIteration>iteration).lipschitz, largest / steepest)
+        for j in range(self.oracle.size):
+            self.mapped[j] = x[j] - step * slope[j]
+        self.oracle.prox(self.mapped, step, self.mapped)
+        for j in range(self.oracle.size):  # in this order, a step too short to move x still counts
+            total += (slope[j] + ((x[j] - step * slope[j]) - self.mapped[j]) / step) ** 2
+        measures.gap, measures.residual = NAN, sqrt(total)
         return 0

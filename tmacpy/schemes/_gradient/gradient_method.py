@@ -8,18 +8,22 @@ import numpy as np
 from tmacpy._checks import Vector
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import BlackBox, Identity, Proximable, Smooth, VectorMap, Zero
-from tmacpy.schemes._composite.forward_backward import ForwardBackward
+from tmacpy.schemes._candidate import Candidate
+from tmacpy.schemes._composite.forward_backward import has_dual
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._gradient.oracle import GradientIteration
-from tmacpy.schemes._scheme import Scheme, Settings
-from tmacpy.schemes._steps import check_kinds, inverse_curvature
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes._optimality.duality_gap import DualityGap
+from tmacpy.schemes._optimality.objective import Objective
+from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
+from tmacpy.schemes._steps import check_kinds, default_step, inverse_curvature
+from tmacpy.schemes.interface import Certificate
 
 
 class GradientMethod(Scheme):
     """Minimizes f + g."""
 
     size: int
+    endings = SEPARATED_CLASSES
 
     def __init__(self, f: Smooth | BlackBox, g: Proximable | None) -> None:
         self.f, self.g = f, Zero() if g is None else g
@@ -36,6 +40,11 @@ class GradientMethod(Scheme):
 
     def work(self, size: int) -> int:
         return 0 if isinstance(self.f, BlackBox) else self.f.matrix.nnz
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        if isinstance(self.f, BlackBox):
+            return {"threads": "a black box is called on one thread"}
+        return {}
 
     def _curvature(self, x: Vector) -> float:
         """About L. Of a black box, by differences at x."""
@@ -57,43 +66,63 @@ class GradientMethod(Scheme):
         assert isinstance(self.f, Smooth)
         return 1 / inverse_curvature(self.f)
 
-    def _audited(self, iteration: GradientIteration, x: Vector, tol: float) -> Iteration:
-        """A black box is judged with the curvature at the start, and may be far flatter at x.
+    def _project(self, x: Vector) -> None:
+        """Moves the starting point into the domain of g."""
+        if self.g._constrains:
+            x[: self.size] = self.g.prox(1e-30)(x[: self.size])
 
-        So a step for the curvature at x, along the gradient, must be short against x too.
-        """
-        f, first = self.f, float(np.linalg.norm(x))
-
-        def audit(residual: float) -> float:
-            if residual > tol:
-                return residual
-            slope, size = f.gradient(x), max(float(np.linalg.norm(x)), first)
-            if not (np.isfinite(f.value(x)) and np.isfinite(slope).all()):
-                return np.nan
-            if not (size and slope.any()):
-                return residual
-            along = slope / np.abs(slope).max()
-            along *= 1e-7 * size / np.linalg.norm(along)
-            change = np.linalg.norm(np.nan_to_num(f.gradient(x - along) - slope))
-            step = size / max(1e7 * change, np.linalg.norm(slope))
-            moved = np.linalg.norm(self.g.prox(step)(x - step * slope) - x)
-            return max(residual, float(moved) / size / 100)
-
-        iteration.audit = audit if isinstance(f, BlackBox) else None
-        return iteration
-
-    def _judge(self, x: Vector, settings: Settings) -> Iteration:
+    def _attach_certificates(
+        self,
+        iteration: GradientIteration,
+        x: Vector,
+        settings: Settings,
+        own: Certificate | None = None,
+    ) -> None:
+        """Forward-backward's duality gap or residual, and then the scheme's `own` test."""
         f, g = self.f, self.g
-        if g._constrains:
-            x[: self.size] = g.prox(1e-30)(x[: self.size])
+        if isinstance(f, Smooth) and has_dual(f, g):
+            iteration.objective = Objective(f, g, x, settings.team)
+            iteration.attach(DualityGap(iteration.objective, settings.tol))
+        else:
+            self._forward_backward(x)._attach_residual(iteration, x, settings)
+        if own:
+            iteration.attach(own)
+        if isinstance(f, BlackBox):
+            iteration.attach(LocalCurvature(f, g, float(np.linalg.norm(x)), settings.tol))
+
+    def _forward_backward(self, x: Vector) -> FixedPoint:
+        f, g = self.f, self.g
         with warnings.catch_warnings(action="ignore", category=FullUpdateWarning):
             if isinstance(f, Smooth):
-                judge: Scheme = ForwardBackward(f, g)
-            else:
-                step = 1 / self._curvature(x)
-                judge = FixedPoint(
-                    g.prox(step) @ VectorMap(lambda v: v - step * f.gradient(v)),
-                    Identity(),
-                    objective=lambda v: f.value(v) + (0 if g.is_set else g.value(v)),
-                )
-        return judge.start(x, settings._replace(block_size=None))
+                step = default_step(f, g)
+                return FixedPoint(g.prox(step) @ f.forward(step))
+            step = 1 / self._curvature(x)
+            return FixedPoint(
+                g.prox(step) @ VectorMap(lambda v: v - step * f.gradient(v)),
+                Identity(),
+                objective=lambda v: f.value(v) + (0 if g.is_set else g.value(v)),
+            )
+
+
+class LocalCurvature(Certificate):
+    """A black box's residual has a step for the curvature at the start, but f may be far flatter at
+    x. So a step for the curvature at x, along the gradient, must be short against x too.
+    """
+
+    def __init__(self, f: BlackBox, g: Proximable, first_length: float, tol: float) -> None:
+        self._f, self._g, self._first_length, self._tol = f, g, first_length, tol
+
+    def check(self, point: Candidate) -> None:
+        if point.residual > self._tol:
+            return
+        f, x = self._f, point.x
+        slope, length = f.gradient(x), max(float(np.linalg.norm(x)), self._first_length)
+        if not (np.isfinite(f.value(x)) and np.isfinite(slope).all()):
+            point.residual = np.nan
+        elif length and slope.any():
+            along = slope / np.abs(slope).max()
+            along *= 1e-7 * length / np.linalg.norm(along)
+            change = np.linalg.norm(np.nan_to_num(f.gradient(x - along) - slope))
+            step = length / max(1e7 * change, np.linalg.norm(slope))
+            moved = np.linalg.norm(self._g.prox(step)(x - step * slope) - x)
+            point.residual = max(point.residual, float(moved) / length / 100)

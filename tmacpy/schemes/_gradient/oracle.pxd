@@ -3,7 +3,8 @@ from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.operators._smooth.black_box cimport BlackBox
 from tmacpy.operators.interface cimport Cache, Proximable, Smooth
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes._optimality.objective cimport Objective
+from tmacpy.schemes.interface cimport Iteration
 
 
 cdef class Oracle:
@@ -26,8 +27,6 @@ cdef class Oracle:
 
 
 cdef class GradientIteration(Iteration):
-    cdef Iteration judge
-    cdef double* point
-    cdef public object audit  # None, or a function that may raise the residual
-
-    cdef int judge_point(self, Measures* measures) except -1 nogil
+    cdef object point_array
+    cdef double* point  # what the certificates judge
+    cdef public Objective objective  # at the point, where that has a duality gap; or None

@@ -1,10 +1,12 @@
-"""What the gradient methods share: whole gradients and proxes, and another scheme's certificate."""
+"""What the gradient methods share: whole gradients and proxes, and the point that is judged."""
 
 from libc.math cimport NAN
 
+from tmacpy._native.memory cimport address
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators.interface cimport Steps, rebuild_cache
+from tmacpy.schemes.interface cimport Measures
 
 
 cdef class Oracle:
@@ -52,20 +54,16 @@ cdef class Oracle:
 
 
 cdef class GradientIteration(Iteration):
-    """`judge` is a forward-backward iteration on the same problem, which only measures `point`."""
+    """An iteration for f + g whose `point` gets the certificate of forward-backward."""
 
-    def __init__(self, Iteration judge not None):
-        self.judge, self.solution, self.point = judge, judge.solution, judge.update.x
-        self.averaged = True
+    def __init__(self, point):
+        self.solution = self.point_array = point
+        self.point, self.averaged = <double*>address(point), True
 
     cdef int prepare(self) except -1 nogil:
-        return self.judge.prepare()
+        return 0 if self.objective is None else self.objective.prepare()
 
-    cdef int judge_point(self, Measures* measures) except -1 nogil:
-        self.judge.close_round()
-        self.judge.measure(measures)
-        if self.audit is not None and not measures.blown_up:
-            with gil:
-                measures.residual = self.audit(measures.residual)
-            measures.blown_up = measures.residual != measures.residual
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        if self.objective is not None:
+            self.objective.current = False
         return 0

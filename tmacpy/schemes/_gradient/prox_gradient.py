@@ -118,7 +118,8 @@ class ProxGradient(GradientMethod):
             _policy("smoothing", smoothing),
             _policy("observer", observer),
         )
-        self._order = _ORDERS[_checks.choice("order", order, _ORDERS)]
+        self._order_name = _checks.choice("order", order, _ORDERS)
+        self._order = _ORDERS[order]
         self.batch, self._batches = self._batch_size(batch), 1
         if self.batch:
             self._batches = -(-self._loss.matrix.shape[0] // self.batch)
@@ -204,6 +205,25 @@ class ProxGradient(GradientMethod):
             or self._loss._calls_python
         )
 
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        own_draws = "a stochastic step draws by the scheme's own batch, order and coordinates"
+        reasons = super()._inert_options(kernel) | {
+            "kernel": own_draws,
+            "block_size": own_draws,
+            "sharing": "the agents of a stochastic method write x itself, and share no cache",
+            "controller": "the scheme's step policy sets the steps",
+            "seed": "",
+        }
+        if not self.batch:
+            reasons["mode"] = "without a batch, one agent takes all steps"
+            if self._order_name != "random":
+                reasons[f"order={self._order_name!r}"] = (
+                    "without a batch, each step takes all samples"
+                )
+        if not self.coordinates and not (self.batch and self._order_name != "cyclic"):
+            reasons["seed"] = "this scheme draws neither samples nor coordinates at random"
+        return reasons
+
     def start(self, x: Vector, settings: Settings) -> Iteration:
         team = settings.team
         if (
@@ -215,11 +235,13 @@ class ProxGradient(GradientMethod):
             raise ValueError(
                 f"without a lock, writes would leave the domain of {self.g}; use mode='locked'"
             )
-        judge = self._judge(x, settings)
+        self._project(x)
         chain = self._chain(len(x), team, self._batches > 1 and not self._memory)
         size = getattr(self.step, "size", 0) or self._default_size(x)
         update = StochasticUpdate(self, Oracle(self.f, self.g, team), chain, size, settings)
-        return self._audited(StochasticIteration(update, judge), x, settings.tol)
+        iteration = StochasticIteration(update, x)
+        self._attach_certificates(iteration, x, settings)
+        return iteration
 
     def _chain(self, size: int, team: Team, noisy: bool) -> list[Policy]:
         """The policies in their order, as native ones."""

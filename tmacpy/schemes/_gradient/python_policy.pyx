@@ -64,6 +64,7 @@ cdef class PythonPolicy(Policy):
         if not self.smooths and (scales != 1).any():
             raise ValueError(f"{self.policy} sets step.scales, so it must be the smoothing")
         cdef const double* values = <double*>address(scales)
-        for k in range(count if self.smooths else 0):
-            step.scales[index_at(step.coordinates, k)] = values[k]
+        if self.smooths:
+            for k in range(count):
+                step.scales[index_at(step.coordinates, k)] = values[k]
         return 0

@@ -5,7 +5,7 @@ from tmacpy.linalg.interface cimport Indices, indices_of
 from tmacpy.operators.interface cimport Penalty
 from tmacpy.schemes._gradient.oracle cimport GradientIteration, Oracle
 from tmacpy.schemes._gradient.stochastic_update cimport FORGET, SVRG, StochasticUpdate
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes.interface cimport Measures
 
 cdef int EPOCHS_PER_REBUILD = 4
 
@@ -16,8 +16,8 @@ cdef class StochasticIteration(GradientIteration):
     cdef double* totals
     cdef Py_ssize_t epochs
 
-    def __init__(self, StochasticUpdate update not None, Iteration judge not None):
-        super().__init__(judge)
+    def __init__(self, StochasticUpdate update not None, x):
+        super().__init__(x)
         self.update = self.inner = update
         self.oracle, self.size, self.descends = update.oracle, update.per_epoch, True
         self.totals = update.arena.doubles(update.n)
@@ -25,7 +25,7 @@ cdef class StochasticIteration(GradientIteration):
 
     cdef int prepare(self) except -1 nogil:
         cdef Py_ssize_t j
-        self.judge.prepare()
+        GradientIteration.prepare(self)
         for j in range(self.inner.n):
             self.inner.entries[j].x = self.point[j]
             if self.inner.entries[j].inv_probability == 0:  # no step will come here, and f is flat
@@ -38,7 +38,7 @@ cdef class StochasticIteration(GradientIteration):
         self._gather()
         if self.oracle.smooth is not None and not self.inner.batch:
             self.oracle.load(self.point)
-        return self.judge_point(measures)
+        return GradientIteration.measure(self, measures)
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
         if self.inner.memory == SVRG and self.epochs:

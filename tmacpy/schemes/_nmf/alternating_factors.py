@@ -9,7 +9,11 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import by_rows
-from tmacpy.schemes._nmf.factorization_iteration import FactorizationIteration
+from tmacpy.schemes._nmf.factorization_iteration import (
+    FactorizationIteration,
+    Factors,
+    Stationarity,
+)
 from tmacpy.schemes._nmf.spectral_start import spectral_factors
 from tmacpy.schemes._scheme import Scheme, Settings
 from tmacpy.schemes.interface import Iteration
@@ -61,8 +65,18 @@ class AlternatingFactors(Scheme):
             raise ValueError("x0 is all zero, a saddle point that no step leaves")
         return start
 
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        apart = "the rows of a factor do not interact"
+        reasons = {"sharing": apart, "controller": apart, "seed": ""}  # the start is random
+        if kernel in ("cyclic", "gauss-seidel", "greedy"):
+            reasons["kernel"] = f"{apart}, so their order does not matter"
+        return reasons
+
     def start(self, x: Vector, settings: Settings) -> Iteration:
-        return FactorizationIteration(
+        factors = Factors(
             self._matrix, self._transpose, x, self.rank, self._flipped, settings.team,
-            self._accelerated, self._holds,
+            self._accelerated,
         )  # fmt: skip
+        iteration = FactorizationIteration(factors, x, self._holds)
+        iteration.attach(Stationarity(factors, self._matrix))
+        return iteration

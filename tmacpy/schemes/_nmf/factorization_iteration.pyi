@@ -1,9 +1,9 @@
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.linalg._matrix import Matrix
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes.interface import Certificate, Iteration
 
-class FactorizationIteration(Iteration):
+class Factors:
     def __init__(
         self,
         by_columns: Matrix,
@@ -13,5 +13,10 @@ class FactorizationIteration(Iteration):
         flipped: bool,
         team: Team,
         accelerated: bool,
-        holds: bool,
     ) -> None: ...
+
+class FactorizationIteration(Iteration):
+    def __init__(self, factors: Factors, z: Vector, holds: bool) -> None: ...
+
+class Stationarity(Certificate):
+    def __init__(self, factors: Factors, data: Matrix) -> None: ...

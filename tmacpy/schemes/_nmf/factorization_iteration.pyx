@@ -1,10 +1,9 @@
 """One solve of min ‖A − W H‖² over W, H >= 0. An epoch updates W, then H.
 
-The variable is W's rows followed by H's columns. The residual is what projected coordinate steps
-would still gain, over the objective. It does not depend on how W is scaled against H.
+The variable is W's rows followed by H's columns.
 """
 
-from libc.math cimport NAN, isfinite
+from libc.math cimport isfinite
 from scipy.linalg.cython_blas cimport dgemm
 
 from tmacpy._native.memory cimport Arena, address, copy
@@ -12,7 +11,7 @@ from tmacpy._native.team cimport Task, Team, cut
 from tmacpy.linalg._matrix cimport Matrix
 from tmacpy.linalg.interface cimport Column, Columns, Indices, column_of, indices_of, row_of
 from tmacpy.schemes._nmf.factor_update cimport TILE, FactorUpdate, Side
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes.interface cimport Certificate, Iteration, Measures
 
 # Below this part of ‖A‖², the objective's short formula has lost too many digits.
 cdef double NEARLY_EXACT = 1e-7
@@ -20,152 +19,187 @@ cdef double NEARLY_EXACT = 1e-7
 cdef double EXACT_ENOUGH = 1e-6
 
 
-cdef class FactorizationIteration(Iteration):
-    """`by_rows` is the transpose of sparse data, and None for dense."""
+cdef class Factors:
+    """W and H, of which the update faces one at a time.
 
-    cdef FactorUpdate inner
+    `by_rows` is the transpose of sparse data, and None for dense. With `flipped`, they hold Aᵀ.
+    """
+
+    cdef FactorUpdate update
     cdef Team team
     cdef Arena arena
     cdef object matrices
     cdef Side sides[2]
-    cdef int rank, turn, parts
-    cdef double squared_norm
+    cdef int rank, parts
     cdef double* scratch  # for each part, rank² doubles and a tile
-    cdef double* sums  # for each part: ⟨A, W H⟩ and the movement; or the squared error
 
     def __init__(
         self, Matrix by_columns not None, Matrix by_rows, z, int rank, bint flipped, Team team,
-        bint accelerated, bint holds,
+        bint accelerated,
     ):
-        """With `flipped`, the matrices hold Aᵀ. With `holds`, H stays as it is."""
         cdef const Columns* data = &by_columns.columns
         cdef Py_ssize_t m = by_columns.shape[flipped], n = by_columns.shape[not flipped]
         cdef int k
         self.matrices, self.team, self.rank, self.arena = (by_columns, by_rows), team, rank, Arena()
-        self.update = self.inner = FactorUpdate(rank, len(z))
-        self.inner.x, self.inner.sweeps = <double*>address(z), 8 if accelerated else 1
-        self.solution, self.size = z, max(m, n)
-        self.stages, self.descends = 2 - holds, True
+        self.update = FactorUpdate(rank, len(z))
+        self.update.x, self.update.sweeps = <double*>address(z), 8 if accelerated else 1
         for k in range(2):
-            self.sides[k].rows, self.sides[k].count = self.inner.x + k * m * rank, n if k else m
-            self.sides[k].other = self.inner.x + (1 - k) * m * rank
+            self.sides[k].rows, self.sides[k].count = self.update.x + k * m * rank, n if k else m
+            self.sides[k].other = self.update.x + (1 - k) * m * rank
             self.sides[k].other_count = m if k else n
             self.sides[k].data, self.sides[k].by_rows = data, k == flipped and by_rows is None
             if k == flipped and by_rows is not None:
                 self.sides[k].data = &by_rows.columns
             self.sides[k].gram = self.arena.doubles(<Py_ssize_t>rank * rank)
         self.scratch = self.arena.doubles(team.size * <Py_ssize_t>rank * (rank + TILE))
-        self.sums = self.arena.doubles(2 * team.size)
-        self.squared_norm = data.simd.dense_dot(by_columns.nnz, data.values, data.values)
+
+    cdef void face(self, int k) noexcept nogil:
+        """Turns the update to that factor, and computes the Gram matrix of the other."""
+        cdef Py_ssize_t squared = <Py_ssize_t>self.rank * self.rank
+        cdef double* gram = self.sides[k].gram
+        cdef int part
+        self.update.side = self.sides[k]
+        self.run(<Task>self._add_gram, <void*>self, self.update.side.other_count * squared / 8.0)
+        copy(gram, self.scratch_of(0), squared)
+        for part in range(1, self.parts):
+            self.update.side.data.simd.dense_axpy(squared, 1, self.scratch_of(part), gram)
+
+    cdef void run(self, Task task, void* context, double work) noexcept nogil:
+        self.parts = self.team.parts_for(work)
+        self.team.run(task, context, self.parts)
+
+    cdef double* scratch_of(self, int part) noexcept nogil:
+        return self.scratch + part * <Py_ssize_t>self.rank * (self.rank + TILE)
+
+    cdef void _add_gram(self, int part) noexcept nogil:
+        cdef Py_ssize_t begin = cut(self.update.side.other_count, part, self.parts)
+        cdef int count = <int>(cut(self.update.side.other_count, part + 1, self.parts) - begin)
+        cdef double* rows = <double*>self.update.side.other + begin * self.rank
+        cdef double zero = 0, one = 1
+        dgemm(
+            "N", "T", &self.rank, &self.rank, &count, &one, rows, &self.rank, rows, &self.rank,
+            &zero, self.scratch_of(part), &self.rank,
+        )
+
+
+cdef class FactorizationIteration(Iteration):
+    """With `holds`, H stays as it is."""
+
+    cdef Factors factors
+    cdef int turn
+
+    def __init__(self, Factors factors not None, z, bint holds):
+        self.factors, self.update, self.solution = factors, factors.update, z
+        self.size = max(factors.sides[0].count, factors.sides[1].count)
+        self.stages, self.descends = 2 - holds, True
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        self.turn = 0
+        return 0
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
-        self._face(self.turn)
-        coordinates[0] = indices_of(NULL, self.inner.side.count)
+        self.factors.face(self.turn)
+        coordinates[0] = indices_of(NULL, self.factors.update.side.count)
         # Long blocks suit BLAS; each thread gets an equal number of them.
-        cdef Py_ssize_t blocks = self.team.size * (1 + coordinates.count // (self.team.size * TILE))
-        self.inner.grain = (coordinates.count + blocks - 1) // blocks
+        cdef Py_ssize_t threads = self.factors.team.size
+        cdef Py_ssize_t blocks = threads * (1 + coordinates.count // (threads * TILE))
+        self.update.grain = (coordinates.count + blocks - 1) // blocks
         return 0
 
     cdef int close_round(self) except -1 nogil:
         self.turn = (self.turn + 1) % self.stages
         return 0
 
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        cdef double movement = 0, overlap = 0
+
+cdef class Stationarity(Certificate):
+    """The residual is what projected coordinate steps would still gain, over the objective.
+
+    It does not depend on how W is scaled against H.
+    """
+
+    cdef Factors factors
+    cdef FactorUpdate update
+    cdef int rank
+    cdef double squared_norm  # ‖A‖²
+    cdef double* sums  # for each part: ⟨A, W H⟩ and the movement; or the squared error
+
+    def __init__(self, Factors factors not None, Matrix data not None):
+        cdef const double* values = data.columns.values
+        self.factors, self.update, self.rank = factors, factors.update, factors.rank
+        self.sums = factors.arena.doubles(2 * factors.team.size)
+        self.squared_norm = data.columns.simd.dense_dot(data.nnz, values, values)
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        cdef const Side* sides = self.factors.sides
+        cdef double work, movement = 0, overlap = 0
         cdef Py_ssize_t j
         cdef int k
-        self.turn = 0
         for k in range(2):
-            self._face(k)
-            if k < self.stages:
-                self._run(<Task>self._judge_rows, self.inner.side.count * self.inner.cost(0))
+            self.factors.face(k)
+            if k < iteration.stages:
+                work = self.update.side.count * self.update.cost(0)
+                self.factors.run(<Task>self._add_gains, <void*>self, work)
                 overlap, movement = self._total(0), movement + self._total(1)
-        measures.objective = self.squared_norm - 2 * overlap + self.sides[0].data.simd.dense_dot(
-            <Py_ssize_t>self.rank * self.rank, self.sides[0].gram, self.sides[1].gram
+        measures.objective = self.squared_norm - 2 * overlap + sides[0].data.simd.dense_dot(
+            <Py_ssize_t>self.rank * self.rank, sides[0].gram, sides[1].gram
         )
         if measures.objective < NEARLY_EXACT * self.squared_norm:
             self._subtract_in_full(measures)
-        measures.gap, measures.merit = NAN, measures.objective
+        measures.merit = measures.objective
         measures.residual = 0 if movement == 0 else movement / max(
             measures.objective, EXACT_ENOUGH * self.squared_norm
         )
         measures.blown_up = not isfinite(measures.objective + movement)
         measures.nonzeros = 0
-        for j in range(self.inner.size):
-            measures.nonzeros += self.inner.x[j] != 0
+        for j in range(self.update.size):
+            measures.nonzeros += self.update.x[j] != 0
         return 0
-
-    cdef void _face(self, int k) noexcept nogil:
-        """Turns the update to that factor, and computes the Gram matrix of the other."""
-        cdef Py_ssize_t squared = <Py_ssize_t>self.rank * self.rank
-        cdef double* gram = self.sides[k].gram
-        cdef int part
-        self.inner.side = self.sides[k]
-        self._run(<Task>self._add_gram, self.inner.side.other_count * squared / 8.0)
-        copy(gram, self._scratch(0), squared)
-        for part in range(1, self.parts):
-            self.inner.side.data.simd.dense_axpy(squared, 1, self._scratch(part), gram)
-
-    cdef void _run(self, Task task, double work) noexcept nogil:
-        self.parts = self.team.parts_for(work)
-        self.team.run(task, <void*>self, self.parts)
-
-    cdef double* _scratch(self, int part) noexcept nogil:
-        return self.scratch + part * <Py_ssize_t>self.rank * (self.rank + TILE)
 
     cdef double _total(self, int which) noexcept nogil:
         cdef double total = 0
         cdef int part
-        for part in range(self.parts):
+        for part in range(self.factors.parts):
             total += self.sums[2 * part + which]
         return total
 
-    cdef void _add_gram(self, int part) noexcept nogil:
-        cdef Py_ssize_t begin = cut(self.inner.side.other_count, part, self.parts)
-        cdef int count = <int>(cut(self.inner.side.other_count, part + 1, self.parts) - begin)
-        cdef double* rows = <double*>self.inner.side.other + begin * self.rank
-        cdef double zero = 0, one = 1
-        dgemm(
-            "N", "T", &self.rank, &self.rank, &count, &one, rows, &self.rank, rows, &self.rank,
-            &zero, self._scratch(part), &self.rank,
-        )
-
-    cdef void _judge_rows(self, int part) noexcept nogil:
-        cdef const Side* side = &self.inner.side
-        cdef Py_ssize_t k, last, begin = cut(side.count, part, self.parts)
-        cdef Py_ssize_t end = cut(side.count, part + 1, self.parts)
-        cdef double* pulls = self._scratch(part)
+    cdef void _add_gains(self, int part) noexcept nogil:
+        cdef const Side* side = &self.update.side
+        cdef int parts = self.factors.parts
+        cdef Py_ssize_t k, last, begin = cut(side.count, part, parts)
+        cdef Py_ssize_t end = cut(side.count, part + 1, parts)
+        cdef double* descents = self.factors.scratch_of(part)
         cdef const double* rows
         cdef double curvature, change, overlap = 0, movement = 0
         while begin < end:
             last, rows = min(end, begin + TILE), side.rows + begin * self.rank
-            self.inner.correlate(begin, last, pulls)
-            overlap += side.data.simd.dense_dot((last - begin) * self.rank, rows, pulls)
-            self.inner.subtract_model(begin, last, pulls)
+            self.update.correlate(begin, last, descents)
+            overlap += side.data.simd.dense_dot((last - begin) * self.rank, rows, descents)
+            self.update.subtract_model(begin, last, descents)
             for k in range((last - begin) * self.rank):
                 curvature = side.gram[(k % self.rank) * (self.rank + 1)]
                 if curvature > 0:
-                    change = max(pulls[k] / curvature, -rows[k])
+                    change = max(descents[k] / curvature, -rows[k])
                     movement += change * change * curvature
             begin = last
         self.sums[2 * part], self.sums[2 * part + 1] = overlap, movement
 
     cdef void _subtract_in_full(self, Measures* measures) noexcept nogil:
         """Where that costs no more than a few epochs."""
-        cdef Side side = self.sides[self.sides[0].by_rows]
+        cdef Side side = self.factors.sides[self.factors.sides[0].by_rows]
         cdef double entries = <double>side.count * side.other_count
         measures.objective = max(measures.objective, 0.0)
         if side.data.offsets == NULL or entries < 1e6 + 4 * side.data.offsets[side.count]:
-            self.inner.side = side
-            self._run(<Task>self._add_errors, entries * self.rank)
+            self.update.side = side
+            self.factors.run(<Task>self._add_errors, <void*>self, entries * self.rank)
             measures.objective = self._total(0)
 
     cdef void _add_errors(self, int part) noexcept nogil:
-        cdef const Side* side = &self.inner.side
+        cdef const Side* side = &self.update.side
+        cdef int parts = self.factors.parts
         cdef Column column
         cdef Py_ssize_t i, j, k
         cdef double error, total = 0
-        for j in range(cut(side.count, part, self.parts), cut(side.count, part + 1, self.parts)):
+        for j in range(cut(side.count, part, parts), cut(side.count, part + 1, parts)):
             column, k = column_of(side.data, j), 0
             for i in range(side.other_count):
                 error = side.data.simd.dense_dot(

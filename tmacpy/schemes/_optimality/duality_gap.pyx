@@ -14,7 +14,10 @@ from libc.math cimport INFINITY, fabs, sqrt
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport column_dot, indices_of
 from tmacpy.operators.interface cimport weight_of
-from tmacpy.schemes.interface cimport Coordinate, Survey, step_for
+from tmacpy.schemes.interface cimport Coordinate, Iteration, Survey, step_for
+
+# An objective this many times its first value has diverged.
+cdef double BLOW_UP = 1e12
 
 
 cdef inline double ratio(double gap, double scale) noexcept nogil:
@@ -24,25 +27,29 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
     return gap / scale if gap < scale else 1
 
 
-cdef class Certificate:
+cdef class DualityGap(Certificate):
     def __init__(self, Objective objective not None, double tol):
         self.objective, self.loss, self.penalty = objective, objective.loss, objective.penalty
         self.arena, self.scratch = Arena(), Arena()
         self.notable = self.arena.indices(self.loss.size)
         self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
+        self.recession = Recession(objective)
         self.shrink_positive = self.shrink_negative = 1
         self.dual = objective.cache.slope
         if self.loss.intercept:
             self.dual = self.arena.doubles(self.loss.columns.n_rows)
 
     cdef int prepare(self) except -1 nogil:
+        self.ceiling = BLOW_UP * (self.objective.excess() + self.objective.loss_at_zero)
+        return self.recession.prepare()
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        self._measure_gap(measures)
+        measures.blown_up = not self.objective.value() <= self.ceiling
+        measures.unbounded = not measures.blown_up and self.recession.found()
         return 0
 
-    cdef double scale_at_zero(self) noexcept nogil:
-        """A size for the objective that does not depend on the starting point."""
-        return self.objective.loss_at_zero
-
-    cdef int measure(self, Measures* measures) except -1 nogil:
+    cdef int _measure_gap(self, Measures* measures) except -1 nogil:
         """Also brings the survey up to date."""
         cdef Survey* survey = &self.objective.survey
         cdef const Coordinate* coordinate

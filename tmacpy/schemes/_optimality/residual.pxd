@@ -1,9 +1,14 @@
 from tmacpy.operators._expression.program cimport Program
+from tmacpy.schemes.interface cimport Certificate
 
 
-cdef class Residual:
+cdef class Residual(Certificate):
     cdef Program program
-    cdef object weight_arrays
+    cdef readonly object solution
+    cdef object arrays
+    cdef const double* z
+    cdef double* x  # the solution
+    cdef Py_ssize_t counted  # its entries, without an intercept
     cdef const double* force_weights  # NULL for all ones
     cdef const double* point_weights
     cdef const double* gains  # of each register
@@ -12,6 +17,7 @@ cdef class Residual:
     cdef double tol, first_force, first_point
     cdef bint probes
     cdef double length  # of z − T z, at the last measure
+    cdef double ceiling  # a length above it has diverged
     # The norm in progress.
     cdef const double* values
     cdef const double* others
@@ -20,8 +26,7 @@ cdef class Residual:
     cdef double scale
     cdef int parts
 
-    cdef int calibrate(self, const double* z) except -1 nogil
-    cdef double measure(self) noexcept nogil
+    cdef double _relative(self) noexcept nogil
     cdef double _force(self) noexcept nogil
     cdef double _passed_on(self, int target) noexcept nogil
     cdef double _point(self) noexcept nogil

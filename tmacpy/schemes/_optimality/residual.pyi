@@ -1,14 +1,18 @@
 from tmacpy._checks import Vector
 from tmacpy.operators._expression.plan import Plan
 from tmacpy.operators._expression.program import Program
+from tmacpy.schemes.interface import Certificate
 
-class Residual:
+class Residual(Certificate):
     def __init__(
         self,
         program: Program,
+        z: Vector,
         force_weights: Vector | None,
         point_weights: Vector | None,
         tol: float,
         probes: bool,
         plan: Plan,
     ) -> None: ...
+    @property
+    def solution(self) -> Vector: ...

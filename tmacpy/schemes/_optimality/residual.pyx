@@ -10,33 +10,42 @@ Both scales count as they act on T z. In I − s (I − F), the force of F count
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
-from tmacpy._native.memory cimport address, fill
+from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.operators._expression.nodes cimport Node, values_of
 from tmacpy.operators.interface cimport weight_of
+from tmacpy.schemes.interface cimport Iteration, Measures
 
 import numpy as np
 
+# A residual this many times its first value has diverged.
+cdef double BLOW_UP = 1e12
 
-cdef class Residual:
-    """With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate."""
+
+cdef class Residual(Certificate):
+    """Evaluates the program at z, which also gives the `solution` and the objective.
+
+    With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate.
+    """
 
     def __init__(
-        self, Program program not None, force_weights, point_weights, tol, bint probes, plan
+        self, Program program not None, z, force_weights, point_weights, tol, bint probes, plan
     ):
         gains, pairs = plan.gains, np.array(plan.maps_after, np.intc).ravel()
         self.program, self.tol, self.probes = program, max(tol, 1e-300), probes
         self.parts = program.team.parts_for(program.size)
         self.sums = program.arena.doubles(self.parts)
-        self.weight_arrays = force_weights, point_weights, gains, pairs
+        self.arrays = z, force_weights, point_weights, gains, pairs
+        self.solution, self.counted = np.empty(program.size), program.size - plan.intercept
+        self.z, self.x = <const double*>address(z), <double*>address(self.solution)
         self.maps_after, self.n_pairs = <const int*>address(pairs), len(pairs) // 2
         self.gains = <const double*>address(gains)
         self.force_weights = <const double*>address(force_weights)
         self.point_weights = <const double*>address(point_weights)
 
-    cdef int calibrate(self, const double* z) except -1 nogil:
+    cdef int prepare(self) except -1 nogil:
         """The references are T(0) and the force at 0, or else there. If T(0) = 0, z gives them."""
         cdef double* image = values_of(&self.program.whole, self.program.output)
         if self.probes:
@@ -49,12 +58,28 @@ cdef class Residual:
                 self.first_force = self._force()
                 if isfinite(self.first_force):
                     return 0
-        self.program.run_whole(self.program.updating, z)
+        self.program.run_whole(self.program.updating, self.z)
         self.first_force, self.first_point = self._force(), self._norm(0, -1, self.point_weights)
         return 0
 
-    cdef double measure(self) noexcept nogil:
-        """Of the program's whole registers."""
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        cdef Py_ssize_t j
+        self.program.run_whole(self.program.updating, self.z)
+        self.program.run_whole(self.program.later, NULL)
+        copy(self.x, values_of(&self.program.whole, self.program.solution), self.program.size)
+        measures.objective = self.program.objective() if self.program.has_objective else NAN
+        measures.residual = self._relative()
+        measures.merit = self.length
+        if self.ceiling == 0:
+            self.ceiling = BLOW_UP * self.length
+        measures.blown_up = not (isfinite(self.length) and self.length <= self.ceiling)
+        measures.nonzeros = 0
+        for j in range(self.counted):
+            measures.nonzeros += self.x[j] != 0
+        return 0
+
+    cdef double _relative(self) noexcept nogil:
+        """‖z − T z‖ over the smaller scale."""
         cdef double force = self._force()
         cdef double residual = self._against(self._point(), self.first_point, self.point_weights)
         if force > 0 or self.first_force > 0:

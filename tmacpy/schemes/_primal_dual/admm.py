@@ -20,7 +20,6 @@ from tmacpy.operators._expression.program import Program
 from tmacpy.schemes._primal_dual.admm_iteration import AdmmIteration
 from tmacpy.schemes._primal_dual.coupled import Coupled
 from tmacpy.schemes._scheme import Settings
-from tmacpy.schemes.interface import Iteration
 
 
 class ADMM(Coupled):
@@ -96,18 +95,17 @@ class ADMM(Coupled):
     def _order(self) -> Elimination:
         return saddle_order(self._hessian, self.K.matrix)
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
+    def _iteration(self, x: Vector, settings: Settings) -> AdmmIteration:
         system = _System(self, settings.team)
         point, dual = np.split(x.copy(), [self.size])
-        forces = np.zeros(len(x))
+        duals = np.zeros(len(x))
         if x.any():
             gradient = self._hessian.matvec(point) + system.linear
-            forces = np.append(-gradient - self.K.adjoint(dual), dual) * (system.rho >= 1)
-        x[:] = np.append(point, self.K.matrix.matvec(point)) + system.weight * forces / system.rho
+            duals = np.append(-gradient - self.K.adjoint(dual), dual) * (system.rho >= 1)
+        x[:] = np.append(point, self.K.matrix.matvec(point)) + system.weight * duals / system.rho
         x *= np.sqrt(system.rho)
         program = None if self.updates == "full" else self._program(system, settings.team)
-        judge, block_size = self._judge(settings), settings.block_size or 0
-        return AdmmIteration(self, x, settings.team, judge, system, program, block_size)
+        return AdmmIteration(self, x, settings.team, system, program, settings.block_size or 0)
 
     def _program(self, system: "_System", team: Team) -> Program:
         """With S = (I; K) and L Lᵀ = step ∇²f + SᵀS, the least-squares step is the gradient of

@@ -1,10 +1,8 @@
-from collections.abc import Callable
 from typing import Any
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.operators._expression.program import Program
-from tmacpy.schemes._fixed_point.fixed_point import Certified
 from tmacpy.schemes._primal_dual.saddle_iteration import SaddleIteration
 
 class AdmmIteration(SaddleIteration):
@@ -13,7 +11,6 @@ class AdmmIteration(SaddleIteration):
         problem: Any,
         z: Vector,
         team: Team,
-        certify: Callable[..., Certified] | None,
         system: Any,
         program: Program | None,
         block_size: int,

@@ -9,12 +9,10 @@ from libc.math cimport sqrt
 
 from tmacpy._native.memory cimport address, copy
 from tmacpy.linalg._ldl cimport Ldl
-from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._expression.program cimport Program
 from tmacpy.operators.interface cimport Steps
 from tmacpy.schemes._fixed_point.expression_update cimport ExpressionUpdate
 from tmacpy.schemes._primal_dual.saddle_iteration cimport SaddleIteration, Snapshot
-from tmacpy.schemes.interface cimport Measures, Update, Workspace
 
 
 cdef class AdmmIteration(SaddleIteration):
@@ -34,10 +32,10 @@ cdef class AdmmIteration(SaddleIteration):
     cdef double* v
     cdef double* p
     cdef double* q
-    cdef double* forces  # subgradient, then y
+    cdef double* duals  # subgradient, then y
 
-    def __init__(self, problem, z, team, certify, system, Program program, Py_ssize_t block_size):
-        super().__init__(problem, team, certify)
+    def __init__(self, problem, z, team, system, Program program, Py_ssize_t block_size):
+        super().__init__(problem, team)
         cdef Py_ssize_t size = len(z)
         self.system, self.program, self.weight = system, program, system.weight
         self.adapts, self.least_change = system.adapts, 2.5
@@ -47,25 +45,32 @@ cdef class AdmmIteration(SaddleIteration):
         self.roots, self.inverse_rho = <double*>address(arrays[2]), <double*>address(arrays[3])
         self.linear = <double*>address(arrays[4])
         self.v, self.p = self.arena.doubles(size), self.arena.doubles(size)
-        self.q, self.forces = self.arena.doubles(size), self.arena.doubles(size)
-        self.subgradient = self.forces
+        self.q, self.duals = self.arena.doubles(size), self.arena.doubles(size)
+        self.point.subgradient = self.duals
         self.primal_snapshot = Snapshot(self.p, self.rho, size, self.arena.doubles(size))
-        self.dual_snapshot = Snapshot(self.forces, self.inverse_rho, size, self.arena.doubles(size))
+        self.dual_snapshot = Snapshot(self.duals, self.inverse_rho, size, self.arena.doubles(size))
         self.factors = system.factors
         system.factorize(self.weight)
         self.movable = self.averaged = True
-        if program is None:
-            self.update, self.size = AdmmSweep(), 1
-            (<AdmmSweep>self.update).iteration, self.update.size = <void*>self, size
-        else:
+        if program is not None:
             self.update, self.size = ExpressionUpdate(program, block_size), program.n_cells
-        self.update.x = self.z
+            self.update.x = self.z
+
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        cdef const double* p = self.p
+        cdef const double* q = self.q
+        cdef const double* roots = self.roots
+        cdef double* z = self.z
+        cdef Py_ssize_t k
+        self.evaluate()
+        for k in range(self.n + self.m):
+            z[k] += relaxation * (q[k] - p[k]) / roots[k]
+        return 0
 
     cdef void evaluate(self) noexcept nogil:
         """v, p and q, from z."""
         cdef Py_ssize_t k, n = self.n, size = self.n + self.m
         cdef double inverse = 1 / self.weight
-        self.sweeps += 1
         for k in range(size):
             self.v[k] = self.z[k] * self.roots[k]
         self.g.prox_span(0, n, self.v, Steps(self.inverse_rho, 1, self.weight, False), self.p)
@@ -84,17 +89,13 @@ cdef class AdmmIteration(SaddleIteration):
         cdef double movement = 0
         cdef Py_ssize_t k
         self.evaluate()
-        copy(self.x, self.p, self.n)
-        copy(self.w, self.p + self.n, self.m)
+        copy(self.point.x, self.p, self.n)
+        copy(self.point.w, self.p + self.n, self.m)
         for k in range(self.n + self.m):
-            self.forces[k] = (self.v[k] - self.p[k]) * self.rho[k] / self.weight
+            self.duals[k] = (self.v[k] - self.p[k]) * self.rho[k] / self.weight
             movement += self.rho[k] * (self.q[k] - self.p[k]) ** 2
-        copy(self.y, self.forces + self.n, self.m)
+        copy(self.point.y, self.duals + self.n, self.m)
         return sqrt(movement / self.weight)
-
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        SaddleIteration.measure(self, measures)
-        return self.refresh()
 
     cdef int refresh(self) except -1 nogil:
         return 0 if self.program is None else self.program.rebuild(self.z)
@@ -107,20 +108,3 @@ cdef class AdmmIteration(SaddleIteration):
         for k in range(self.n + self.m):
             self.z[k] = (self.p[k] + (self.v[k] - self.p[k]) * weight / self.weight) / self.roots[k]
         return 0
-
-
-cdef class AdmmSweep(Update):
-    """All of z as one coordinate, which its lone agent writes itself."""
-
-    cdef void* iteration  # which owns this update
-
-    cdef void propose(
-        self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
-    ) noexcept nogil:
-        (<AdmmIteration>self.iteration).evaluate()
-        cdef const double* p = (<AdmmIteration>self.iteration).p
-        cdef const double* q = (<AdmmIteration>self.iteration).q
-        cdef const double* roots = (<AdmmIteration>self.iteration).roots
-        cdef Py_ssize_t k
-        for k in range(self.size):
-            self.x[k] += work.relaxation * (q[k] - p[k]) / roots[k]

@@ -1,9 +1,7 @@
-from collections.abc import Callable
 from typing import Any
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.schemes._fixed_point.fixed_point import Certified
 from tmacpy.schemes._primal_dual.condat_vu_iteration import PrimalDualIteration
 from tmacpy.schemes._primal_dual.diagonal_steps import DiagonalSteps
 
@@ -13,7 +11,6 @@ class CoordinateIteration(PrimalDualIteration):
         problem: Any,
         z: Vector,
         team: Team,
-        certify: Callable[..., Certified] | None,
         majorants: DiagonalSteps,
         block_size: int,
     ) -> None: ...

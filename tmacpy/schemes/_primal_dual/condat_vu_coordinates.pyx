@@ -19,7 +19,7 @@ from tmacpy.linalg.interface cimport (
 )
 from tmacpy.operators.interface cimport Cache, Proximable, Smooth, Steps, row_range
 from tmacpy.schemes._primal_dual.condat_vu_iteration cimport PrimalDualIteration
-from tmacpy.schemes.interface cimport Measures, Update, Workspace, best_share, propose_value
+from tmacpy.schemes.interface cimport Update, Workspace, best_share, propose_value
 
 import numpy as np
 
@@ -173,8 +173,8 @@ cdef class CoordinateIteration(PrimalDualIteration):
 
     cdef PrimalDualUpdate inner
 
-    def __init__(self, problem, z, team, certify, majorants, Py_ssize_t block_size):
-        super().__init__(problem, z, team, certify, majorants, 0)
+    def __init__(self, problem, z, team, majorants, Py_ssize_t block_size):
+        super().__init__(problem, z, team, majorants, 0)
         self.update = self.inner = PrimalDualUpdate(self, block_size)
         self.size, self.averaged, self.skewed = len(self.inner.kept[1]) - 1, False, True
         self.reweigh(self.weight)
@@ -186,10 +186,6 @@ cdef class CoordinateIteration(PrimalDualIteration):
                 self.inner.step_array = self.majorants.coordinate_steps(weight)
                 self.inner.steps = <const double*>address(self.inner.step_array)
         return 0
-
-    cdef int measure(self, Measures* measures) except -1 nogil:
-        PrimalDualIteration.measure(self, measures)
-        return self.refresh()
 
     cdef int refresh(self) except -1 nogil:
         cdef double* product = self.inner.cache.product

@@ -1,6 +1,5 @@
 from tmacpy.operators.interface cimport Steps
 from tmacpy.schemes._primal_dual.saddle_iteration cimport SaddleIteration
-from tmacpy.schemes.interface cimport Update
 
 
 cdef struct Tiles:  # tile k is the entries from starts[k] up to starts[k + 1], whole cells
@@ -18,12 +17,8 @@ cdef class PrimalDualIteration(SaddleIteration):
     cdef Py_ssize_t widest
     cdef double* movements  # of each part
     cdef double acceleration, theta, relaxation
-    cdef bint recording  # whether a sweep fills the candidate and leaves z alone
+    cdef bint recording  # whether a sweep fills `point` and leaves z alone
 
     cdef double sweep(self, double relaxation, bint recording) except? -1 nogil
     cdef void _sweep_dual(self, int part) noexcept nogil
     cdef void _sweep_primal(self, int part) noexcept nogil
-
-
-cdef class FullSweep(Update):
-    cdef void* iteration  # which owns this update

@@ -11,10 +11,9 @@ from libc.math cimport sqrt
 from tmacpy._native.memory cimport address, copy
 from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport Indices, indices_of
+from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators.interface cimport step_at
 from tmacpy.schemes._primal_dual.saddle_iteration cimport Snapshot
-from tmacpy.schemes.interface cimport Workspace
 
 import numpy as np
 
@@ -24,8 +23,8 @@ cdef Py_ssize_t TILE = 256
 cdef class PrimalDualIteration(SaddleIteration):
     """`majorants` gives the steps for a weight; see `diagonal_steps`."""
 
-    def __init__(self, problem, z, team, certify, majorants, double acceleration):
-        super().__init__(problem, team, certify)
+    def __init__(self, problem, z, team, majorants, double acceleration):
+        super().__init__(problem, team)
         self.majorants, self.acceleration, self.theta = majorants, acceleration, 1
         self.z = <double*>address(z)
         self.K.prepare()
@@ -36,19 +35,17 @@ cdef class PrimalDualIteration(SaddleIteration):
         if self.adapts:
             metrics = list(map(np.full, (self.n, self.m), majorants.metrics))
         self.kept += [z, *tiles, *metrics, None]
-        self.x_metric, self.y_metric = <double*>address(metrics[0]), <double*>address(metrics[1])
-        self.primal_snapshot = Snapshot(self.x, self.x_metric, self.n, self.arena.doubles(self.n))
-        self.dual_snapshot = Snapshot(self.y, self.y_metric, self.m, self.arena.doubles(self.m))
+        cdef const double* x_metric = <double*>address(metrics[0])
+        cdef const double* y_metric = <double*>address(metrics[1])
+        self.point.x_metric, self.point.y_metric = x_metric, y_metric
+        self.primal_snapshot = Snapshot(self.point.x, x_metric, self.n, self.arena.doubles(self.n))
+        self.dual_snapshot = Snapshot(self.point.y, y_metric, self.m, self.arena.doubles(self.m))
         self.primal_tiles = Tiles(<const Py_ssize_t*>address(tiles[0]), len(tiles[0]) - 1)
         self.dual_tiles = Tiles(<const Py_ssize_t*>address(tiles[1]), len(tiles[1]) - 1)
         self.widest = max([np.diff(starts).max() for starts in tiles]) + 16
         self.scratch = self.arena.doubles(2 * self.widest * self.parts)
         self.movements, self.ahead = self.arena.doubles(self.parts), self.arena.doubles(self.m)
         self.reweigh(self.weight)
-
-        cdef FullSweep update = FullSweep()
-        update.iteration, update.x, update.size = <void*>self, self.z, len(z)
-        self.update, self.size = update, 1
         self.movable, self.averaged = not acceleration, True
         self.least_round = 32 if acceleration else 0
 
@@ -57,6 +54,10 @@ cdef class PrimalDualIteration(SaddleIteration):
             primal, dual = self.kept[len(self.kept) - 1] = self.majorants.full_steps(weight)
             self.primal_steps = Steps(<double*>address(primal), len(primal) > 1, 1, False)
             self.dual_steps = Steps(<double*>address(dual), len(dual) > 1, 1, False)
+        return 0
+
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        self.sweep(relaxation, False)
         return 0
 
     cdef double propose_point(self) except? -1 nogil:
@@ -102,8 +103,8 @@ cdef class PrimalDualIteration(SaddleIteration):
                 ahead[k], s[k] = new[k] + theta * (new[k] - old), old + eta * (new[k] - old)
             if not self.recording:
                 continue
-            copy(self.y + begin, new, count)
-            movement += record(s, v, new, steps, begin, count, self.w + begin)
+            copy(self.point.y + begin, new, count)
+            movement += record(s, v, new, steps, begin, count, self.point.w + begin)
         self.movements[part] = movement
 
     cdef void _sweep_primal(self, int part) noexcept nogil:
@@ -128,8 +129,10 @@ cdef class PrimalDualIteration(SaddleIteration):
             if not self.recording:
                 relax(x, new, self.relaxation, count)
                 continue
-            copy(self.x + begin, new, count)
-            self.movements[part] += record(x, v, new, steps, begin, count, self.subgradient + begin)
+            copy(self.point.x + begin, new, count)
+            self.movements[part] += record(
+                x, v, new, steps, begin, count, self.point.subgradient + begin
+            )
 
 
 cdef inline void advance(
@@ -171,12 +174,3 @@ cdef inline double record(
 def tile_starts(cuts):
     wanted = np.append(np.arange(0, cuts.max(), TILE), cuts.max())
     return np.unique(cuts[np.searchsorted(cuts, wanted)]).astype(np.intp)
-
-
-cdef class FullSweep(Update):
-    """All of z as one coordinate. Its lone agent uses the team, and writes z itself."""
-
-    cdef void propose(
-        self, Workspace* work, Indices cells, Py_ssize_t begin, Py_ssize_t end
-    ) noexcept nogil:
-        (<PrimalDualIteration>self.iteration).sweep(work.relaxation, False)

@@ -13,7 +13,7 @@ from tmacpy._checks import Vector
 from tmacpy.operators import Identity, Operator, Penalty, Proximable, Smooth, Zero
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._primal_dual.consensus_iteration import ConsensusIteration, ConsensusUpdate
-from tmacpy.schemes._scheme import Scheme, Settings
+from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
 from tmacpy.schemes._steps import check_kinds, inverse_curvature
 from tmacpy.schemes.interface import Iteration
 
@@ -54,6 +54,7 @@ class ConsensusADMM(Scheme):
     """
 
     size: int
+    endings = SEPARATED_CLASSES
     extrapolated: bool | None = None
 
     def __init__(
@@ -87,13 +88,18 @@ class ConsensusADMM(Scheme):
         for f in self.functions:
             forward += f.forward(short) - Identity()
         with warnings.catch_warnings(action="ignore", category=FullUpdateWarning):
-            self._judge = FixedPoint(self.g.prox(short) @ forward, Identity())
+            self._forward_backward = FixedPoint(self.g.prox(short) @ forward, Identity())
 
     def work(self, size: int) -> int:
-        return 10 * self._judge.work(self.size)
+        return 10 * self._forward_backward.work(self.size)
 
     def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
         return np.tile(super().variable(x0, seed), len(self.functions))
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        if kernel == "greedy":
+            return {"kernel": "a block's movement is not known before its prox is solved"}
+        return {}
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         point, team = x[: len(self._steps)].copy(), settings.team
@@ -101,6 +107,6 @@ class ConsensusADMM(Scheme):
             x -= np.concatenate([self._steps * f.gradient(point) for f in self.functions])
         bound = [f._bound(team) for f in self.functions]
         update = ConsensusUpdate(bound, self.g._bound(team), self._steps, x, point, team)
-        return ConsensusIteration(
-            update, self._judge.start(point, settings._replace(block_size=None))
-        )
+        iteration = ConsensusIteration(update, point)
+        self._forward_backward._attach_residual(iteration, point, settings)
+        return iteration

@@ -11,7 +11,7 @@ from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Cache, Proximable, Smooth, Steps
 from tmacpy.schemes._gradient.oracle cimport GradientIteration
-from tmacpy.schemes.interface cimport Iteration, Measures, Update, Workspace, propose_value
+from tmacpy.schemes.interface cimport Measures, Update, Workspace, propose_value
 
 cdef int MOST_SWEEPS = 30
 cdef double ENOUGH = 1e-3  # of the first sweep's movement
@@ -93,8 +93,8 @@ cdef class ConsensusUpdate(Update):
 cdef class ConsensusIteration(GradientIteration):
     cdef ConsensusUpdate inner
 
-    def __init__(self, ConsensusUpdate update not None, Iteration judge not None):
-        super().__init__(judge)
+    def __init__(self, ConsensusUpdate update not None, point):
+        super().__init__(point)
         self.update = self.inner = update
         self.size, self.movable = update.count, True
 
@@ -110,4 +110,4 @@ cdef class ConsensusIteration(GradientIteration):
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.refresh()
         self.inner.agree(self.inner.cache.product, self.point)
-        return self.judge_point(measures)
+        return 0

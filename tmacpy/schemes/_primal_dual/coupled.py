@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Box, LinearMap, Proximable, Smooth, Zero
-from tmacpy.schemes._fixed_point.fixed_point import Certified, warn_of_full_updates
+from tmacpy.schemes._fixed_point.fixed_point import warn_of_full_updates
 from tmacpy.schemes._primal_dual.condat_vu_coordinates import CoordinateIteration
 from tmacpy.schemes._primal_dual.condat_vu_iteration import PrimalDualIteration
 from tmacpy.schemes._primal_dual.diagonal_steps import DiagonalSteps
-from tmacpy.schemes._scheme import LongStepScheme, Scheme, Settings
+from tmacpy.schemes._primal_dual.saddle_iteration import SaddleIteration
+from tmacpy.schemes._primal_dual.saddle_residual import SaddleResidual
+from tmacpy.schemes._scheme import LongStepScheme, Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes._steps import check_kinds
 from tmacpy.schemes.interface import Iteration
 
-Judge = Callable[[Vector, Vector, float, int], Certified]
 # Of the modulus of strong convexity, the part that the step schedule counts on.
 _ACCELERATION = 0.7
 
@@ -29,7 +30,7 @@ class Coupled(Scheme):
 
     size: int
     extrapolated: bool | None = None
-    _first_step: float | None = None  # a typical length of x over a typical force, if known
+    _first_step: float | None = None  # a typical length of x over a typical gradient, if known
 
     def __init__(
         self, f: Smooth | None, g: Proximable | None, h: Proximable, K: Any, updates: str
@@ -69,9 +70,27 @@ class Coupled(Scheme):
     def set_dual(self, variable: Vector, dual0: ArrayLike) -> None:
         variable[self.size :] = _checks.vector("dual0", dual0, self.K.shape[0])
 
-    def _judge(self, settings: Settings) -> Judge | None:
-        """For one solve, a problem's own certificate."""
-        return None
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        if self.updates != "full":
+            return {}
+        reason = "each update is of the whole vector"
+        if self.reason:
+            reason += f", since {self.reason}"
+        else:
+            reason += (
+                "; a problem's method='arock' or a scheme's updates='coordinate' goes by parts"
+            )
+        given = "full primal-dual updates converge with the relaxation as given"
+        return inert_in_full_updates(reason) | {"controller": given}
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        iteration = self._iteration(x, settings)
+        iteration.attach(SaddleResidual(iteration))
+        return iteration
+
+    @abstractmethod
+    def _iteration(self, x: Vector, settings: Settings) -> SaddleIteration:
+        """The state of a solve, with no certificate yet."""
 
 
 class CondatVu(Coupled, LongStepScheme):
@@ -143,18 +162,17 @@ class CondatVu(Coupled, LongStepScheme):
         )
         self.extrapolated = False if self._accelerates else None
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        shared = self, x, settings.team, self._judge(settings)
+    def _iteration(self, x: Vector, settings: Settings) -> SaddleIteration:
         if self.updates != "full":
             block_size = settings.block_size or 0
             steps = DiagonalSteps(self, self.steps, None if self._under_rule else block_size or 1)
-            return CoordinateIteration(*shared, steps, block_size)
+            return CoordinateIteration(self, x, settings.team, steps, block_size)
         steps, acceleration = DiagonalSteps(self, self.steps, None), 0.0
         if self._accelerates:
             acceleration = (
                 _ACCELERATION * self.g.convexity * steps.full_steps(steps.weight)[0].min()
             )
-        return PrimalDualIteration(*shared, steps, acceleration)
+        return PrimalDualIteration(self, x, settings.team, steps, acceleration)
 
 
 class Monotropic(CondatVu):

@@ -3,7 +3,7 @@ from tmacpy._native.team cimport Team
 from tmacpy.linalg._linear_map cimport LinearMap
 from tmacpy.linalg._products cimport Products
 from tmacpy.operators.interface cimport Cache, Proximable, Smooth
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes.interface cimport Iteration
 
 
 cdef struct Snapshot:  # a vector whose movement sets the balance of the steps
@@ -13,6 +13,15 @@ cdef struct Snapshot:  # a vector whose movement sets the balance of the steps
     double* marked
 
 
+cdef struct SaddlePoint:  # with subgradient ∈ ∂g(x) and y ∈ ∂h(w)
+    double* x
+    double* subgradient
+    double* w
+    double* y
+    const double* x_metric  # the diagonal of the steps' metric; NULL for all ones
+    const double* y_metric
+
+
 cdef class SaddleIteration(Iteration):
     cdef Smooth f  # or None
     cdef Proximable g, h
@@ -20,35 +29,20 @@ cdef class SaddleIteration(Iteration):
     cdef Team team
     cdef Products products
     cdef Arena arena
-    cdef object kept, certify
+    cdef object kept, offered
     cdef Py_ssize_t n, m
     cdef Cache smooth_cache
-    # The candidate: subgradient ∈ ∂g(x) and y ∈ ∂h(w).
-    cdef double* x
-    cdef double* subgradient
-    cdef double* w
-    cdef double* y
-    cdef double* image  # K x
-    cdef double* Kt_y  # Kᵀy
-    cdef double* gradient
-    cdef const double* curvatures  # of f, in each coordinate
-    cdef const double* fixed  # h's factors of ρ, above 1 in an equation; or NULL
+    cdef SaddlePoint point
     cdef int parts
-    cdef bint has_gap, constrained
-    cdef double largest_point, largest_force, largest_objective, ceiling
+    cdef double ceiling  # a movement above it has diverged
     # The balance of the primal and the dual step.
     cdef bint adapts
     cdef readonly double weight  # the primal step grows with it, and the dual step shrinks
     cdef double least_weight, most_weight, least_change
     cdef Snapshot primal_snapshot, dual_snapshot
-    cdef const double* x_metric
-    cdef const double* y_metric
-    cdef Py_ssize_t sweeps, checks, next_balance
+    cdef Py_ssize_t checks, next_balance
 
     cdef double propose_point(self) except? -1 nogil
     cdef int reweigh(self, double weight) except -1 nogil
     cdef int load_smooth(self, const double* x) except -1 nogil
-    cdef int _judge(self, Measures* measures) except -1 nogil
-    cdef int _certify(self, Measures* measures) except -1 with gil
     cdef int _balance(self) except -1 nogil
-    cdef void _multiply(self, int part) noexcept nogil

@@ -15,8 +15,8 @@ from tmacpy.operators import SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
-from tmacpy.schemes._scheme import LongStepScheme, Scheme, Settings
-from tmacpy.schemes._svm.margin_certificate import HingeConjugate, MarginCertificate
+from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Scheme, Settings
+from tmacpy.schemes._svm.hinge_dual import HingeConjugate, HingeGap, MultiplierStep
 from tmacpy.schemes.interface import Iteration
 
 # A feature this many times longer than all smaller ones together makes the samples parallel.
@@ -96,6 +96,12 @@ class SupportVectors(LongStepScheme):
         shortfalls = 1 - np.sign(self._caps) * margins
         return self._caps * (shortfalls.clip(0) if self._squared else shortfalls > 1e-3)
 
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        reasons = {"screening": "no safe rule drops a sample from the SVM's dual"}
+        if self.accelerated:
+            reasons["check_every"] = CHECKS_EACH_EPOCH
+        return reasons
+
     def start(self, x: Vector, settings: Settings) -> Iteration:
         rescalable = self._ridges.min() < 1
         samples = Matrix(self._samples._array().copy()) if rescalable else self._samples
@@ -106,10 +112,14 @@ class SupportVectors(LongStepScheme):
         iteration.nonexpansive = self._under_rule
         iteration.solution = np.zeros(self.size + self.intercept)
         iteration.patient = self.size > len(x)  # such samples are far from dependent
-        iteration.judge = MarginCertificate(
-            iteration.objective, self._ridges.copy(), self._scales.copy(), iteration.solution,
+        ridges, scales = self._ridges.copy(), self._scales.copy()
+        if rescalable:
+            iteration.outer_step = MultiplierStep(iteration.objective, ridges, scales)
+        gap = HingeGap(
+            iteration.objective, iteration.outer_step, ridges, scales, iteration.solution,
             self._features, self._lone,
         )  # fmt: skip
+        iteration.attach(gap)
         return iteration
 
 

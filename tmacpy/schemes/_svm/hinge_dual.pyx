@@ -10,20 +10,29 @@ g_i. The squared hinge adds 1 / C_i there, and lifts the cap.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
-from tmacpy._native.memory cimport address, fill
+from tmacpy._native.memory cimport Arena, address
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport Column, column_dot, column_of, indices_of, row_of
-from tmacpy.operators.interface cimport Penalty, Piece
-from tmacpy.schemes._optimality.duality_gap cimport Certificate
+from tmacpy.operators.interface cimport Loss, Penalty, Piece
+from tmacpy.schemes._composite.composite_iteration cimport CompositeIteration
 from tmacpy.schemes._optimality.objective cimport Objective
-from tmacpy.schemes.interface cimport Coordinate, Measures, step_for
+from tmacpy.schemes.interface cimport (
+    Certificate,
+    Coordinate,
+    Iteration,
+    Measures,
+    OuterStep,
+    step_for,
+)
 
 import numpy as np
 
 cdef int PATIENCE = 6
 cdef double GROWTH = 4
+# A dual objective this many times its scale has diverged.
+cdef double BLOW_UP = 1e12
 
 
 cdef class HingeConjugate(Penalty):
@@ -66,22 +75,100 @@ cdef class HingeConjugate(Penalty):
         return -1
 
 
-cdef class MarginCertificate(Certificate):
+cdef class MultiplierStep(OuterStep):
+    """origin_j ← (1 − ρ_j) u_j. It owns the loss, whose origin it moves and whose rows it rescales.
+
+    `ridges` is ρ and `scales` is t; it changes both in place.
+    """
+
+    cdef Objective objective
+    cdef Loss loss
+    cdef object arrays
+    cdef double* ridges
+    cdef double* scales
+    cdef double* shifts  # the last move of the origin
+    cdef double* repeats  # how many such moves in a row were alike
+    cdef double* factors
+    cdef double shifted  # what moves of the origin have added to the loss
+
+    def __init__(self, Objective objective not None, ridges, scales):
+        self.objective, self.loss = objective, objective.loss
+        self.arrays = ridges, scales, np.zeros((3, len(ridges)))
+        self.ridges, self.scales = <double*>address(ridges), <double*>address(scales)
+        self.shifts = <double*>address(self.arrays[2])
+        self.repeats = self.shifts + len(ridges)
+        self.factors = self.repeats + len(ridges)
+
+    cdef int64_t take(self, Iteration iteration, int64_t epochs, int64_t budget) except -1 nogil:
+        """It is a part of the epoch before it."""
+        self.objective.rebuild()
+        if self._move_origin():
+            self._rescale()
+            (<CompositeIteration>iteration).renew_steps()
+        return 0
+
+    cdef bint _move_origin(self) noexcept nogil:
+        """Returns whether a multiplier converges too slowly."""
+        cdef double* origin = <double*>self.loss.origin
+        cdef double* u = self.objective.cache.product
+        cdef double shift, added = 0
+        cdef bint is_alike, is_slow = False
+        cdef Py_ssize_t j
+        for j in range(self.loss.columns.n_rows):
+            shift = (1 - self.ridges[j]) * u[j] - origin[j]
+            added += shift * (u[j] + shift / 2)
+            origin[j] += shift
+            u[j] += shift
+            is_alike = shift * self.shifts[j] > 0.8 * self.shifts[j] ** 2 > 0
+            self.repeats[j] = self.repeats[j] + 1 if is_alike else 0
+            self.shifts[j] = shift
+            is_slow |= self.repeats[j] >= PATIENCE
+        self.objective.loss_value += added
+        self.shifted += added
+        return is_slow
+
+    cdef int _rescale(self) except -1 nogil:
+        """Lengthens the rows whose multipliers are slow, which weakens their proximal terms."""
+        cdef double* origin = <double*>self.loss.origin
+        cdef double* factors = self.factors
+        cdef double before = self.objective.value()
+        cdef Column column
+        cdef Py_ssize_t i, j, k
+        for j in range(self.loss.columns.n_rows):
+            factors[j] = 1
+            if self.repeats[j] >= PATIENCE and self.scales[j] < 1e100:
+                factors[j] = min(GROWTH, 1 / self.scales[j]) if self.ridges[j] else GROWTH
+                self.scales[j] *= factors[j]
+                if self.ridges[j]:
+                    self.ridges[j] = min(self.scales[j] ** 2, 1.0)
+                origin[j] = (1 - self.ridges[j]) * self.objective.cache.product[j] / factors[j]
+                self.repeats[j] = self.shifts[j] = 0
+        for i in range(self.loss.size):
+            column = column_of(&self.loss.columns, i)
+            for k in range(column.count):
+                (<double*>column.values)[k] *= factors[row_of(column, k)]
+            self.objective.survey.live[i].norm = sqrt(self.loss.lipschitz_at(i))
+        self.objective.current = False
+        self.objective.rebuild()
+        self.shifted += self.objective.value() - before
+        return 0
+
+
+cdef class HingeGap(Certificate):
     """The gap between the hinge objective at u and the dual at β.
 
     It writes t_j u_j to weights[features[j]]. `lone` has the feature, the sample and the value of
-    each entry that is in no row.
-
-    It owns the loss, whose origin it moves and whose rows it rescales.
-    In the survey, a sample at a bound is at rest.
+    each entry that is in no row. In the survey, a sample at a bound is at rest.
     """
 
+    cdef Objective objective
+    cdef Loss loss
     cdef HingeConjugate box
+    cdef MultiplierStep multipliers  # None where no row has a proximal term
+    cdef Arena arena
     cdef object arrays
-    cdef double* ridges  # ρ
-    cdef double* scales  # t
-    cdef double* shifts  # the last move of the origin
-    cdef double* crawls  # how many such moves in a row were alike
+    cdef const double* ridges  # ρ
+    cdef const double* scales  # t
     cdef double* weights
     cdef const Py_ssize_t* features
     cdef const int32_t* lone_features
@@ -91,44 +178,39 @@ cdef class MarginCertificate(Certificate):
     cdef double* slack  # the distance of β_i from its bounds
     cdef double* balanced
     cdef double* image
-    cdef double shifted  # what moves of the origin have added to the loss
-    cdef bint moves_origin, has_intercept
+    cdef double ceiling
+    cdef bint has_intercept
 
-    def __init__(self, Objective objective not None, ridges, scales, weights, features, lone):
-        super().__init__(objective, 0)
-        self.box, self.arrays = objective.penalty, (ridges, scales, weights, features, lone)
+    def __init__(
+        self, Objective objective not None, multipliers, ridges, scales, weights, features, lone
+    ):
+        self.objective, self.loss, self.box = objective, objective.loss, objective.penalty
+        self.multipliers, self.has_intercept = multipliers, ridges.min() == 0
+        self.arena, self.arrays = Arena(), (ridges, scales, weights, features, lone)
         self.features, self.n_lone = <Py_ssize_t*>address(features), len(lone[0])
         self.lone_features = <int32_t*>address(lone[0])
         self.lone_samples, self.lone_values = <int32_t*>address(lone[1]), <double*>address(lone[2])
         self.ridges, self.scales = <double*>address(ridges), <double*>address(scales)
         self.weights = <double*>address(weights)
-        self.moves_origin, self.has_intercept = ridges.min() < 1, ridges.min() == 0
         self.slack = self.arena.doubles(self.loss.size)
         self.balanced = self.arena.doubles(self.loss.size)
         self.image = self.arena.doubles(self.loss.columns.n_rows)
-        self.shifts = self.arena.doubles(self.loss.columns.n_rows)
-        self.crawls = self.arena.doubles(self.loss.columns.n_rows)
-        fill(self.shifts, self.loss.columns.n_rows, 0)
 
-    cdef double scale_at_zero(self) noexcept nogil:
-        cdef double total = 0
+    cdef int prepare(self) except -1 nogil:
+        cdef double at_zero = 0  # the hinge objective
         cdef Py_ssize_t i
         for i in range(self.loss.size):
-            total += fabs(self.box.costs[i])
-        return total
+            at_zero += fabs(self.box.costs[i])
+        self.ceiling = BLOW_UP * (self.objective.excess() + at_zero)
+        return 0
 
-    cdef int measure(self, Measures* measures) except -1 nogil:
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
         cdef const double* beta = self.objective.x
         cdef const double* u = self.objective.cache.product
         cdef Coordinate* sample
         cdef double shortfall, lone, step, change, primal = 0, movement = 0
         cdef Py_ssize_t i, j, n_rows = self.loss.columns.n_rows
         self.objective.rebuild()
-        self.rescaled = False
-        if self.moves_origin:
-            self._move_origin()
-        if self.rescaled:
-            self._rescale()
         self.objective.team.run(<Task>self._take_margins, <void*>self, self.objective.column_parts)
 
         measures.nonzeros = 0
@@ -156,52 +238,12 @@ cdef class MarginCertificate(Certificate):
         self.objective.survey.x, self.objective.survey.reach = self.slack, NAN
         self.objective.survey.appetite = self.loss.size
 
-        measures.objective, measures.merit = primal, self.objective.value() - self.shifted
+        measures.objective, measures.merit = primal, self.objective.value()
+        measures.blown_up = not measures.merit <= self.ceiling
+        if self.multipliers is not None:
+            measures.merit -= self.multipliers.shifted
         measures.gap = min(fabs(primal - self._dual()) / primal, 1.0) if primal > 0 else 0
         measures.residual = sqrt(movement / (2 * primal)) if primal > 0 else 0
-        return 0
-
-    cdef void _move_origin(self) noexcept nogil:
-        cdef double* origin = <double*>self.loss.origin
-        cdef double* u = self.objective.cache.product
-        cdef double shift, added = 0
-        cdef bint crawling
-        cdef Py_ssize_t j
-        for j in range(self.loss.columns.n_rows):
-            shift = (1 - self.ridges[j]) * u[j] - origin[j]
-            added += shift * (u[j] + shift / 2)
-            origin[j] += shift
-            u[j] += shift
-            crawling = shift * self.shifts[j] > 0.8 * self.shifts[j] ** 2 > 0
-            self.crawls[j], self.shifts[j] = self.crawls[j] + 1 if crawling else 0, shift
-            self.rescaled |= self.crawls[j] >= PATIENCE
-        self.objective.loss_value += added
-        self.shifted += added
-
-    cdef int _rescale(self) except -1 nogil:
-        """Lengthens the rows whose multipliers crawl, which weakens their proximal terms."""
-        cdef double* origin = <double*>self.loss.origin
-        cdef double* factors = self.image
-        cdef double before = self.objective.value()
-        cdef Column column
-        cdef Py_ssize_t i, j, k
-        for j in range(self.loss.columns.n_rows):
-            factors[j] = 1
-            if self.crawls[j] >= PATIENCE and self.scales[j] < 1e100:
-                factors[j] = min(GROWTH, 1 / self.scales[j]) if self.ridges[j] else GROWTH
-                self.scales[j] *= factors[j]
-                if self.ridges[j]:
-                    self.ridges[j] = min(self.scales[j] ** 2, 1.0)
-                origin[j] = (1 - self.ridges[j]) * self.objective.cache.product[j] / factors[j]
-                self.crawls[j] = self.shifts[j] = 0
-        for i in range(self.loss.size):
-            column = column_of(&self.loss.columns, i)
-            for k in range(column.count):
-                (<double*>column.values)[k] *= factors[row_of(column, k)]
-            self.objective.survey.live[i].norm = sqrt(self.loss.lipschitz_at(i))
-        self.objective.current = False
-        self.objective.rebuild()
-        self.shifted += self.objective.value() - before
         return 0
 
     cdef void _take_margins(self, int part) noexcept nogil:
@@ -217,7 +259,7 @@ cdef class MarginCertificate(Certificate):
         cdef const double* beta = self.objective.x
         cdef double positive = 0, negative = 0, dual = 0
         cdef Py_ssize_t i, j
-        if not self.moves_origin:
+        if self.multipliers is None:
             return -self.objective.value()
         for i in range(self.loss.size):
             positive += max(beta[i], 0.0)

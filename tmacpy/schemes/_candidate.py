@@ -1,0 +1,56 @@
+"""What a certificate that is written in Python reads and writes."""
+
+from dataclasses import dataclass
+
+from tmacpy._checks import Vector
+
+
+@dataclass(slots=True)
+class Candidate:
+    """A point of a solve, which `Certificate.check` judges by setting these attributes.
+
+    Each attribute begins as the scheme's own test found it, and ends in the result. A solve stops
+    when the gap is at most `tol`. The residual takes its place where there is no gap, and where
+    `check` sets only the residual. A NaN in the one that decides ends the solve as "diverged".
+
+    Attributes
+    ----------
+    x : ndarray
+        A read-only copy of the solution so far, with the intercept last if there is one. It may be
+        replaced by a point nearby, such as its projection on the constraints. The result then holds
+        that point, and the iteration goes on from its own.
+    dual : ndarray or None
+        The dual point, if the scheme has one.
+    objective : float
+        The objective at x, or NaN where it is unknown.
+    gap : float or None
+        A bound on the objective's distance from its optimum. The built-in ones are relative to the
+        objective. It may be infinite, and its sign is dropped.
+    residual : float
+        Another measure of the error, which is 0 at a solution.
+    infeasible, unbounded : bool
+        Whether the problem is proved to be so, which ends the solve with that status.
+    ray : ndarray or None
+        The proof of that, which becomes the result's `certificate`.
+
+    Examples
+    --------
+    This solve stops when x² is within `tol` of 2.
+
+    >>> class SquareIsTwo(tm.schemes.Certificate):
+    ...     def check(self, point):
+    ...         point.residual = abs(point.x[0] ** 2 - 2)
+    >>> heron = tm.operators.ScalarPenalty(lambda v, step: (v + 2 / v) / 2).prox()
+    >>> scheme = tm.schemes.FixedPoint(heron).certified_by(SquareIsTwo())
+    >>> tm.solve(scheme, x0=[1.0], tol=1e-12).x.round(6).tolist()
+    [1.414214]
+    """
+
+    x: Vector
+    dual: Vector | None
+    objective: float
+    gap: float | None
+    residual: float
+    infeasible: bool
+    unbounded: bool
+    ray: Vector | None
