@@ -7,58 +7,81 @@ import numpy as np
 from tmacpy._native import overrides
 from tmacpy._warnings import warn
 
+_BASES = "tmacpy.operators.interface"
+# For each base class: the method for the value; that for the gradient or the prox; and those whose
+# defaults call the latter. Overriding one of these in its place serves some schemes only.
+_METHODS = {
+    "Smooth": ("total", "derive", {"partials"}),
+    "Loss": ("row_value", "row_slope", {"derive", "partial", "partials"}),
+    "Proximable": ("total", "prox_span", {"dual_span"}),
+    "Penalty": ("value_at", "prox_at", {"prox_each", "prox_span", "dual_span"}),
+    "LowRank": ("total", "weigh", {"prox_span", "dual_span"}),
+}
 _NATIVE_METHODS = (
     "total", "partial", "row_value", "row_slope", "row_curvature", "row_gap", "prox_span",
     "value_at", "prox_at", "conjugate_at", "weigh",
 )  # fmt: skip
 _PUBLIC_METHODS = "value", "gradient", "forward", "prox"
-# For a method, those whose default calls it. Overriding them instead serves some schemes only.
-_CALLERS = {
-    "derive": ("partials",),
-    "row_slope": ("derive", "partial", "partials"),
-    "prox_span": ("dual_span",),
-    "prox_at": ("prox_each", "prox_span", "dual_span"),
-    "weigh": ("prox_span", "dual_span"),
-}
+_WRAPPERS = "ScalarPenalty, ScalarLoss, BlackBox or VectorMap"
 
 
-def require(function: object, base: type, method: str, purpose: str) -> None:
-    """Raises unless `method` is overridden; warns if only a method that would call it is."""
+def require_value(function: Any) -> None:
+    """Raises unless the function, and each that it is made of, has native code for its value."""
+    for operand in getattr(function, "_operands", ()):
+        require_value(operand)
+    base = _base(function)
+    method = _METHODS[base.__name__][0]
+    by_projection = method == "total" and getattr(function, "is_set", False)
+    if not (by_projection or "total" in overrides.overridden(function, base)):
+        overrides.require(function, base, **{method: "the value"})
+
+
+def require_operator(function: Any) -> None:
+    """The same for its gradient or its prox."""
+    for operand in getattr(function, "_operands", ()):
+        require_operator(operand)
+    base = _base(function)
+    _, method, callers = _METHODS[base.__name__]
     present = overrides.overridden(function, base)
-    if method in present:
+    if method in present or getattr(function, "_slope_is_product", False):
         return
-    callers = present.intersection(_CALLERS.get(method, ()))
-    if not callers:
+    if base.__name__ == "Smooth" and "partial" in present:
+        return
+    purpose = "the gradient" if hasattr(base, "gradient") else "the prox"
+    if not present & callers:
+        if overrides.native_base(type(function)) is not type(function):
+            purpose += f"; Python functions go to {_WRAPPERS} instead"
         overrides.require(function, base, **{method: purpose})
     warn(
-        f"{type(function).__name__} overrides `{min(callers)}` but not `{method}` ({purpose}), "
-        "so a scheme that calls the latter gets no valid result"
+        f"{type(function).__name__} overrides `{min(present & callers)}` but not `{method}` "
+        f"({purpose}), so a scheme that calls the latter gets no valid result"
     )
 
 
-def require_conjugate(penalty: Any, base: type) -> None:
-    """Raises for a penalty with `has_dual` whose inherited conjugate is not its own.
+def require_dual(function: Any) -> None:
+    """Raises unless a loss or a penalty has the methods that its `has_dual` promises.
 
-    The default `conjugate_at`, 0, is right if g(t x) = t g(x) for t > 0, and the default
-    `dual_radius`, 0, if g is constant. For a convex g, a tiny and a huge t decide both.
+    A penalty may inherit `conjugate_at`, which is 0, if g(t x) = t g(x) for t > 0; and
+    `dual_radius`, also 0, if g is constant. For a convex g, a tiny and a huge t decide both.
     """
-    needed = {"value_at": "the value, for has_dual"}
-    if not {"dual_radius", "conjugate_at"} <= overrides.overridden(penalty, base):
-        overrides.require(penalty, base, **needed)
+    base = _base(function)
+    needed = ["row_value", "row_gap"] if base.__name__ == "Loss" else ["value_at"]
+    present = overrides.overridden(function, base)
+    if "value_at" in present and not {"dual_radius", "conjugate_at"} <= present:
         points = np.array([2.0**-60, -(2.0**-60), 2.0**60, -(2.0**60)])
-        values = np.array([penalty._value(np.full(penalty.size or 1, t)) for t in points])
+        values = np.array([function._value(np.full(function.size or 1, t)) for t in points])
         slopes = values / points
         if np.any(values != values[0]):
-            needed["dual_radius"] = "the domain of the conjugate, for has_dual"
+            needed.append("dual_radius")
         if not np.allclose(slopes[:2], slopes[2:], rtol=1e-9, atol=0):
-            needed["conjugate_at"] = "the conjugate, for has_dual"
-    overrides.require(penalty, base, **needed)
+            needed.append("conjugate_at")
+    overrides.require(function, base, **dict.fromkeys(needed, "for has_dual"))
 
 
 def warn_of_overrides(subclass: type) -> None:
     """Warns of a Python subclass of a built-in function whose methods the solvers would skip."""
     base = overrides.native_base(subclass)
-    if base is subclass or base.__module__ == "tmacpy.operators.interface":
+    if base is subclass or base.__module__ == _BASES:
         return
     methods = *_NATIVE_METHODS, *_PUBLIC_METHODS
     names = [m for m in methods if getattr(subclass, m, None) is not getattr(base, m, None)]
@@ -66,5 +89,15 @@ def warn_of_overrides(subclass: type) -> None:
         warn(
             f"native solvers run the code of {base.__name__}, and do not call "
             f"{subclass.__name__}.{names[0]}. Write the subclass in Cython; or give Python "
-            "functions to ScalarPenalty, ScalarLoss, BlackBox or VectorMap"
+            f"functions to {_WRAPPERS}"
         )
+
+
+def _base(function: Any) -> type:
+    """Its nearest abstract class. Raises for a smooth function that was never initialized."""
+    if getattr(function, "matrix", True) is None and hasattr(function, "gradient"):
+        raise TypeError(
+            f"{type(function).__name__} has no matrix: its __init__ must call that of Loss, or "
+            "`adopt`, which a Python subclass cannot; write it in Cython"
+        )
+    return next(base for base in type(function).__mro__ if base.__module__ == _BASES)

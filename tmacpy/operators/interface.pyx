@@ -44,8 +44,7 @@ cdef class Smooth:
     and overrides `total`, the value. By default the gradient is Aᵀs, where the slope s is a
     function of the product: override `derive` to compute it, or set `slope_is_product`, and set
     `curvature` to a bound on its derivative. For another gradient, override `partial` and
-    `lipschitz_at`. The declarations are in tmacpy/operators/interface.pxd. Native solvers cannot
-    call the methods of a Python subclass.
+    `lipschitz_at`. The declarations are in tmacpy/operators/interface.pxd.
 
     Examples
     --------
@@ -163,7 +162,7 @@ cdef class Smooth:
         float
             f(x).
         """
-        self._require_value()
+        _subclasses.require_value(self)
         return self._value(_checks.vector("x", x, self.size))
 
     def _value(self, x):
@@ -184,7 +183,7 @@ cdef class Smooth:
         ndarray, shape (size,)
             ∇f(x).
         """
-        self._require_operator()
+        _subclasses.require_operator(self)
         return self._gradient(_checks.vector("x", x, self.size))
 
     def _gradient(self, x):
@@ -209,7 +208,7 @@ cdef class Smooth:
         """
         from tmacpy.operators._expression.algebra import Forward
 
-        self._require_operator()
+        _subclasses.require_operator(self)
         return Forward(self, step)
 
     def prox(self, step):
@@ -269,6 +268,10 @@ cdef class Smooth:
     def _product_is_gradient(self):
         return self.product_is_gradient
 
+    @property
+    def _slope_is_product(self):
+        return self.slope_is_product
+
     def _curve(self, x):
         """H x, for the largest Hessian H."""
         n = self.columns.n_stored
@@ -285,7 +288,7 @@ cdef class Smooth:
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
-        self._require_operator()
+        _subclasses.require_operator(self)
         return self
 
     def _native_methods(self):
@@ -294,23 +297,6 @@ cdef class Smooth:
             "partials": <size_t>self.partials, "derive": <size_t>self.derive,
             "lipschitz_at": <size_t>self.lipschitz_at,
         }
-
-    def _require_matrix(self):
-        if self.matrix is None:
-            raise TypeError(
-                f"{type(self).__name__} has no matrix: its __init__ must call that of Loss, or "
-                "`adopt`, which a Python subclass cannot; write it in Cython"
-            )
-
-    def _require_value(self):
-        self._require_matrix()
-        overrides.require(self, Smooth, total="the value")
-
-    def _require_operator(self):
-        """Raises unless the class has the native code for its gradient."""
-        self._require_matrix()
-        if not (self.slope_is_product or "partial" in overrides.overridden(self, Smooth)):
-            _subclasses.require(self, Smooth, "derive", "the slope s of the gradient Aᵀs")
 
 
 cdef int rebuild_cache(
@@ -380,21 +366,6 @@ cdef class Loss(Smooth):
             "row_value": <size_t>self.row_value, "row_slope": <size_t>self.row_slope,
             "row_gap": <size_t>self.row_gap,
         }
-
-    def _require_value(self):
-        self._require_matrix()
-        if "total" not in overrides.overridden(self, Loss):
-            overrides.require(self, Loss, row_value="the value")
-
-    def _require_operator(self):
-        self._require_matrix()
-        if not self.slope_is_product:
-            _subclasses.require(self, Loss, "row_slope", "the derivative")
-
-    def _require_dual(self):
-        overrides.require(
-            self, Loss, row_value="the value, for has_dual", row_gap="the gap, for has_dual"
-        )
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
         cdef double total = 0
@@ -483,8 +454,7 @@ cdef class Proximable:
     -----
     A Cython subclass overrides `prox_span`, the prox, and either overrides `total`, the value, or
     sets `is_set`. Subclass `Penalty` or `LowRank` where one fits, since those run by coordinates.
-    The declarations are in tmacpy/operators/interface.pxd. Native solvers cannot call the methods
-    of a Python subclass.
+    The declarations are in tmacpy/operators/interface.pxd.
 
     Examples
     --------
@@ -499,6 +469,7 @@ cdef class Proximable:
     has_bounded_curvature = False
     has_dual = False
     _operands = ()  # the functions that this one is made of
+    _repr_fields = ()  # the numbers among its attributes that `repr` shows
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
@@ -508,7 +479,8 @@ cdef class Proximable:
         return _recipes.reduced(self, self.recipe)
 
     def __repr__(self):
-        return f"{type(self).__name__}()"
+        numbers = [f"{getattr(self, name):g}" for name in self._repr_fields]
+        return f"{type(self).__name__}({', '.join(numbers)})"
 
     @property
     def is_convex(self):
@@ -553,7 +525,7 @@ cdef class Proximable:
             g(x), which is infinite outside the domain. A set that is no `Penalty` takes in the
             points within 1e-9 ‖x‖ of it.
         """
-        self._require_value()
+        _subclasses.require_value(self)
         return self._value(_checks.vector("x", x, self.size))
 
     def _value(self, x):
@@ -580,7 +552,7 @@ cdef class Proximable:
         """
         from tmacpy.operators._expression.algebra import Backward
 
-        self._require_operator()
+        _subclasses.require_operator(self)
         return Backward(self, step)
 
     def conjugate(self):
@@ -605,7 +577,7 @@ cdef class Proximable:
                 "conjugate; use its own prox, as ForwardBackward does"
             )
         if self.has_dual:
-            self._require_dual()
+            _subclasses.require_dual(self)
         separable = isinstance(self, Penalty)
         return (calculus.SeparableConjugate if separable else calculus.Conjugate)(self)
 
@@ -640,7 +612,7 @@ cdef class Proximable:
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
-        self._require_operator()
+        _subclasses.require_operator(self)
         return self
 
     def _native_methods(self):
@@ -648,23 +620,6 @@ cdef class Proximable:
             "total": <size_t>self.total, "prox_span": <size_t>self.prox_span,
             "dual_span": <size_t>self.dual_span,
         }
-
-    def _require_value(self):
-        for g in self._operands:
-            g._require_value()
-        if not self.is_set:
-            overrides.require(self, Proximable, total="the value; a set has is_set instead")
-
-    def _require_operator(self):
-        """Raises unless the class has the native code for its prox."""
-        for g in self._operands:
-            g._require_operator()
-        if isinstance(self, Penalty):
-            _subclasses.require(self, Penalty, "prox_at", "the prox")
-        elif isinstance(self, LowRank):
-            _subclasses.require(self, LowRank, "weigh", "the coefficients of the prox")
-        else:
-            _subclasses.require(self, Proximable, "prox_span", "the prox")
 
 
 cdef class Penalty(Proximable):
@@ -745,13 +700,6 @@ cdef class Penalty(Proximable):
             "prox_each": <size_t>self.prox_each, "piece_at": <size_t>self.piece_at,
             "dual_radius": <size_t>self.dual_radius, "conjugate_at": <size_t>self.conjugate_at,
         }
-
-    def _require_value(self):
-        if "total" not in overrides.overridden(self, Penalty):
-            overrides.require(self, Penalty, value_at="the value")
-
-    def _require_dual(self):
-        _subclasses.require_conjugate(self, Penalty)
 
 
 cdef class LowRank(Proximable):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from tmacpy._warnings import warn
 from tmacpy.operators import Loss, Penalty, Proximable, Quadratic, Smooth
+from tmacpy.operators._subclasses import require_dual, require_operator
 
 
 def is_nonconvex(function: Any) -> bool:
@@ -93,20 +94,20 @@ def has_duality_gap(f: object, g: object) -> bool:
     """Whether f + g has a duality gap. Raises if a class claims its part without the methods."""
     if not (isinstance(f, Loss) and isinstance(g, Penalty) and f.has_dual and g.has_dual):
         return False
-    f._require_dual()
-    g._require_dual()
+    require_dual(f)
+    require_dual(g)
     return True
 
 
 def _check_subclass(function: Any) -> None:
     """A class that builds its own operator may lack native code, until a scheme calls for it."""
-    for base, builder in (Smooth, "forward"), (Proximable, "prox"):
-        if isinstance(function, base) and (
-            function.has_dual or getattr(type(function), builder) is getattr(base, builder)
-        ):
-            function._require_operator()
-    if isinstance(function, Smooth) and function.has_bounded_curvature is None:
-        warn(
-            f"{type(function).__name__} sets no `curvature` and does not override `lipschitz_at`, "
-            "so default steps are 1 and may be too long"
-        )
+    if isinstance(function, Proximable):
+        if function.has_dual or type(function).prox is Proximable.prox:
+            require_operator(function)
+    elif isinstance(function, Smooth) and type(function).forward is Smooth.forward:
+        require_operator(function)
+        if function.has_bounded_curvature is None:
+            warn(
+                f"{type(function).__name__} sets no `curvature` and does not override "
+                "`lipschitz_at`, so default steps are 1 and may be too long"
+            )

@@ -68,7 +68,9 @@ cdef class Program:
         """The most coordinates in that many consecutive cells."""
         cdef Py_ssize_t first, most = 0
         cells = min(cells, self.n_cells)
-        for first in range(self.n_cells - cells + 1 if self.cell_starts != NULL else 1):
+        if self.cell_starts == NULL:
+            return cells
+        for first in range(self.n_cells - cells + 1):
             most = max(most, self.start_of(first + cells) - self.start_of(first))
         return most
 

@@ -85,8 +85,8 @@ cdef class Conjugate(Proximable):
     def conjugate(self):
         return self.inner
 
-    def _require_value(self):
-        pass
+    cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
+        return NAN
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out

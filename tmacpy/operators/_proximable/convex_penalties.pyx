@@ -29,6 +29,8 @@ cdef class ElasticNet(Penalty):
     (4.0, [2.0, 0.0])
     """
 
+    _repr_fields = "l1", "l2"
+
     cdef readonly double l1, l2
     cdef object weight_array
     cdef const double* weights
@@ -40,9 +42,6 @@ cdef class ElasticNet(Penalty):
             self.weight_array = _checks.weights("weights", weights)
             self.weights = <const double*>address(self.weight_array)
             self.size = len(self.weight_array)
-
-    def __repr__(self):
-        return f"ElasticNet({self.l1:g}, {self.l2:g})"
 
     @property
     def has_bounded_curvature(self):
@@ -107,11 +106,10 @@ cdef class SquaredL2(ElasticNet):
     (10.0, [1.0, 2.0])
     """
 
+    _repr_fields = ("l2",)
+
     def __init__(self, lam=1.0, *, weights=None):
         super().__init__(0.0, _checks.number("lam", lam), weights=weights)
-
-    def __repr__(self):
-        return f"SquaredL2({self.l2:g})"
 
 
 cdef class Huber(Penalty):
@@ -133,6 +131,7 @@ cdef class Huber(Penalty):
     (5.0, [0.5, 4.0])
     """
 
+    _repr_fields = "lam", "delta"
     has_bounded_curvature = True
 
     cdef readonly double lam, delta
@@ -141,9 +140,6 @@ cdef class Huber(Penalty):
         self.lam = _checks.number("lam", lam)
         self.delta = _checks.number("delta", delta, positive=True)
         self.has_dual = True
-
-    def __repr__(self):
-        return f"Huber({self.lam:g}, {self.delta:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         cdef double slope = min(fabs(x), self.delta)
@@ -182,14 +178,13 @@ cdef class Hinge(Penalty):
     (3.5, [-1.0, 1.0, 3.0])
     """
 
+    _repr_fields = ("lam",)
+
     cdef readonly double lam
 
     def __init__(self, lam=1.0):
         self.lam = _checks.number("lam", lam)
         self.has_dual = True
-
-    def __repr__(self):
-        return f"Hinge({self.lam:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return self.lam * max(0.0, 1 - x)
@@ -224,6 +219,7 @@ cdef class LogBarrier(Penalty):
     [2.0, 4.0]
     """
 
+    _repr_fields = ("lam",)
     is_convex = True
     _constrains = True
 
@@ -231,9 +227,6 @@ cdef class LogBarrier(Penalty):
 
     def __init__(self, lam=1.0):
         self.lam = _checks.number("lam", lam, positive=True)
-
-    def __repr__(self):
-        return f"LogBarrier({self.lam:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return -self.lam * log(x) if x > 0 else INFINITY

@@ -27,15 +27,13 @@ cdef class L2Norm(LowRank):
     (5.0, [2.4, 3.2])
     """
 
+    _repr_fields = ("lam",)
     is_convex = True
 
     cdef readonly double lam
 
     def __init__(self, lam=1.0):
         self.lam = _checks.number("lam", lam)
-
-    def __repr__(self):
-        return f"L2Norm({self.lam:g})"
 
     cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
         cdef double squares = 0
@@ -63,6 +61,7 @@ cdef class L2Ball(LowRank):
     [0.6, 0.8]
     """
 
+    _repr_fields = ("radius",)
     is_convex = True
 
     cdef readonly double radius
@@ -70,9 +69,6 @@ cdef class L2Ball(LowRank):
     def __init__(self, radius=1.0):
         self.radius = _checks.number("radius", radius)
         self.is_set = True
-
-    def __repr__(self):
-        return f"L2Ball({self.radius:g})"
 
     cdef void weigh(self, const double* summary, double step, double* c) noexcept nogil:
         """A few roundings inside, so that the norm of the result does not come out above."""

@@ -37,11 +37,10 @@ cdef class L0(_Nonconvex):
     (4.0, [3.0, 0.0, 0.0])
     """
 
+    _repr_fields = ("lam",)
+
     def __init__(self, lam=1.0):
         self.lam = _checks.number("lam", lam)
-
-    def __repr__(self):
-        return f"L0({self.lam:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         return self.lam if x != 0 else 0
@@ -77,14 +76,13 @@ cdef class MCP(_Nonconvex):
     [0.0, 1.5, 5.0]
     """
 
+    _repr_fields = "lam", "gamma"
+
     cdef readonly double gamma
 
     def __init__(self, lam=1.0, gamma=3.0):
         self.lam = _checks.number("lam", lam)
         self.gamma = _checks.number("gamma", gamma, positive=True)
-
-    def __repr__(self):
-        return f"MCP({self.lam:g}, {self.gamma:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         x = min(fabs(x), self.gamma * self.lam)
@@ -129,15 +127,14 @@ cdef class SCAD(_Nonconvex):
     [0.0, 0.5, 5.0]
     """
 
+    _repr_fields = "lam", "gamma"
+
     cdef readonly double gamma
 
     def __init__(self, lam=1.0, gamma=3.7):
         self.lam, self.gamma = _checks.number("lam", lam), _checks.number("gamma", gamma)
         if self.gamma <= 1:
             raise ValueError(f"gamma must be above 1, not {gamma}")
-
-    def __repr__(self):
-        return f"SCAD({self.lam:g}, {self.gamma:g})"
 
     cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
         x = min(fabs(x), self.gamma * self.lam)

@@ -68,6 +68,7 @@ cdef class Simplex(Proximable):
     [0.75, 0.25, 0.0]
     """
 
+    _repr_fields = ("radius",)
     is_convex = True
 
     cdef readonly double radius
@@ -75,9 +76,6 @@ cdef class Simplex(Proximable):
     def __init__(self, radius=1.0):
         self.radius = _checks.number("radius", radius)
         self.is_set = True
-
-    def __repr__(self):
-        return f"Simplex({self.radius:g})"
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
@@ -106,6 +104,7 @@ cdef class L1Ball(Proximable):
     [1.0, -1.0, 0.0]
     """
 
+    _repr_fields = ("radius",)
     is_convex = True
 
     cdef readonly double radius
@@ -113,9 +112,6 @@ cdef class L1Ball(Proximable):
     def __init__(self, radius=1.0):
         self.radius = _checks.number("radius", radius)
         self.is_set = True
-
-    def __repr__(self):
-        return f"L1Ball({self.radius:g})"
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
