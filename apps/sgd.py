@@ -1,7 +1,7 @@
 """Stochastic and accelerated gradient methods."""
 
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import tmacpy as tm
 
@@ -9,6 +9,9 @@ from ._app import App
 from ._data import read_samples
 from ._flags import Parser, add_data_flags, add_lambda_flag, at_least
 from ._unused import note_no_effect
+
+if TYPE_CHECKING:
+    from tmacpy.drivers._options import SolveOptions
 
 _ALGORITHMS = (
     "SGD IAG PIAG SAGA SVRG HeavyBall Nesterov AdaGrad AdaDelta Adam Nadam AMSGrad AdaDelay "
@@ -34,9 +37,15 @@ def add_flags(parser: Parser) -> None:
 
 
 def solve(
-    flags: Namespace, A: Any, b: Any, method: str, sample_weight: Any = None, **options: Any
+    flags: Namespace,
+    A: Any,
+    b: Any,
+    method: str,
+    sample_weight: Any = None,
+    **options: "Unpack[SolveOptions]",
 ) -> "tm.Result":
     from tmacpy.problems._glm.fitting import fit
+    from tmacpy.problems._glm.samples import Samples
 
     note_no_effect(flags, "method", "sgd runs the method of --algorithm")
     loss = tm.operators.LogisticLoss if flags.loss == "logistic" else tm.operators.SquareLoss
@@ -47,11 +56,11 @@ def solve(
     if given and name in ("AcceleratedGradient", "FISTA"):
         raise ValueError(f"{flags.algorithm} takes whole gradients and finds its own step")
 
-    def scheme(A: Any, b: Any) -> Any:
-        f = loss(A, b, intercept=flags.intercept, sample_weight=sample_weight)
-        return getattr(tm.schemes, name)(f, tm.operators.L1(flags.lam), **given)
+    def scheme(A: Any, b: Any, **terms: Any) -> Any:
+        return getattr(tm.schemes, name)(loss(A, b, **terms), tm.operators.L1(flags.lam), **given)
 
-    return fit(A, b, scheme, flags.loss == "logistic", flags.intercept, options, sample_weight)
+    samples = Samples(A, b, flags.intercept, sample_weight, has_classes=flags.loss == "logistic")
+    return fit(samples, scheme, options)
 
 
 APP = App(

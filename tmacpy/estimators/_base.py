@@ -39,18 +39,17 @@ class Solving(BaseEstimator):
     def _options(self) -> dict[str, Any]:
         """A seed makes the fit repeatable, which needs the sync mode."""
         seeded = self.random_state is not None
+        limit = None if self.max_iter is None else _checks.integer("max_iter", self.max_iter, 0)
         return {
             "tol": self.tol,
-            "max_epochs": None
-            if self.max_iter is None
-            else _checks.integer("max_iter", self.max_iter, 0),
+            "max_epochs": limit,
             "threads": self._threads(),
             "mode": "sync" if seeded else "async",
             "seed": check_random_state(self.random_state).randint(2**31) if seeded else 0,
             "progress": False,
         }
 
-    def _heed(self, result: Result) -> None:
+    def _warn_unless_converged(self, result: Result) -> None:
         if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         if result.status != Status.CONVERGED and not result.gap <= self.tol:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit, log_expit, log_softmax, softmax
+from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
@@ -18,7 +18,7 @@ from tmacpy._warnings import warn
 from tmacpy.drivers import Result
 from tmacpy.estimators._base import Solving
 from tmacpy.linalg import Matrix
-from tmacpy.problems._glm.one_vs_rest import NEVER, predictions
+from tmacpy.problems._glm.one_vs_rest import NEVER, one_vs_rest, predictions
 from tmacpy.problems._threads import at_most_threads
 
 # Up to this many entries, solving to rounding level costs next to nothing. Equal problems then get
@@ -37,15 +37,12 @@ class Linear(Solving):
     ) -> Result:
         intercept = _checks.flag("fit_intercept", self.fit_intercept)
         options = self._options() | {"intercept": intercept, "sample_weight": weights}
-        if X.shape[0] * X.shape[1] <= _TINY and _checks.number("tol", self.tol) <= 1e-6:
-            rough = problem(X, y, x0=x0, **options)
-            self._heed(rough)
-            if rough.status != "converged":
-                return rough
-            fine = problem(X, y, x0=rough, **options | {"tol": 0, "max_epochs": 8})
-            return replace(fine, epochs=rough.epochs) if fine.gap <= self.tol else rough
         result = problem(X, y, x0=x0, **options)
-        self._heed(result)
+        self._warn_unless_converged(result)
+        if result.status == "converged" and X.shape[0] * X.shape[1] <= _TINY and self.tol <= 1e-6:
+            fine = problem(X, y, x0=result, **options | {"tol": 0, "max_epochs": 8})
+            if fine.gap <= self.tol:
+                return replace(fine, epochs=result.epochs)
         return result
 
     def _starts(self, count: int, width: int) -> Any:
@@ -82,7 +79,7 @@ class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
     alpha : float, default 1
         The weight of the penalty.
     l1_ratio : float, default 0.5
-        The share of the ℓ1 norm in it, from 0 to 1.
+        The fraction of the ℓ1 norm in it, from 0 to 1.
     fit_intercept : bool, default True
         Whether to fit an unpenalized intercept.
     tol : float, default 1e-6
@@ -208,12 +205,8 @@ class Lasso(ElasticNet):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.alpha, self.fit_intercept, self.tol, self.max_iter = (
-            alpha,
-            fit_intercept,
-            tol,
-            max_iter,
-        )
+        self.alpha, self.fit_intercept = alpha, fit_intercept
+        self.tol, self.max_iter = tol, max_iter
         self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
 
 
@@ -239,19 +232,27 @@ class Classifier(ClassifierMixin, Linear):
             raise ValueError("class_weight leaves no class with a weight above 0")
         if has_one_class := np.count_nonzero(has_weight) == 1:
             warn(f"class_weight leaves only the class {self.classes_[has_weight][0]} with a weight")
-        labels = [1] if count == 2 else list(range(count))
-        problem, starts = self._problem(), self._starts(len(labels), X.shape[1])
-        coef, intercept, epochs = np.zeros((len(labels), X.shape[1])), np.zeros(len(labels)), 1
-        with at_most_threads(self._threads()):
-            matrix = X if count == 2 else Matrix(X)
-            for k, label in enumerate(labels):
-                if self.fit_intercept and (has_one_class or not has_weight[label]):
-                    intercept[k] = -NEVER if has_weight[label] else NEVER
-                    continue
-                own = weights * self._class_factors(by_class, codes, label)
-                fit = self._solve(problem, matrix, codes == label, own, starts[k])
-                coef[k], intercept[k], epochs = fit.x, fit.intercept, max(epochs, fit.epochs)
-        self.coef_, self.intercept_, self.n_iter_ = coef, intercept, epochs
+        rows = [1] if count == 2 else list(range(count))  # the class of each row of coef_
+        problem = self._problem()
+        starts = dict(zip(rows, self._starts(len(rows), X.shape[1]), strict=True))
+        if self.fit_intercept and has_one_class:
+            self.coef_, self.n_iter_ = np.zeros((len(rows), X.shape[1])), 1
+            self.intercept_ = np.where(has_weight[rows], -NEVER, NEVER)
+            return self
+
+        def fit_class(k: int) -> Result:
+            own = weights * self._class_factors(by_class, codes, k)
+            return self._solve(problem, X, codes == k, own, starts[k])
+
+        if count == 2:
+            fit = fit_class(1)
+        else:
+            with at_most_threads(self._threads()):
+                X = Matrix(X)
+            weightless = np.flatnonzero(~has_weight) if self.fit_intercept else ()
+            fit = one_vs_rest(fit_class, self.classes_, weightless)
+        self.coef_, self.intercept_ = np.array(fit.x.T, ndmin=2), np.array(fit.intercept, ndmin=1)
+        self.n_iter_ = max(1, fit.epochs)
         return self
 
     def _class_weights(self, y: Any, totals: Vector) -> Vector:
@@ -291,7 +292,7 @@ class LogisticRegression(Classifier):
     C : float, default 1
         The weight of the loss. Infinity turns the penalty off.
     l1_ratio : float, default 0
-        The share of the ℓ1 norm in the penalty, from 0 to 1.
+        The fraction of the ℓ1 norm in the penalty, from 0 to 1.
     fit_intercept : bool, default True
         Whether to fit an unpenalized intercept.
     class_weight : dict or "balanced", optional
@@ -339,12 +340,8 @@ class LogisticRegression(Classifier):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.penalty, self.C, self.l1_ratio, self.fit_intercept = (
-            penalty,
-            C,
-            l1_ratio,
-            fit_intercept,
-        )
+        self.penalty, self.C, self.l1_ratio = penalty, C, l1_ratio
+        self.fit_intercept = fit_intercept
         self.class_weight, self.tol, self.max_iter = class_weight, tol, max_iter
         self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
 
@@ -366,12 +363,7 @@ class LogisticRegression(Classifier):
 
     def predict_proba(self, X: Any) -> Vector:
         """Returns the probabilities, with a row for each sample and a column for each class."""
-        scores = self.decision_function(X)
-        return (
-            expit(np.c_[-scores, scores])
-            if scores.ndim == 1
-            else softmax(log_expit(scores), axis=1)
-        )
+        return np.exp(self.predict_log_proba(X))
 
     def predict_log_proba(self, X: Any) -> Vector:
         """Returns the logarithm of `predict_proba`, without underflow."""

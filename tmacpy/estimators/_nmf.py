@@ -88,9 +88,8 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
         if rank in (None, "auto"):
             rank = len(H) if custom else X.shape[1]
         rank = _checks.integer("n_components", rank, 1)
-        with at_most_threads(self._threads()):
-            result = problems.nmf(X, rank, x0=(W, H) if custom else None, **self._options())
-        self._heed(result)
+        result = problems.nmf(X, rank, x0=(W, H) if custom else None, **self._options())
+        self._warn_unless_converged(result)
         self.components_, self.n_components_ = result.H.copy(), rank
         self.reconstruction_err_, self.n_iter_ = result.objective**0.5, max(result.epochs, 1)
         self._n_features_out = rank
@@ -105,10 +104,9 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
         X = self._checked(X, reset=False)
         check_non_negative(X, "NMF (input X)")
         options: Any = self._options() | {"tol": 1e-10 * self.tol, "max_epochs": 1000}
-        with at_most_threads(self._threads()):
-            result = problems.nmf(X, self.n_components_, H=self.components_, **options)
+        result = problems.nmf(X, self.n_components_, H=self.components_, **options)
         if result.status == "interrupted" or not result.residual <= self.tol:
-            self._heed(result)
+            self._warn_unless_converged(result)
         return result.W.copy()
 
     def inverse_transform(self, X: Any) -> Vector:

@@ -27,6 +27,7 @@ from tmacpy.drivers.mpi._world import (
     cores_of_rank,
     gather,
     on_interrupt,
+    require_same,
     together,
 )
 from tmacpy.operators import Loss
@@ -69,15 +70,10 @@ def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
         "delta": getattr(f, "delta", None), "lam": getattr(scheme, "lam", f._curvature),
         "a probe of g's weights": probe,
     }  # fmt: skip
-    everyone = gather(comm, (facts, f.matrix.shape[0], context.saver and context.saver.digest))
-    for name, value in everyone[0][0].items():
-        for number, (theirs, *_) in enumerate(everyone):
-            if theirs[name] != value:
-                raise ValueError(
-                    f"{name} is {value} on rank 0, but {theirs[name]} on rank {number}"
-                )
-    workers = [number for number, (_, samples, _) in enumerate(everyone) if samples]
-    by_rank = gather(comm, ignored)
+    require_same(comm, facts)
+    own = f.matrix.shape[0], context.saver and context.saver.digest, ignored
+    counts, digests, by_rank = zip(*gather(comm, own), strict=True)
+    workers = [number for number, count in enumerate(counts) if count]
 
     with single_threaded_blas(), np.errstate(all="ignore"):
         with together(comm):  # a warning may be an error on some ranks
@@ -90,8 +86,7 @@ def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
             rank = Rank(comm, parents, handler.answer)
             handler.local = Local(
                 rank, scheme, scheme.g._bound(working), Share(rows, working), workers,
-                sum(samples for _, samples, _ in everyone),
-                mode == "sync", options["seed"], options["max_epochs"],
+                sum(counts), mode == "sync", options["seed"], options["max_epochs"],
                 lambda: rank.alarmed or context.history.seconds >= context.time_limit, checking,
             )  # fmt: skip
             # Ctrl-C must not leave a message half handled, so it only raises the alarm.
@@ -100,7 +95,7 @@ def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
                     outcome = rank.serve()
                 else:
                     try:
-                        start = context.variable([digest for *_, digest in everyone])
+                        start = context.variable(list(digests))
                         outcome = _lead(context, handler, start[: f.size])
                     except BaseException as error:
                         outcome = error
@@ -151,9 +146,12 @@ class RankHandler:
         return [(actor.first, actor.x) for actor in holders if actor.first or not rank.number]
 
     def _account(self) -> tuple[Any, list[Any]]:
-        post = self.local.rank.transport
-        counts = [post.bytes.total(), post.messages.total()]
-        counts += [sum(count[topic] for topic in _UPDATES) for count in (post.bytes, post.messages)]
+        transport = self.local.rank.transport
+        counts = [transport.bytes.total(), transport.messages.total()]
+        counts += [
+            sum(count[topic] for topic in _UPDATES)
+            for count in (transport.bytes, transport.messages)
+        ]
         return np.array(counts), list(enumerate(self.local.delays))
 
 

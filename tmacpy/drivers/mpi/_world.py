@@ -61,6 +61,17 @@ def gather(comm: Comm, value: Any) -> list[Any]:
     return list(values)
 
 
+def require_same(comm: Comm, facts: dict[str, Any]) -> None:
+    """Raises on all ranks if they differ in any of the facts."""
+    first, *others = gather(comm, facts)
+    for name, value in first.items():
+        for number, theirs in enumerate(others, 1):
+            if theirs[name] != value:
+                raise ValueError(
+                    f"{name} is {value} on rank 0, but {theirs[name]} on rank {number}"
+                )
+
+
 def portable(error: BaseException, rank: int) -> BaseException:
     """An error that can be sent to another rank."""
     try:

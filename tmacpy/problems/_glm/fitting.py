@@ -1,8 +1,7 @@
-"""From a loss, a penalty and data to a result: what all regressions and classifiers share."""
+"""From samples, a loss and a penalty to `solve`: what all regressions and classifiers share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
@@ -10,11 +9,12 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.drivers import Progress, Result, solve
-from tmacpy.drivers.mpi._world import gather, share, together
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._offsets import without_offsets
-from tmacpy.operators import LogisticLoss, Penalty, SquaredHingeLoss
+from tmacpy.operators import Loss, Penalty
 from tmacpy.problems._glm.one_vs_rest import classify
+from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._method import is_auto, warn_of_method_with_driver
 from tmacpy.schemes import ForwardBackward, ProxNewton, Scheme
 
@@ -22,66 +22,54 @@ _Point = TypeVar("_Point", bound=Progress)
 
 
 def minimize(
-    A: Any,
-    loss: partial[Any],
+    samples: Samples,
+    loss: Callable[..., Loss],
     penalty: Callable[..., Penalty],
-    penalty_weight: ArrayLike | None,
     method: str,
-    options: Mapping[str, Any],
+    options: SolveOptions,
+    penalty_weight: ArrayLike | None = None,
 ) -> Result:
-    def scheme(data: Any, labels: Any) -> Scheme:
+    """Minimizes loss(A, b, intercept=, sample_weight=) + penalty(weights=)."""
+
+    def scheme(A: Any, b: Any, **terms: Any) -> Scheme:
         kind = ProxNewton if is_auto(method) else ForwardBackward
-        f = loss(data, b=labels)
+        f = loss(A, b, **terms)
         if penalty_weight is None:
             return kind(f, penalty())
         weights = _checks.weights("penalty_weight", penalty_weight, f.matrix.shape[1])
         return kind(f, penalty(weights=weights))
 
     warn_of_method_with_driver(method, options.get("driver"))
-    classes = loss.func in (LogisticLoss, SquaredHingeLoss)
-    data = loss.keywords
-    return fit(A, data["b"], scheme, classes, data["intercept"], options, data["sample_weight"])
+    return fit(samples, scheme, options)
 
 
-def fit(
-    A: Any,
-    b: Any,
-    scheme: Callable[[Any, Any], Scheme],
-    classes: bool,
-    intercept: bool,
-    options: Mapping[str, Any],
-    sample_weight: ArrayLike | None = None,
-) -> Result:
-    """`scheme(A, labels)` makes the scheme for two classes, or for a regression."""
-    options = dict(options)
-    comm, shifts = options.get("comm"), None
-    with together(comm):
-        intercept = _checks.flag("intercept", intercept)
-    if comm is not None:
-        A, b = share(A, b, comm)
-        intercept = all(gather(comm, intercept))
-        if intercept:
-            A, shifts = without_offsets(A, partial(gather, comm))
-    elif intercept:
-        A, shifts = without_offsets(A if isinstance(A, Matrix) else Matrix(A))
+def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) -> Result:
+    """Solves scheme(A, b, intercept=, sample_weight=). A classifier's b is ±1, for each class."""
+    if options.get("comm") is not None:
+        from tmacpy.problems._glm.shard import Shard
+
+        samples = Shard(samples, options["comm"])
+    A, shifts = samples.A, None
+    if _checks.flag("intercept", samples.intercept):
+        A, shifts = without_offsets(A if isinstance(A, Matrix) else Matrix(A), samples.gather)
     if callable(callback := options.get("callback")):
-        options["callback"] = lambda progress: callback(_restored(progress, shifts))
+        options = options | {"callback": lambda progress: callback(_unshifted(progress, shifts))}
 
-    def run(labels: Any, **options: Any) -> Result:
+    def fit_to(b: Any, options: SolveOptions) -> Result:
         nonlocal A
-        if comm is not None and classes:
-            labels = share(A, labels, comm, classes=True)[1]
-        with together(comm):
-            built, start = scheme(A, labels), options.get("x0")
+        with samples.together():
+            built = scheme(A, b, intercept=samples.intercept, sample_weight=samples.sample_weight)
+            start = options.get("x0")
             if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
-                options["x0"] = _restored(start, -shifts)
+                options = options | {"x0": _unshifted(start, -shifts)}
         A = built.f.matrix if hasattr(built, "f") else A  # converted once for all classes
-        return _restored(solve(built, **options), shifts)
+        return _unshifted(solve(built, **options), shifts)
 
-    return classify(run, b, intercept, sample_weight, options) if classes else run(b, **options)
+    return classify(fit_to, samples, options) if samples.has_classes else fit_to(samples.b, options)
 
 
-def _restored(point: _Point, shifts: Vector | None) -> _Point:
+def _unshifted(point: _Point, shifts: Vector | None) -> _Point:
+    """The same model for the columns before they lost `shifts`: only the intercept differs."""
     if shifts is None:
         return point
     return replace(point, intercept=point.intercept - float(shifts @ point.x))

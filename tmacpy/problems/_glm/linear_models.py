@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy.drivers import Result
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.operators import (
     L1,
     ElasticNet,
@@ -22,8 +22,8 @@ from tmacpy.operators import (
 )
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._glm.fitting import fit, minimize
+from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._method import is_auto, warn_of_method_with_driver
-from tmacpy.schemes import Scheme
 from tmacpy.schemes._svm.support_vectors import SharedSupportVectors, SupportVectors
 
 _FEW_SAMPLES = 100  # up to here, the primal is fast at any width
@@ -86,8 +86,8 @@ def l1_logistic(
     >>> print(result.x.round(3).tolist(), result.classes.tolist())  # x_0 = log 3
     [1.099, 0.0] ['no', 'yes']
     """
-    loss = partial(LogisticLoss, b=b, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, partial(L1, lam), penalty_weight, method, options)
+    samples = Samples(A, b, intercept, sample_weight, has_classes=True)
+    return minimize(samples, LogisticLoss, partial(L1, lam), method, options, penalty_weight)
 
 
 @takes_solve_options
@@ -144,8 +144,8 @@ def lasso(
     >>> print(result.status, result.x.round(3).tolist())
     converged [2.0, 0.0, -1.0]
     """
-    loss = partial(SquareLoss, b=b, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, partial(L1, lam), penalty_weight, method, options)
+    samples = Samples(A, b, intercept, sample_weight)
+    return minimize(samples, SquareLoss, partial(L1, lam), method, options, penalty_weight)
 
 
 @takes_solve_options
@@ -176,7 +176,7 @@ def elastic_net(
     lam : float, default 1.0
         The weight of the penalty, at least 0. The loss is a sum over the samples, not a mean.
     l1_ratio : float, default 0.5
-        The share r of the ℓ1 norm, from 0 (ridge) to 1 (lasso).
+        The fraction r of the ℓ1 norm, from 0 (ridge) to 1 (lasso).
     loss : {"square", "logistic", "squared-hinge"}, default "square"
         For a score z, these are ½ (z − b)², log(1 + exp(−b z)) and ½ max(0, 1 − b z)².
     intercept : bool, default False
@@ -209,9 +209,9 @@ def elastic_net(
     if ratio > 1:
         raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio}")
     kind = LOSSES[_checks.choice("loss", loss, LOSSES)]
-    f = partial(kind, b=b, intercept=intercept, sample_weight=sample_weight)
+    samples = Samples(A, b, intercept, sample_weight, has_classes=loss != "square")
     penalty = partial(ElasticNet, lam * ratio, lam * (1 - ratio) / 2)
-    return minimize(A, f, penalty, penalty_weight, method, options)
+    return minimize(samples, kind, penalty, method, options, penalty_weight)
 
 
 @takes_solve_options
@@ -264,8 +264,8 @@ def l2_logistic(
     >>> result.x.round(3).tolist()  # x = 1 / (1 + exp(x))
     [0.401]
     """
-    loss = partial(LogisticLoss, b=b, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, partial(SquaredL2, lam), penalty_weight, method, options)
+    samples = Samples(A, b, intercept, sample_weight, has_classes=True)
+    return minimize(samples, LogisticLoss, partial(SquaredL2, lam), method, options, penalty_weight)
 
 
 @takes_solve_options
@@ -315,16 +315,14 @@ def l2_svm(
     >>> tm.problems.l2_svm([[1], [-1]], [1, -1], lam=2).x.round(3).tolist()  # x = 4 (1 − x)
     [0.8]
     """
+    samples = Samples(A, b, intercept, sample_weight, has_classes=True)
     shape: Any = getattr(A, "shape", ())
     is_wide = len(shape) == 2 and shape[1] > shape[0] > _FEW_SAMPLES
     if is_wide and is_auto(method) and options.get("comm") is None and not options.get("record"):
-        dual = partial(
-            SupportVectors, lam=lam, intercept=intercept, sample_weight=sample_weight,
-            accelerated=True, squared=True,
-        )  # fmt: skip
-        return fit(A, b, dual, True, intercept, options, sample_weight)
-    loss = partial(SquaredHingeLoss, b=b, lam=lam, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, partial(SquaredL2, 0.5), None, method, options)
+        dual = partial(SupportVectors, lam=lam, accelerated=True, squared=True)
+        return fit(samples, dual, options)
+    loss = partial(SquaredHingeLoss, lam=lam)
+    return minimize(samples, loss, partial(SquaredL2, 0.5), method, options)
 
 
 @takes_solve_options
@@ -378,11 +376,12 @@ def svm(
     """
     warn_of_method_with_driver(method, options.get("driver"))
     kind = SupportVectors if options.get("comm") is None else SharedSupportVectors
+    samples = Samples(A, b, intercept, sample_weight, has_classes=True)
 
-    def scheme(data: Any, labels: Any) -> Scheme:
-        return kind(data, labels, lam, intercept, sample_weight, is_auto(method))
+    def scheme(A: Any, b: Any, **terms: Any) -> SupportVectors:
+        return kind(A, b, lam, accelerated=is_auto(method), **terms)
 
-    return fit(A, b, scheme, True, intercept, options, sample_weight)
+    return fit(samples, scheme, options)
 
 
 @takes_solve_options
@@ -427,8 +426,8 @@ def least_squares(
     >>> print(line.x.round(3).tolist(), round(line.intercept, 3))
     [2.0] 1.0
     """
-    loss = partial(SquareLoss, b=b, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, Zero, None, method, options)
+    samples = Samples(A, b, intercept, sample_weight)
+    return minimize(samples, SquareLoss, Zero, method, options)
 
 
 @takes_solve_options
@@ -442,7 +441,7 @@ def huber(
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
-    """Fits a linear regression with the Huber loss, which bounds the pull of outliers.
+    """Fits a linear regression with the Huber loss, which bounds the influence of outliers.
 
     Minimizes Σ w_i huber(a_iᵀx + c − b_i), where huber(r) is r²/2 up to |r| = delta, and
     delta (|r| − delta/2) beyond.
@@ -473,10 +472,10 @@ def huber(
 
     Examples
     --------
-    The mean of these targets is 34, but the outlier pulls only with the force delta.
+    The mean of these targets is 34, but the outlier's derivative is only delta.
 
     >>> tm.problems.huber(np.ones((3, 1)), [1, 1, 100], delta=1).x.round(3).tolist()
     [1.5]
     """
-    loss = partial(HuberLoss, b=b, delta=delta, intercept=intercept, sample_weight=sample_weight)
-    return minimize(A, loss, Zero, None, method, options)
+    samples = Samples(A, b, intercept, sample_weight)
+    return minimize(samples, partial(HuberLoss, delta=delta), Zero, method, options)

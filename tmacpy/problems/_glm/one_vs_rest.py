@@ -1,21 +1,21 @@
-"""More than two classes: each against the rest."""
+"""Classes: of two, the greater against the other; of more, each against the rest."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
 from tmacpy.drivers import Checkpoint, Progress, Result, Status
-from tmacpy.drivers.mpi._world import gather, together
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.operators._labels import labels_of
+from tmacpy.problems._glm.samples import Samples
 
 # The intercept of a class without weight. Its optimum is −∞, which a model file cannot hold.
 NEVER = -1e30
@@ -59,43 +59,45 @@ class OneVsRest(Result):
 
 
 def classify(
-    fit: Callable[..., Result],
-    b: ArrayLike | None,
-    intercept: bool,
-    sample_weight: ArrayLike | None,
-    options: dict[str, Any],
+    fit: Callable[[Any, SolveOptions], Result], samples: Samples, options: SolveOptions
 ) -> Result:
-    """Calls `fit(signs, **options)` once for two classes, and otherwise once for each class."""
-    started, comm = time.perf_counter(), options.get("comm")
-    with together(comm):
-        labels = labels_of([] if b is None and comm is not None else b, None)
-    classes = _classes_of(labels, comm)
-    if len(classes) <= 2:
-        both = classes if len(classes) == 2 else np.array([-1.0, 1.0])
-        return replace(fit(labels, **options), classes=both)
+    """Calls `fit(signs, options)` once for two classes, and otherwise once for each class."""
+    started = time.perf_counter()
+    with samples.together():
+        labels = labels_of(samples.b, None)
+    classes = _classes_of(labels, samples)
+    if len(classes) < 2:  # the loss takes a lone +1 or −1, and refuses any other label
+        return replace(fit(labels, options), classes=np.array([-1.0, 1.0]))
+    labels = labels.astype(classes.dtype, copy=False)  # that of all ranks together
+    if len(classes) == 2:
+        return replace(fit(np.where(labels == classes[1], 1.0, -1.0), options), classes=classes)
 
-    x0, limit = options.get("x0"), options.get("time_limit")
-    results: dict[int, Result] = {}
-    if isinstance(x0, Progress) and not isinstance(x0, OneVsRest):
-        x0 = x0.x
-    starts = x0.results if isinstance(x0, OneVsRest) else None if x0 is None else np.transpose(x0)
-    if starts is not None and (len(starts) != len(classes) or np.isscalar(starts[0])):
-        raise ValueError(f"x0 must have a column for each of the {len(classes)} classes")
-    fitted = np.arange(len(classes))
-    if intercept:
-        fitted = _with_weight(classes, labels, sample_weight, comm)
-    for k in fitted.tolist():
-        own = options | {"x0": None if starts is None else starts[k]}
+    starts, limit = _starts(options.get("x0"), len(classes)), options.get("time_limit")
+    options = options.copy()
+
+    def fit_class(k: int) -> Result:
+        own = options | {"x0": starts[k]}
         if isinstance(checkpoint := options.get("checkpoint"), Checkpoint):
             own["checkpoint"] = checkpoint._for_class(k)
         if limit is not None and limit != np.inf:
-            own["time_limit"] = max(
-                _checks.number("time_limit", limit) - time.perf_counter() + started, 0
-            )
-        if any(result.status == Status.INTERRUPTED for result in results.values()):
-            own["max_epochs"] = 0
-        results[k] = fit(np.where(labels == classes[k], 1.0, -1.0), **own)
-    each = [results.get(k) or _never_predicted(results[fitted[0]]) for k in range(len(classes))]
+            spent = time.perf_counter() - started
+            own["time_limit"] = max(_checks.number("time_limit", limit) - spent, 0)
+        result = fit(np.where(labels == classes[k], 1.0, -1.0), own)
+        if result.status == Status.INTERRUPTED:
+            options["max_epochs"] = 0  # the later classes stay at their start
+        return result
+
+    weightless = _weightless(classes, labels, samples) if samples.intercept else ()
+    return one_vs_rest(fit_class, classes, weightless)
+
+
+def one_vs_rest(
+    fit_class: Callable[[int], Result], classes: Any, weightless: Container[int]
+) -> OneVsRest:
+    """Joins `fit_class(k)` of all classes. The `weightless` ones are never fitted or predicted."""
+    started = time.perf_counter()
+    fits = {k: fit_class(k) for k in range(len(classes)) if k not in weightless}
+    each = [fits.get(k) or _never_predicted(fits[min(fits)]) for k in range(len(classes))]
     return _joined(each, classes, time.perf_counter() - started)
 
 
@@ -105,26 +107,38 @@ def predictions(scores: Vector, classes: Any) -> Any:
     return classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
 
 
-def _classes_of(labels: Any, comm: Any) -> Any:
-    classes, sizes = np.unique(labels, return_counts=True)
-    if comm is not None:
-        shares = [share for share in gather(comm, (classes, sizes)) if len(share[0])]
-        if shares:
-            classes, sizes = map(np.concatenate, zip(*shares, strict=True))
-        classes, places = np.unique(classes, return_inverse=True)
-        sizes = np.bincount(places, sizes).astype(int)
+def _starts(x0: Any, count: int) -> Any:
+    """An x0 for each of `count` classes."""
+    if x0 is None:
+        return [None] * count
+    if isinstance(x0, OneVsRest):
+        starts: Any = x0.results
+    else:
+        starts = np.transpose(x0.x if isinstance(x0, Progress) else x0)
+    if len(starts) != count or np.isscalar(starts[0]):
+        raise ValueError(f"x0 must have a column for each of the {count} classes")
+    return starts
+
+
+def _classes_of(labels: Any, samples: Samples) -> Any:
+    """The distinct labels, unless they seem to be measurements."""
+    shards = samples.gather(np.unique(labels, return_counts=True))
+    filled = [shard for shard in shards if len(shard[0])] or shards  # an empty one has no type
+    found, counts = map(np.concatenate, zip(*filled, strict=True))
+    classes, places = np.unique(found, return_inverse=True)
     if len(classes) <= 2:
         return classes
+    sizes = np.bincount(places, counts).astype(int)
     count = int(sizes.sum())
-    doubt = (
+    cause = (
         f"b has {len(classes):,} distinct values in {count:,} samples, such as {classes[1]}, "
         "so it seems to hold measurements and not classes"
     )
     fractional = classes.dtype.kind == "f" and np.any(classes % 1)
     if fractional or len(classes) > min(max(_MANY_CLASSES, count // 2), _MOST_CLASSES):
-        raise ValueError(f"{doubt}; for a quantity, use a regression")
+        raise ValueError(f"{cause}; for a quantity, use a regression")
     if classes.dtype.kind != "U" and _resemble_measurements(classes, sizes):
-        warn(f"{doubt}; each value is fitted as a class. For a quantity, use a regression")
+        warn(f"{cause}; each value is fitted as a class. For a quantity, use a regression")
     return classes
 
 
@@ -136,16 +150,15 @@ def _resemble_measurements(values: Any, sizes: Any) -> bool:
     return int(np.count_nonzero(sizes == 1)) > max(3, len(values) / 4)
 
 
-def _with_weight(classes: Any, labels: Any, sample_weight: ArrayLike | None, comm: Any) -> Any:
-    """The places of the classes that have a sample with a weight above 0."""
-    with together(comm):
-        if sample_weight is not None:
-            labels = labels[_checks.sample_weight(sample_weight, len(labels), comm is not None) > 0]
-    present = np.isin(classes, labels)
-    if comm is not None:
-        present = np.any(gather(comm, present), axis=0)
-    # With a single such class there is no rest, and each problem has its own answer to that.
-    return np.flatnonzero(present) if present.sum() > 1 else np.arange(len(classes))
+def _weightless(classes: Any, labels: Any, samples: Samples) -> Container[int]:
+    """The places of the classes that have no sample with a weight above 0."""
+    with samples.together():
+        if samples.sample_weight is not None:
+            weights = _checks.sample_weight(samples.sample_weight, len(labels), samples.is_shard)
+            labels = labels[weights > 0]
+    has_weight = np.any(samples.gather(np.isin(classes, labels)), axis=0)
+    # If a single class has weight there is no rest, and each problem has its own answer to that.
+    return np.flatnonzero(~has_weight) if has_weight.sum() > 1 else ()
 
 
 def _never_predicted(other: Result) -> Result:
