@@ -1,4 +1,4 @@
-"""The course of every command: flags, data, solve, report, exit status."""
+"""What every command does: flags, data, solve, report, exit status."""
 
 from __future__ import annotations
 
@@ -46,13 +46,13 @@ class Command:
         try:
             with signals.blocked():  # a rank that ended before it met the others would hang them
                 comm = world(words)
+            load_numerics()
             parser = Parser(self.name, self.summary, silent=bool(comm and comm.rank))
             self._add_flags(parser)
             with _together(comm):
                 start = argparse.Namespace(comm=comm, more={}, given=parser.given)
                 flags = parser.parse_args(words, start)
-            load_numerics()  # only once the flags are known to be good
-            with warnings.catch_warnings(), thread_limit(getattr(flags, "nthread", None)):
+            with warnings.catch_warnings(), thread_limit(getattr(flags, "threads", None)):
                 warnings.showwarning = lambda text, *_: self._say(f"note: {text}", comm)
                 note_lone_rank(comm)
                 note_unused(flags)
@@ -156,6 +156,16 @@ class App(Command):
                 signals.defer_stop(False)
                 _report.print_report(flags, result, read_seconds)
         return status
+
+
+def calls(problem: str, *names: str) -> Callable[..., tm.Result]:
+    """The `solve` of an App: that function of `tm.problems`, with the named flags as keywords."""
+
+    def solve(flags: argparse.Namespace, *data: Any, **options: Any) -> tm.Result:
+        arguments = {name: getattr(flags, name) for name in names}
+        return getattr(tm.problems, problem)(*data, **arguments, **options)
+
+    return solve
 
 
 def _together(comm: Any) -> AbstractContextManager[None]:

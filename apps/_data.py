@@ -29,7 +29,7 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
             "word_labels": None if classes else False,
             "weighted": True,
         }
-        data = tm.mpi._read_data(flags.data, flags.comm, flags.label, flags.nthread, options)
+        data = tm.mpi._read_data(flags.data, flags.comm, flags.label, flags.threads, options)
         flags.layout, flags.weight = data._replace(A=None, b=None), data._weight
         with tm.mpi.together(flags.comm):
             _check_kind(data.b, classes)
@@ -92,7 +92,7 @@ def _read(flags: argparse.Namespace, classes: bool = False, weighted: bool = Fal
     wanted = checked_options(**options)._replace(
         word_labels=None if classes else False, weighted=weighted
     )
-    return read_wanted(flags.data, wanted, encoding, threads=flags.nthread)
+    return read_wanted(flags.data, wanted, encoding, threads=flags.threads)
 
 
 def _check_kind(labels: Any, classes: bool) -> None:

@@ -4,14 +4,11 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 from ._streams import write_out
-
-_OPTIONS = {"nthread": "threads"} | {
-    name: name
-    for name in ("tol", "mode", "kernel", "block_size", "relaxation", "seed", "time_limit")
-}
 
 
 class Given(NamedTuple):
@@ -70,13 +67,6 @@ def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[st
     return convert
 
 
-def number_or_rule(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def add_matrix_flags(parser: Parser, data: str, label: str | None) -> None:
     parser.flag("-data", metavar="FILE", help=f"{data}: Matrix Market, .npy, .npz or text")
     if label:
@@ -125,12 +115,51 @@ def add_size_flag(parser: Parser) -> None:
     )
 
 
-def add_lambda_flag(parser: Parser, meaning: str = "the weight of the penalty") -> None:
-    parser.flag("-lambda", dest="lam", type=at_least(0), default=1.0, help=f"{meaning} (default 1)")
+def add_lambda_flag(
+    parser: Parser, meaning: str = "the weight of the penalty", default: float = 1.0
+) -> None:
+    text = f"{meaning} (default {default:g})"
+    parser.flag("-lambda", dest="lam", type=at_least(0), default=default, help=text)
 
 
 def add_svm_lambda_flag(parser: Parser) -> None:
     add_lambda_flag(parser, "the weight of the loss; a larger one regularizes less")
+
+
+def add_option_flags(parser: Parser) -> None:
+    """A flag for each option of `solve` that names one. Its attribute is the option's name."""
+    from tmacpy import _checks
+    from tmacpy.drivers._options import OPTIONS
+
+    for name, option in OPTIONS.items():
+        if option.flag is None:
+            continue
+        settings: dict[str, Any] = {"type": partial(_option_value, name, option.check)}
+        default = parser.get_default(name) or option.default
+        if option.check is _checks.flag:
+            settings = {"type": int, "choices": [0, 1], "nargs": "?", "const": 1}
+            default = default if default is None else int(default)
+        summary = option.text.partition(". ")[0].rstrip(".").replace('"', "")
+        text = (
+            summary[0].lower() + summary[1:] + ("" if default is None else f" (default {default})")
+        )
+        parser.flag(option.flag, dest=name, default=default, help=text, **settings)
+    parser.set_defaults(relaxation=None)  # as released; only the flags that are given are passed on
+
+
+def _option_value(name: str, check: Callable[[str, Any], Any] | None, text: str) -> Any:
+    """The text as an integer, a real number or a word, once it passes the option's check."""
+    value: Any = text
+    with suppress(ValueError):
+        value = float(text)
+        value = int(text)
+    try:
+        return check(name, value) if check else value
+    except (TypeError, ValueError) as error:
+        cause = str(error).removeprefix(f"{name} ")
+        raise argparse.ArgumentTypeError(
+            re.sub(r"not (str|float)$", lambda _: f"not {text!r}", cause)
+        ) from None
 
 
 def add_solve_flags(parser: Parser) -> None:
@@ -140,42 +169,7 @@ def add_solve_flags(parser: Parser) -> None:
         default="auto",
         help="with accelerations (default), or plain coordinate updates",
     )
-    limit = parser.get_default("epoch") or "no limit"
-    parser.flag(
-        "-epoch",
-        type=at_least(0, int),
-        metavar="N",
-        help=f"stop after this many epochs (default: {limit})",
-    )
-    parser.flag("-nthread", type=at_least(1, int), metavar="N", help="default: by cores and work")
-    parser.flag(
-        "-use_controller",
-        type=int,
-        choices=[0, 1],
-        nargs="?",
-        const=1,
-        default=1,
-        help="adapt the relaxation to the residual and the delays (default 1)",
-    )
-    parser.flag("--tol", type=at_least(0), default=1e-6, help="gap or residual (default 1e-6)")
-    parser.flag(
-        "--mode", choices=["async", "sync", "locked"], default="async", help="default async"
-    )
-    parser.flag(
-        "--kernel",
-        choices=["shuffled", "cyclic", "random", "gauss-seidel", "greedy", "weighted"],
-        default="shuffled",
-        help="the order of updates (default shuffled)",
-    )
-    parser.flag("--block-size", type=at_least(1, int), metavar="N", help="default: by the work")
-    parser.flag(
-        "--relaxation",
-        type=number_or_rule,
-        metavar="ETA",
-        help="a number below 2, or a rule: max-delay, stochastic-delay, unbounded-delay",
-    )
-    parser.flag("--seed", type=at_least(0, int), default=0, help="default 0")
-    parser.flag("--time-limit", type=at_least(0), metavar="SECONDS", help="of solving")
+    add_option_flags(parser)
     parser.flag(
         "--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv (tv: .png too)"
     )
@@ -201,12 +195,16 @@ def add_report_flags(parser: Parser) -> None:
 
 def solve_options(flags: argparse.Namespace) -> dict[str, Any]:
     """The arguments that all problems take. The solver's own defaults stand for absent flags."""
-    options = {_OPTIONS[name]: getattr(flags, name) for name in _OPTIONS if name in flags.given}
-    options["method"] = flags.method
-    if flags.epoch is not None:  # the tmac_ programs have a default
-        options["max_epochs"] = flags.epoch
-    if "use_controller" in flags.given:
-        options["controller"] = bool(flags.use_controller)
+    from tmacpy import _checks
+    from tmacpy.drivers._options import OPTIONS
+
+    options = {"method": flags.method}
+    if flags.max_epochs is not None:  # the tmac_ programs have a default
+        options["max_epochs"] = flags.max_epochs
+    for name, option in OPTIONS.items():
+        if option.flag and name in flags.given:
+            value = getattr(flags, name)
+            options[name] = bool(value) if option.check is _checks.flag else value
     if flags.quiet:
         options["progress"] = False
     return options

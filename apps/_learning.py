@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
 from typing import Any
 
 import tmacpy as tm
@@ -49,7 +51,7 @@ def solver_of(name: str) -> Callable[..., "tm.Result"]:
         if flags.cv or flags.path:
             if flags.lambda_ratio is not None and not isinstance(flags.path, list):
                 options["lam_ratio"] = flags.lambda_ratio
-            return _many(name, flags, A, b, options)
+            return _solve_for_many_lams(name, flags, A, b, options)
         if flags.table or flags.lambda_ratio is not None:
             raise ValueError("--table and --lambda-ratio go with --path or --cv")
         if flags.lambda_max:
@@ -59,10 +61,9 @@ def solver_of(name: str) -> Callable[..., "tm.Result"]:
     return solve
 
 
-def _many(name: str, flags: Namespace, A: Any, b: Any, options: dict[str, Any]) -> "tm.Result":
-    from dataclasses import replace
-    from time import perf_counter
-
+def _solve_for_many_lams(
+    name: str, flags: Namespace, A: Any, b: Any, options: dict[str, Any]
+) -> "tm.Result":
     started = perf_counter()
     columns: dict[str, Any]
     if flags.cv:
@@ -102,7 +103,7 @@ def read_test(flags: Namespace, width: int) -> "tm.io.Data":
         flags.layout,
         width,
         flags.test,
-        threads=flags.nthread,
+        threads=flags.threads,
         **table_options(flags) | {"target": None},
     )
     if data.b is None:

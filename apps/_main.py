@@ -1,6 +1,8 @@
 """`tmacpy SOLVER [flags]`"""
 
 import importlib
+import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 
@@ -9,31 +11,18 @@ import tmacpy
 from ._app import BAD_INPUT, App
 from ._streams import write_error, write_out
 
-SOLVERS = (
-    "fbs-l1-log",
-    "fbs-l2-log",
-    "fbs-lasso",
-    "fbs-l2-svm",
-    "fbs-dual-svm",
-    "gd-ls",
-    "gd-huber",
-    "jacobi",
-    "bfs-l2-ball-qp",
-    "prs-demo",
-    "3s-portfolio",
-    "nmf",
-    "qp",
-    "tv",
-    "sgd",
-)
-
-
+# Each public module here is a command, named like its file. A module cannot start with a digit.
+_MODULES = {
+    {"portfolio": "3s-portfolio"}.get(name, name.replace("_", "-")): name
+    for _, name, _ in pkgutil.iter_modules([os.path.dirname(__file__)])
+    if not name.startswith("_")
+}
+SOLVERS = tuple(name for name in _MODULES if name != "predict")
 COMMANDS = (*SOLVERS, "predict")
 
 
 def load(solver: str) -> App:
-    module = solver.removeprefix("3s-").replace("-", "_")
-    app: App = importlib.import_module(f".{module}", __package__).APP
+    app: App = importlib.import_module(f".{_MODULES[solver]}", __package__).APP
     return app
 
 

@@ -96,7 +96,7 @@ def plot(flags: argparse.Namespace, result: tm.Result, seconds_on: Callable[[int
     if kind == "path":
         tm.plots.path(flags.found, flags.plot, flags.layout.names)
     elif kind == "speedup":
-        most = flags.nthread or default_threads()
+        most = flags.threads or default_threads()
         counts = sorted({most, *(2**k for k in range(most.bit_length()))})
         runs = np.median([[seconds_on(count) for count in counts] for _ in range(3)], axis=0)
         tm.plots.speedup({flags.mode: dict(zip(counts, runs, strict=True))}, flags.plot)

@@ -10,7 +10,7 @@ from ._main import load
 def _run(solver: str, argv: Sequence[str] | None = None, **defaults: object) -> int:
     name = f"tmac_{solver.replace('-', '_')}"
     app = load(solver)
-    defaults = {**app.defaults, "epoch": 10, "as_tmac": solver, **defaults}
+    defaults = {**app.defaults, "max_epochs": 10, "as_tmac": solver, **defaults}
     return replace(app, name=name, defaults=defaults).main(argv)
 
 

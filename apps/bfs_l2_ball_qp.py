@@ -1,11 +1,6 @@
 """A quadratic program over the ℓ2 ball."""
 
-from argparse import Namespace
-from typing import Any
-
-import tmacpy as tm
-
-from ._app import App
+from ._app import App, calls
 from ._data import read_system
 from ._flags import Parser, add_matrix_flags, at_least
 
@@ -15,15 +10,11 @@ def add_flags(parser: Parser) -> None:
     parser.flag("--radius", type=at_least(0), default=1.0, help="default 1")
 
 
-def solve(flags: Namespace, Q: Any, c: Any, **options: Any) -> "tm.Result":
-    return tm.problems.l2_ball_qp(Q, c, flags.radius, **options)
-
-
 APP = App(
     name="bfs-l2-ball-qp",
     summary="minimize x.Qx / 2 + c.x with |x| <= radius",
     flags=[add_flags],
     read=lambda flags: read_system(flags, "ball_qp"),
-    solve=solve,
+    solve=calls("l2_ball_qp", "radius"),
     defaults={"generates_at_random": False},
 )

@@ -1,11 +1,6 @@
 """Nonnegative matrix factorization."""
 
-from argparse import Namespace
-from typing import Any
-
-import tmacpy as tm
-
-from ._app import App
+from ._app import App, calls
 from ._data import read_factorable
 from ._flags import Parser, add_matrix_flags, at_least
 
@@ -15,14 +10,10 @@ def add_flags(parser: Parser) -> None:
     parser.flag("--rank", type=at_least(1, int), default=10, help="the columns of W (default 10)")
 
 
-def solve(flags: Namespace, A: Any, **options: Any) -> "tm.Result":
-    return tm.problems.nmf(A, flags.rank, **options)
-
-
 APP = App(
     name="nmf",
     summary="minimize |A - WH|^2 with W, H >= 0",
     flags=[add_flags],
     read=read_factorable,
-    solve=solve,
+    solve=calls("nmf", "rank"),
 )

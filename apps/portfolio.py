@@ -1,11 +1,6 @@
 """The portfolio of least risk."""
 
-from argparse import Namespace
-from typing import Any
-
-import tmacpy as tm
-
-from ._app import App
+from ._app import App, calls
 from ._data import read_system
 from ._flags import Parser, add_matrix_flags
 
@@ -22,16 +17,10 @@ def add_flags(parser: Parser) -> None:
     parser.flag("--fully-invested", action="store_true", help="sum x = 1")
 
 
-def solve(flags: Namespace, Q: Any, returns: Any, **options: Any) -> "tm.Result":
-    return tm.problems.portfolio(
-        Q, returns, flags.lam, fully_invested=flags.fully_invested, **options
-    )
-
-
 APP = App(
     name="3s-portfolio",
     summary="minimize x.Qx / 2 with x >= 0, sum x <= 1, returns.x >= lam",
     flags=[add_flags],
     read=lambda flags: read_system(flags, "portfolio"),
-    solve=solve,
+    solve=calls("portfolio", "lam", "fully_invested"),
 )

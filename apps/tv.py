@@ -7,7 +7,7 @@ from typing import Any
 import tmacpy as tm
 
 from ._app import App
-from ._flags import Parser, at_least
+from ._flags import Parser, add_lambda_flag, at_least
 
 
 def add_flags(parser: Parser) -> None:
@@ -18,7 +18,7 @@ def add_flags(parser: Parser) -> None:
     parser.flag(
         "--shape", type=at_least(1, int), nargs="+", metavar="N", help="of x (default: square)"
     )
-    parser.flag("-lambda", dest="lam", type=at_least(0), default=0.1, help="default 0.1")
+    add_lambda_flag(parser, default=0.1)
     parser.flag("--anisotropic", action="store_true", help="sum the differences' absolute values")
     parser.flag("--nonnegative", action="store_true", help="reconstruct x >= 0")
 
@@ -35,7 +35,7 @@ def read(flags: Namespace) -> tuple[Any, ...]:
         if flags.out is not None and check_image_target(flags.out, image.shape) == ".png":
             _check_fits_png(image, kind is not None, flags)
         return (image,)
-    A = tm.io.read_matrix(flags.data, threads=flags.nthread)[0]
+    A = tm.io.read_matrix(flags.data, threads=flags.threads)[0]
     side = round(A.shape[-1] ** 0.5)
     if not flags.shape and side * side != A.shape[-1]:
         raise ValueError(f"A has {A.shape[-1]} columns, which is no square; give --shape")

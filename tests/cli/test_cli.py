@@ -19,6 +19,10 @@ from tmacpy.apps._main import SOLVERS
 
 REVIEWS = SAMPLES / "reviews.svm"
 COMMANDS = Path(sys.executable).parent
+TMAC_PROGRAMS = [
+    "fbs-l1-log", "fbs-lasso", "fbs-l2-svm", "fbs-dual-svm", "gd-ls", "gd-huber", "jacobi",
+    "bfs-l2-ball-qp", "prs-demo", "3s-portfolio",
+]  # fmt: skip
 
 
 @pytest.mark.parametrize(
@@ -94,8 +98,8 @@ def test_a_generated_problem(run, solver, size):
         (["-data", SAMPLES / "regression.svm"], "measurements and not classes"),
         (["-data", REVIEWS, "-lambda", "-1"], "-lambda: must be a finite number"),
         (["-data", REVIEWS, "-lambda", "nan"], "-lambda: must be a finite number"),
-        (["-data", REVIEWS, "-nthread", "0"], "-nthread: must be an integer"),
-        (["-data", REVIEWS, "--kernel", "best"], "invalid choice"),
+        (["-data", REVIEWS, "-nthread", "0"], "-nthread: must be at least 1"),
+        (["-data", REVIEWS, "--kernel", "best"], "--kernel: must be one of shuffled, "),
         (["-data", REVIEWS, "--fast"], "unrecognized"),
         (["-data", "missing.svm", "--out", "x.xls"], "x.xls must end in"),
         (["-data", "missing.svm", "--out", "no/x.npy"], "no/x.npy: No such file"),
@@ -167,7 +171,7 @@ def test_every_solver_solves_its_generated_problem(run, solver, tmp_path):
     assert scipy.io.mmread(tmp_path / "x.mtx").shape == ((80, 10) if solver == "nmf" else (40, 1))
 
 
-@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"fbs-l2-log", "nmf", "qp", "tv", "sgd"}))
+@pytest.mark.parametrize("solver", TMAC_PROGRAMS)
 def test_the_tmac_program_names(solver, tmp_path, monkeypatch, capsys):
     """A square matrix fits the labels either way round, so only the convention decides."""
     rng = np.random.default_rng(0)

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 import tmacpy as tm
 from tmacpy.apps import _tmac
 from tmacpy.apps._flags import Parser
 from tmacpy.apps._main import COMMANDS, load
+from tmacpy.drivers._options import OPTIONS
 
 # A value other than the default for each flag that takes one. A new flag must be added here.
 VALUES = {
@@ -201,3 +203,24 @@ def test_the_help_says_what_lam_weighs(capsys, command, weighed):
     with pytest.raises(SystemExit):
         load(command).main(["--help"])
     assert re.search(rf"-lambda LAM\s+the weight of the {weighed}", capsys.readouterr().out)
+
+
+@pytest.mark.filterwarnings("always")
+def test_an_option_that_names_a_flag_gets_it(run, monkeypatch):
+    monkeypatch.setitem(OPTIONS, "check_every", OPTIONS["check_every"]._replace(flag="--every"))
+    words = "fbs-lasso", "-problem_size", 9, "--every"
+    assert "check_every=5 has no effect" in run(*words, 5)[2]
+    assert "--every: must be an integer, not '0.5'" in run(*words, 0.5)[2]
+
+
+def test_the_problem_and_the_command_of_the_docs_work(monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/commands.md").read_text()
+    names = {"__name__": "nnls"}
+    for source in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(source, names)
+    monkeypatch.setattr(tm.problems, "nnls", names["nnls"], raising=False)
+    words = "-data table.csv --target 4 --bound 0.2 --tol 1e-12 --out x.npy"
+    assert names["APP"].main(words.split()) == 0
+    table = np.loadtxt("table.csv", delimiter=",")
+    expected = lsq_linear(table[:, :3], table[:, 3], (0, 0.2), "bvls").x
+    assert np.load("x.npy") == pytest.approx(expected, abs=1e-5)

@@ -4,12 +4,14 @@ The options are read from the signatures, and the solvers from `__all__`. So a n
 until it has a trial. The options of MPI ranks are in test_mpi.py.
 """
 
+import ast
 import contextlib
 import functools
 import inspect
 import io
 import re
 import warnings
+from pathlib import Path
 from typing import get_type_hints
 
 import numpy as np
@@ -18,6 +20,7 @@ from solvers import calls
 
 import tmacpy as tm
 from tmacpy import schemes
+from tmacpy.drivers._options import OPTIONS as DEFINED
 from tmacpy.drivers._options import SolveOptions
 
 OPTIONS = {
@@ -117,6 +120,18 @@ def test_help_shows_each_option_with_its_type_and_default():
         inspect.signature(tm.solve)
     )
     assert "\nseed : int, default 0\n    The seed of the random orders.\n" in tm.solve.__doc__
+
+
+def test_the_docs_list_each_option_with_its_default_and_its_flag():
+    docs = Path(__file__).parents[2] / "docs"
+    table = (docs / "solvers.md").read_text().split("| option | default |")[1].split("\n\n")[0]
+    listed = {}
+    for names, default in re.findall(r"^\| (`.*?) \| (.*?) \|", table, re.MULTILINE):
+        listed |= dict.fromkeys(re.findall(r"\w+", names), default.strip("`"))
+    assert set(listed) == set(OPTIONS)
+    for name, option in DEFINED.items():
+        assert option.default in (None, ()) or ast.literal_eval(listed[name]) == option.default
+        assert option.flag is None or f"`{option.flag}" in (docs / "commands.md").read_text()
 
 
 def test_solve_reports_a_typo_in_its_own_name():

@@ -2,13 +2,15 @@
 
 import functools
 import inspect
+import subprocess
+import sys
 from typing import Unpack, get_type_hints
 
 import numpy as np
 import pytest
 
 import tmacpy as tm
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 
 OVER_LAMS = ["cross_validate", "lam_max", "path"]
 PROBLEMS = [name for name in tm.problems.__all__ if name.islower() and name not in OVER_LAMS]
@@ -80,3 +82,13 @@ def test_a_path_suggests_its_own_arguments():
     data = "lasso", np.eye(6), np.arange(6.0)
     assert complaint(tm.problems.path, *data, lam=1).endswith("Did you mean 'lams'?")
     assert complaint(tm.problems.cross_validate, *data, fold=3).endswith("Did you mean 'folds'?")
+
+
+def test_a_fit_without_comm_loads_nothing_of_mpi():
+    script = """
+import sys, tmacpy as tm
+tm.problems.l1_logistic([[1, 0], [0, 1], [1, 1]], ["a", "b", "c"], intercept=True)
+tm.problems.svm([[1], [-1]], [1, -1], method="arock")
+print([name for name in sys.modules if "mpi" in name.split(".") or name == "mpi4py"])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"

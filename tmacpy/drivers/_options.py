@@ -2,6 +2,7 @@
 
 The signature and the help of `solve`, the keywords of the problems and the flags of the commands
 all follow from `SolveOptions`. To add an option, give it an entry, and read it where it acts.
+tests/drivers/test_options.py then asks for its trial, and for its row in docs/solvers.md.
 """
 
 from __future__ import annotations
@@ -91,7 +92,8 @@ class SolveOptions(TypedDict, total=False):
         "that of `x0`, if that is a result, and otherwise zeros.",
         one_machine=True)]
     threads: Annotated[int | None, Option(
-        None, "From 1 to 1024; by default, as many as the cores allow and the problem keeps busy.",
+        None, "The number of threads, from 1 to 1024; by default, as many as the cores allow and "
+        "the problem can keep busy.",
         _integer(1, MAX_THREADS), flag="-nthread")]
     mode: Annotated[str, Option(
         "async", 'How agents take turns: "async", "sync" or "locked". In "async", they do not wait '
@@ -108,7 +110,7 @@ class SolveOptions(TypedDict, total=False):
         _integer(1), flag="--block-size", one_machine=True)]
     relaxation: Annotated[float | str | StepRule, Option(
         1.0, 'A number between 0 and 2, or a rule that sets it from the delays: "max-delay", '
-        '"stochastic-delay" or "unbounded-delay". It is η. Or a rule from `tmacpy.kernels`.',
+        '"stochastic-delay" or "unbounded-delay". Or a rule from `tmacpy.kernels`. It is η.',
         _relaxation, flag="--relaxation", one_machine=True)]
     tol: Annotated[float, Option(
         1e-6, "The relative duality gap or, where there is no dual, the residual at which to stop.",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
 from tmacpy.drivers import Progress, Result, solve
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes._nmf.alternating_factors import AlternatingFactors
