@@ -15,7 +15,7 @@ from tmacpy.problems._glm import row_losses
 from tmacpy.problems._glm.one_vs_rest import predictions
 from tmacpy.problems._glm.parametric import ParametricProblem
 from tmacpy.problems._glm.paths import STOPS, walk
-from tmacpy.problems._glm.score_test import Signal, score_test
+from tmacpy.schemes._optimality.score_test import Signal, score_test
 
 LEAST_GAIN = 1e-3  # in the held-out loss, relative
 _ACCURATE_GAP, _USELESS_GAP = 1e-6, 0.01
@@ -128,10 +128,7 @@ class Folds:
         if fit.status == Status.DIVERGED:
             return
         labels, weights = self._labels[self._held[fold]], self._weights[self._held[fold]]
-        targets = row_losses.targets_of(labels, fit.classes)
-        losses = row_losses.smooth_losses(
-            self.problem.loss, scores.reshape(targets.shape), targets
-        ).sum(axis=1)
+        losses = row_losses.smooth_losses(self.problem.loss, scores, labels, fit.classes).sum(1)
         misses = losses if self.is_regression else predictions(scores, fit.classes) != labels
         trial.errors[fold] = np.average(misses, weights=weights)
         trial.losses[fold] = np.average(losses, weights=weights)
@@ -172,4 +169,12 @@ class Folds:
         weights[self._held[0]] = 0
         weights *= self._weights.sum() / weights.sum()
         noise = LEAST_GAIN * max(self._perfect, trial.errors.mean())
-        return score_test(self.problem, *self._latest, weights, noise)
+        problem, (lam, fit) = self.problem, self._latest
+        scores = problem.matrix._array() @ fit.x + fit.intercept
+        slopes = row_losses.slopes(problem.loss, scores, self._labels, fit.classes)
+        slopes *= weights[:, None]
+        allowed = np.flatnonzero(np.isfinite(problem.penalty_weight))
+        # At the hinge's kink the slopes are not known, but x + lam Aᵀs = 0 gives the gradient.
+        gradients = np.atleast_2d(-fit.x.T / lam) if problem.loss == "hinge" else None
+        centered = bool(np.any(fit.intercept))
+        return score_test(problem.matrix, slopes, weights, allowed, centered, noise, gradients)

@@ -70,8 +70,10 @@ class GridSearch:
 
     def _probe_stronger(self) -> None:
         """An ℓ2 penalty only tends to x = 0, which is best where b is noise."""
+        if self._is_sparse:
+            return
         k = 0
-        for _ in range(0 if self._is_sparse else _MOST_PROBES):
+        for _ in range(_MOST_PROBES):
             if self._folds.stop or self._best() != k:
                 break
             before = self._trials[k].losses.mean()

@@ -57,9 +57,9 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     )
     fit = _checked(null, null.solve(1.0))
     scores = np.column_stack([problem.matrix.matvec(x) for x in np.atleast_2d(fit.x.T)])
-    targets = row_losses.targets_of(problem.labels, fit.classes)
+    scores += fit.intercept
     largest = 0.0
-    for slopes in row_losses.slopes(problem.loss, scores + fit.intercept, targets).T:
+    for slopes in row_losses.slopes(problem.loss, scores, problem.labels, fit.classes).T:
         gradient = problem.matrix.rmatvec(problem.sample_weight * slopes)
         largest = np.max(np.abs(gradient[penalized]) / weights[penalized], initial=largest)
     return float(largest / problem.l1_ratio)

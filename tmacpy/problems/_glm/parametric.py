@@ -24,7 +24,7 @@ Problem = str | Callable[..., Result]
 # Options that start, watch or cut short one solve.
 LIMITS = "x0", "dual0", "max_epochs", "time_limit", "callback", "record"
 
-# The loss, and the share of the ℓ1 norm in the penalty. Those of elastic_net are its defaults.
+# The loss, and the l1_ratio of the penalty. Those of elastic_net are its defaults.
 _BUILT_IN = {
     "l1_logistic": ("logistic", 1.0),
     "lasso": ("square", 1.0),
@@ -172,10 +172,10 @@ class UserProblem(ParametricProblem):
         """The function may ignore weights. So the rows are removed, and lam makes up for them."""
         weights = self.sample_weight
         kept = np.delete(np.arange(len(weights)), held)
-        share = weights[kept].sum() / weights.sum()
+        fraction = weights[kept].sum() / weights.sum()
         fold = self.with_options()
         fold._A, fold.b = _rows_of(self._A, kept), _rows_of(self.b, kept)
-        fold._lam_factor = 1 / share if self.lam_weighs_loss else share
+        fold._lam_factor = 1 / fraction if self.lam_weighs_loss else fraction
         if self.options.get("sample_weight") is not None:
             fold.options["sample_weight"] = weights[kept]
         return fold

@@ -186,12 +186,12 @@ def path(
 
 def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
     """The solution at each lam, up to one that is interrupted or runs out of time."""
-    if _suits_narrowing(problem, grid):
+    if _suits_screening(problem, grid):
         options = {key: value for key, value in problem.options.items() if key not in LIMITS}
         rows = {key: options[key] for key in ("intercept", "sample_weight") if key in options}
         f = models.LOSSES[problem.loss](problem.matrix, problem.labels, **rows)
-        narrowing = ScreenedPath(problem.function, f, problem.labels, problem.l1_ratio, options)
-        yield from narrowing.walk(grid)
+        screened = ScreenedPath(problem.function, f, problem.labels, problem.l1_ratio, options)
+        yield from screened.walk(grid)
         return
     result = None
     for lam in grid:
@@ -201,8 +201,8 @@ def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
             return
 
 
-def _suits_narrowing(problem: ParametricProblem, grid: Vector) -> bool:
-    """A narrowed path solves other problems on the way, so options about one solve rule it out."""
+def _suits_screening(problem: ParametricProblem, grid: Vector) -> bool:
+    """A screened path solves other problems on the way, so options about one solve rule it out."""
     options = problem.options
     if isinstance(problem, UserProblem) or not problem.l1_ratio or grid.min() == 0:
         return False

@@ -1,37 +1,40 @@
-"""The loss of each sample at a fit, and its derivative in the score z = aᵀx + c."""
+"""The loss of each sample at a fit, and its derivative in the score z = aᵀx + c.
+
+`scores` has a column for each column of x, or is a vector; the results always have columns.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from tmacpy._checks import Vector
+from tmacpy.operators._whole import Term, row_terms
+from tmacpy.problems._glm.linear_models import LOSSES
 
 
-def targets_of(labels: Any, classes: Any) -> Vector:
-    """A column for each column of x: the labels of a regression, or signs."""
+def smooth_losses(loss: str, scores: Vector, labels: Any, classes: Any) -> Vector:
+    """The squared error, the logistic loss or, for both hinges, the squared hinge."""
+    name = "squared-hinge" if loss == "hinge" else loss
+    values = _terms(name, Term.VALUE, scores, _targets(labels, classes))
+    return values if loss == "logistic" else 2 * values
+
+
+def slopes(loss: str, scores: Vector, labels: Any, classes: Any) -> Vector:
+    """Of the loss as the problems state it. At the hinge's kink, the steeper one."""
+    targets = _targets(labels, classes)
+    if loss == "hinge":
+        return -targets * (targets * scores.reshape(targets.shape) < 1.001)
+    return _terms(loss, Term.SLOPE, scores, targets)
+
+
+def _targets(labels: Any, classes: Any) -> Vector:
+    """The labels of a regression, or signs for each class against the rest."""
     if classes is None:
         return labels[:, None]
     positive = classes[1:] if len(classes) == 2 else classes
     return np.where(labels[:, None] == positive, 1.0, -1.0)
 
 
-def smooth_losses(loss: str, scores: Vector, targets: Vector) -> Vector:
-    """The squared error, the logistic loss or, for both hinges, the squared hinge."""
-    if loss == "square":
-        return (scores - targets) ** 2
-    if loss == "logistic":
-        return np.logaddexp(0, -targets * scores)
-    return np.maximum(1 - targets * scores, 0) ** 2
-
-
-def slopes(loss: str, scores: Vector, targets: Vector) -> Vector:
-    """Of the loss as the problems state it. At the hinge's kink, the steeper one."""
-    if loss == "square":
-        return scores - targets
-    margins = targets * scores
-    if loss == "logistic":
-        return -targets * expit(-margins)
-    if loss == "squared-hinge":
-        return -targets * np.maximum(1 - margins, 0)
-    return -targets * (margins < 1.001)
+def _terms(loss: str, term: Term, scores: Vector, targets: Vector) -> Vector:
+    f = LOSSES[loss](np.zeros((targets.size, 1)), targets.ravel())
+    return row_terms(f, term, np.asarray(scores, float).ravel()).reshape(targets.shape)

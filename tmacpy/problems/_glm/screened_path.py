@@ -22,17 +22,19 @@ from tmacpy.drivers import Result
 from tmacpy.drivers._blas import single_threaded_blas
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._cross import CrossProducts
+from tmacpy.linalg._triangular_rows import triangular_rows
 from tmacpy.operators import ElasticNet, Loss
 from tmacpy.operators._whole import Term, WholePenalty, row_terms
 
-_ROUGH, _NEAR, _ATTEMPTS = 0.1, 0.75, 3
+_ROUGH = 0.1  # the gap of the first solve
+_NEAR = 0.75  # of its threshold, the gradient from which a column is chosen
+_ATTEMPTS = 3
 _LARGEST_GRAM = 3000
-_RIDGE = 1e-13  # of the diagonal, for duplicated columns
 _BATCH = 25  # solutions that are checked in one matrix product
 
 
 class ScreenedPath:
-    """`solve(A, b, lam, **options)` is the problem; `ratio` is its share of the ℓ1 norm."""
+    """`solve(A, b, lam, **options)` is the problem; `ratio` is its l1_ratio."""
 
     def __init__(
         self, solve: Callable[..., Result], f: Loss, b: Any, ratio: float, options: dict[str, Any]
@@ -48,14 +50,14 @@ class ScreenedPath:
         with Team(self._options.get("threads") or default_threads()) as team:
             self._team, chosen = team, np.flatnonzero(last.x)
             slopes = self._slopes(self._array[:, chosen] @ last.x[chosen] + last.intercept)
-            pulls = np.abs(self._f.matrix._multiply(slopes, team, transposed=True))
-            near = pulls >= _NEAR * lams.min() * self._ratio * self._weights
+            gradient = np.abs(self._f.matrix._multiply(slopes, team, transposed=True))
+            near = gradient >= _NEAR * lams.min() * self._ratio * self._weights
             # Those that enter early go first, where the triangular factor's columns are short.
             chosen = np.flatnonzero(near | (last.x != 0))
-            chosen = chosen[np.argsort(-np.abs(last.x[chosen]) * pulls[chosen], kind="stable")]
-            for _ in range(_ATTEMPTS if last.status == "converged" else 0):
+            chosen = chosen[np.argsort(-np.abs(last.x[chosen]) * gradient[chosen], kind="stable")]
+            for _ in range(_ATTEMPTS):
                 left = sorted(set(lams) - set(found), reverse=True)
-                if stop_requested() or not (left and len(chosen)):
+                if last.status != "converged" or stop_requested() or not (left and len(chosen)):
                     break
                 if not len(missed := self._attempt(chosen, left, found)):
                     break
@@ -88,21 +90,35 @@ class ScreenedPath:
         A, b = factor or (part, self._b)
         if factor:
             options |= {"intercept": False, "sample_weight": None, "tol": self._tol / 2}
+        results = self._follow(A, b, lams, options)
+        return self._verify(part, chosen, lams[: len(results)], results, bool(factor), found)
+
+    def _follow(self, A: Matrix, b: Any, lams: list[float], options: Any) -> list[Result]:
+        """The solutions, up to an interrupt. While no sign changes, x is about linear in lam."""
         results: list[Result] = []
         for k, lam in enumerate(lams):
             start = results[-1] if results else None
-            if k > 1:  # the path is about linear in lam, while no sign changes
+            if k > 1:
                 before, now = results[-2].x, results[-1].x
-                ahead = now + (now - before) * min(
-                    (lam - lams[k - 1]) / (lams[k - 1] - lams[k - 2]), 2
-                )
+                step = min((lam - lams[k - 1]) / (lams[k - 1] - lams[k - 2]), 2)
+                ahead = now + step * (now - before)
                 start = replace(results[-1], x=ahead * (ahead * now > 0))
             result = _unless_interrupted(self._solve(A, b, lam, x0=start, **options))
             if result.status == "interrupted":
-                lams = lams[:k]
                 break
             results.append(result)
+        return results
 
+    def _verify(
+        self,
+        part: Matrix,
+        chosen: Any,
+        lams: list[float],
+        results: list[Result],
+        factored: bool,
+        found: dict[float, Any],
+    ) -> Any:
+        """A column that was left out must have |a_jᵀ slopes| within its threshold."""
         # The margin covers the shrinking of slopes by which a certificate allows for an intercept.
         radii = 0.999 * self._ratio * self._weights
         radii[chosen] = np.inf
@@ -110,7 +126,7 @@ class ScreenedPath:
         for first in range(0, len(lams), _BATCH):
             batch = results[first : first + _BATCH]
             products = (part._array() @ np.transpose([result.x for result in batch])).T
-            if factor and self._f.intercept:
+            if factored and self._f.intercept:
                 means = np.average(self._b - products, axis=1, weights=self._f._weights)
                 batch = [replace(r, intercept=float(c)) for r, c in zip(batch, means, strict=True)]
             products = [z + r.intercept for z, r in zip(products, batch, strict=True)]
@@ -127,7 +143,7 @@ class ScreenedPath:
             ):
                 outside = at_risk[np.abs(gradient) / lam > radii[at_risk]]
                 missed.update(outside)
-                if factor:
+                if factored:
                     result = self._certified(result, lam, z, gradient[own], self._weights[chosen])
                 if result.gap <= self._tol and not len(outside):
                     found[lam] = chosen, result
@@ -141,25 +157,10 @@ class ScreenedPath:
         (n_rows, count), f = part.shape, self._f
         if not (f.quadratic and 3 * count < n_rows and count <= _LARGEST_GRAM):
             return None
-        from scipy.linalg.lapack import dpotrf
-
         w = np.ones(n_rows) if f._weights is None else f._weights
-        b = np.asarray(self._b, float) - (np.average(self._b, weights=w) if f.intercept else 0)
-        gram = np.empty((count + 1, count + 1), order="F")
         with single_threaded_blas():
-            gram[:-1, :-1] = CrossProducts(self._team).of(part, np.arange(count), np.sqrt(w))
-        gram[:-1, -1], gram[-1, -1] = part.rmatvec(w * b), w @ b**2
-        gram[np.diag_indices(count + 1)] *= 1 + _RIDGE
-        if f.intercept:
-            sums = part.rmatvec(w)
-            gram[:-1, :-1] -= np.outer(sums, sums / w.sum())
-        upper, failed = dpotrf(gram, overwrite_a=True)
-        if failed:
-            return None
-        rows = np.tril_indices(count)[1]
-        starts = np.cumsum(np.arange(count + 1))
-        values = upper.T[:-1, :-1][np.tri(count, dtype=bool)]
-        return Matrix(sp.csc_array((values, rows, starts), (count + 1, count))), upper[:, -1]
+            cross = CrossProducts(self._team).of(part, np.arange(count), np.sqrt(w))
+        return triangular_rows(part, np.asarray(self._b, float), w, cross, f.intercept)
 
     def _certified(
         self, result: Result, lam: float, z: Vector, gradient: Vector, weights: Vector

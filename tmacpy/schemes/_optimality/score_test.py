@@ -6,17 +6,14 @@ units of a column, so it finds one that is too short to have entered the fit yet
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from tmacpy._checks import Vector
-from tmacpy.drivers import Result
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._offsets import without_offsets
-from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.parametric import ParametricProblem
 
 _MOST_JOINT_COLUMNS = 300
 
@@ -32,25 +29,27 @@ class Signal(NamedTuple):
 
 
 def score_test(
-    problem: ParametricProblem, lam: float, fit: Result, weights: Vector, noise: float
+    matrix: Matrix,
+    slopes: Vector,
+    weights: Vector,
+    allowed: Any,
+    centered: bool,
+    noise: float,
+    gradients: Vector | None = None,
 ) -> Signal:
-    """`fit` solves the problem at `lam` with the sample weights `weights`.
+    """Tests the `allowed` columns. `slopes` has a column of weighted slopes for each fit.
 
+    `centered` says that the fits have an intercept. `gradients`, a row for each fit, replace Aᵀs.
     `noise` is added to each s_i². Without it, samples that a column separates or fits exactly
     would stay significant however small their slopes become.
     """
-    scores = (problem.matrix._array() @ fit.x + fit.intercept).reshape(len(weights), -1)
-    targets = row_losses.targets_of(problem.labels, fit.classes)
-    slopes = weights[:, None] * row_losses.slopes(problem.loss, scores, targets)
-    centered = bool(np.any(fit.intercept))
-    matrix = without_offsets(problem.matrix)[0] if centered else problem.matrix
-    allowed = np.flatnonzero(np.isfinite(problem.penalty_weight))
+    if centered:
+        matrix = without_offsets(matrix)[0]
     statistics, is_significant = np.zeros(matrix.shape[1]), False
-    for s, x in zip(slopes.T, np.atleast_2d(fit.x.T), strict=True):
+    for k, s in enumerate(slopes.T):
         if is_significant or not (s.any() and len(allowed)):
             continue
-        # At the hinge's kink the slopes are not known, but x + lam Aᵀs = 0 gives the gradient.
-        gradient = -x / lam if problem.loss == "hinge" else matrix.rmatvec(s)
+        gradient = matrix.rmatvec(s) if gradients is None else gradients[k]
         spreads = np.hypot(s, weights * math.sqrt(noise))
         size = spreads.max()
         variances = (spreads / size) ** 2
