@@ -1,4 +1,4 @@
-"""Losses and penalties on whole NumPy arrays, for drivers that send those between processes.
+"""Losses and penalties on whole NumPy arrays, for methods that are written in Python.
 
 Nothing is checked here: arrays are contiguous, of doubles or of `intp`, and fit.
 """
@@ -51,9 +51,9 @@ def row_terms(Loss loss not None, Term term, products, samples=None, shrinks=Non
 cdef class WholePenalty:
     """`factor` times g on the first `penalized` entries; an intercept after them is free."""
 
-    cdef Proximable g
+    cdef readonly Proximable g
     cdef PenaltyView view  # None unless g is separable
-    cdef Py_ssize_t penalized
+    cdef readonly Py_ssize_t penalized
     cdef readonly bint separable, has_dual
 
     def __init__(self, Proximable g not None, Py_ssize_t penalized, double factor=1):
@@ -107,19 +107,3 @@ cdef class WholePenalty:
             for j in range(self.penalized):
                 out[j] = self.view.dual_radius(j, 1) == 0 or self.view.dual_radius(j, -1) == 0
         return result
-
-    def duality(self, x, gradient):
-        """The largest s <= 1 that makes g*(−s G) finite, and g(x) + g*(−s G) + s Gᵀx."""
-        cdef const double* at = <const double*>address(x)
-        cdef const double* G = <const double*>address(gradient)
-        cdef double limit, dual, scale = 1, gap = 0
-        cdef Py_ssize_t j
-        for j in range(self.penalized):
-            limit = self.view.dual_radius(j, -G[j])
-            if scale * fabs(G[j]) > limit:
-                scale = limit / fabs(G[j])
-        for j in range(self.penalized):
-            limit = self.view.dual_radius(j, -G[j])
-            dual = max(-limit, min(scale * G[j], limit))
-            gap += self.view.value_at(j, at[j]) + self.view.conjugate_at(j, -dual) + dual * at[j]
-        return scale, gap

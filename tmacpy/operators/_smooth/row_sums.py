@@ -59,17 +59,21 @@ class RowSums:
 
     def evaluate(self, x: Vector) -> tuple[float, float, Vector, Vector]:
         """The value, the objective before any smoothing, the gradient, and Σ of ± slopes."""
-        self._z = self.product(x)
-        self._slopes = slopes = self.rows.term(Term.SLOPE, self._z)
-        value = float(self.rows.term(Term.VALUE, self._z).sum())
-        masses = np.array([slopes.clip(0).sum(), -slopes.clip(None, 0).sum()])
-        return value, self.rows.objective(self._z, value), self.correlate(slopes), masses
+        value, slopes = self.move_to(self.product(x)), self._slopes
+        slope_sums = np.array([slopes.clip(0).sum(), -slopes.clip(None, 0).sum()])
+        return value, self.rows.objective(self._z, value), self.correlate(slopes), slope_sums
+
+    def move_to(self, z: Vector) -> float:
+        """As `evaluate`, given z = A x. Returns only the value."""
+        self._z, self._slopes = z, self.rows.term(Term.SLOPE, z)
+        return float(self.rows.term(Term.VALUE, z).sum())
 
     def balanced(self, shrinks: Vector) -> Vector:
         """The gradient, with the positive and the negative slopes shrunk."""
         return self.correlate(self._slopes * np.where(self._slopes > 0, *shrinks))
 
     def row_gap(self, shrinks: Vector) -> float:
+        """The rows' part of the Fenchel gap, at the slopes so shrunk."""
         each = np.where(self._slopes > 0, shrinks[0], shrinks[1])
         return float(self.rows.term(Term.GAP, self._z, each).sum())
 

@@ -24,7 +24,9 @@ from tmacpy.linalg import Matrix
 from tmacpy.linalg._cross import CrossProducts
 from tmacpy.linalg._triangular_rows import triangular_rows
 from tmacpy.operators import ElasticNet, Loss
+from tmacpy.operators._smooth.row_sums import Rows, RowSums
 from tmacpy.operators._whole import Term, WholePenalty, row_terms
+from tmacpy.schemes._optimality.fenchel_gap import SummedGap
 
 _ROUGH = 0.1  # the gap of the first solve
 _NEAR = 0.75  # of its threshold, the gradient from which a column is chosen
@@ -165,12 +167,11 @@ class ScreenedPath:
     def _certified(
         self, result: Result, lam: float, z: Vector, gradient: Vector, weights: Vector
     ) -> Result:
-        """The objective and the gap on the true rows."""
-        net = ElasticNet(lam * self._ratio, lam * (1 - self._ratio) / 2, weights=weights)
-        g = WholePenalty(net, len(weights))
-        scale, gap = g.duality(result.x, gradient)
-        gap += row_terms(self._f, Term.GAP, z, None, np.full(len(z), scale)).sum()
-        objective = float(row_terms(self._f, Term.VALUE, z).sum()) + g.value(result.x)
+        """The objective and the gap on the true rows. The intercept is exact, so Σ slopes = 0."""
+        g = ElasticNet(lam * self._ratio, lam * (1 - self._ratio) / 2, weights=weights)
+        sums = RowSums(Rows(self._f), self._team)
+        objective = sums.move_to(z) + WholePenalty(g, len(weights)).value(result.x)
+        gap, _ = SummedGap(sums, g, len(weights), False).at(result.x, gradient)
         return replace(result, objective=objective, gap=abs(gap) / (objective or 1))
 
 

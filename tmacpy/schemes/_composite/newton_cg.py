@@ -32,7 +32,7 @@ class NewtonMethod:
         self._problem, self._factor = problem, 1.0
         self._newton = NewtonCG(problem.sums, problem.g, problem.diagonal, stopped)
         if problem.has_gap and not first.x.any() and 2 * problem.size > n_rows:
-            self._factor = min(1 / (problem.g.duality(first.x, first.gradient)[0] or 1), 1e9)
+            self._factor = min(1 / (problem.fenchel.scale_for(first.x, first.gradient) or 1), 1e9)
 
     def step(self, check: Check) -> Vector:
         problem = self._problem

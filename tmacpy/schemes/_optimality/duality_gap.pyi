@@ -1,5 +1,5 @@
+from tmacpy.schemes._optimality.fenchel_gap import FenchelGap
 from tmacpy.schemes._optimality.objective import Objective
-from tmacpy.schemes.interface import Certificate
 
-class DualityGap(Certificate):
+class DualityGap(FenchelGap):
     def __init__(self, objective: Objective, tol: float) -> None: ...

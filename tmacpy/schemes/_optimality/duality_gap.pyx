@@ -1,11 +1,7 @@
-"""The duality gap of f(A x) + g(x).
+"""The certificate of f(A x) + g(x) on one machine: `fenchel_gap`, with its sums taken by threads.
 
-For any θ, with G = Aᵀθ, the objective exceeds its minimum by at most
-
-    Σ_i [φ_i(z_i) + φ_i*(θ_i) − θ_i z_i]  +  Σ_j [g_j(x_j) + g_j*(−G_j) + G_j x_j].
-
-Every term is nonnegative, so nothing large cancels. θ is the loss's slope, shrunk until g* is
-finite. Shrinking is always allowed: a loss that is bounded below has 0 in the domain of φ*.
+It adds allowances for rounding, the bounds that screening needs, and the tests for divergence and
+for the lack of a minimizer.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -27,14 +23,13 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
     return gap / scale if gap < scale else 1
 
 
-cdef class DualityGap(Certificate):
+cdef class DualityGap(FenchelGap):
     def __init__(self, Objective objective not None, double tol):
-        self.objective, self.loss, self.penalty = objective, objective.loss, objective.penalty
-        self.arena, self.scratch = Arena(), Arena()
-        self.notable = self.arena.indices(self.loss.size)
+        super().__init__(objective.penalty, objective.loss.size, objective.loss.intercept)
+        self.objective, self.loss, self.x = objective, objective.loss, objective.x
+        self.scratch = Arena()
         self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
         self.recession = Recession(objective)
-        self.shrink_positive = self.shrink_negative = 1
         self.dual = objective.cache.slope
         if self.loss.intercept:
             self.dual = self.arena.doubles(self.loss.columns.n_rows)
@@ -52,10 +47,6 @@ cdef class DualityGap(Certificate):
     cdef int _measure_gap(self, Measures* measures) except -1 nogil:
         """Also brings the survey up to date."""
         cdef Survey* survey = &self.objective.survey
-        cdef const Coordinate* coordinate
-        cdef Py_ssize_t j, k
-        cdef double x, step, dual, limit, feasible, gap, movement = 0
-
         self.objective.rebuild()
         self.rounding.known = False
         measures.objective = measures.merit = self.objective.value()
@@ -63,27 +54,7 @@ cdef class DualityGap(Certificate):
         measures.nonzeros = self.objective.support_size
         if self.loss.intercept:
             measures.nonzeros -= survey.x[self.loss.size - 1] != 0
-            movement = self._balance()
-        self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
-        self._find_notable()
-        for k in range(self.n_notable):
-            coordinate = &survey.live[self.notable[k]]
-            j, step = coordinate.index, step_for(coordinate.norm * coordinate.norm)
-            x = survey.x[j]
-            x -= self.penalty.prox_at(j, x - step * coordinate.gradient, step)
-            movement += x * x / step
-        gap = self._choose_scale(movement)
-
-        self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
-        gap += self.objective.sum_of_parts()
-        for k in range(self.n_notable):
-            coordinate = &survey.live[self.notable[k]]
-            j = coordinate.index
-            x, dual = survey.x[j], self.scale * coordinate.gradient
-            limit = self.penalty.dual_radius(j, -dual)
-            feasible = max(-limit, min(dual, limit))
-            gap += self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -feasible)
-            gap += feasible * x + fabs((dual - feasible) * x)
+        cdef double gap = self.evaluate()
 
         # The dual is strongly concave, so the optimal θ lies within √(2 gap) of this one.
         survey.scale, survey.reach = self.scale, sqrt(2 * (fabs(gap) + 1e-12 * excess))
@@ -91,7 +62,7 @@ cdef class DualityGap(Certificate):
             measures.gap = measures.residual = 0
         else:
             measures.gap = ratio(fabs(gap), self.objective.scale())
-            measures.residual = sqrt(movement / (2 * excess)) if excess > 0 else measures.gap
+            measures.residual = sqrt(self.movement / (2 * excess)) if excess > 0 else measures.gap
         return 0
 
     cdef bint _is_at_floor(self, double gap) noexcept nogil:
@@ -103,24 +74,31 @@ cdef class DualityGap(Certificate):
             1 + sqrt(self.loss.columns.n_rows)
         )
 
-    cdef double _balance(self) noexcept nogil:
-        """A free intercept needs Σ θ = 0, so the heavier sign is shrunk to match the other.
-
-        Returns the movement of the intercept.
-        """
+    cdef int sum_slopes(self) except -1 nogil:
         cdef const double* slope = self.objective.cache.slope
         cdef double positive = 0, negative = 0
         cdef Py_ssize_t i
         for i in range(self.loss.columns.n_rows):
             positive += max(slope[i], 0.0)
             negative += max(-slope[i], 0.0)
-        self.shrink_positive = negative / positive if positive > negative else 1
-        self.shrink_negative = positive / negative if negative > positive else 1
-        for i in range(self.loss.columns.n_rows):
-            self.dual[i] = slope[i] * (
-                self.shrink_positive if slope[i] > 0 else self.shrink_negative
-            )
-        return (positive - negative) ** 2 * step_for(self.loss.lipschitz_at(self.loss.size - 1))
+        self.positive, self.negative = positive, negative
+        return 0
+
+    cdef int correlate(self) except -1 nogil:
+        cdef const double* slope = self.objective.cache.slope
+        cdef Py_ssize_t i
+        if self.intercept:
+            for i in range(self.loss.columns.n_rows):
+                self.dual[i] = slope[i] * (
+                    self.shrink_positive if slope[i] > 0 else self.shrink_negative
+                )
+        self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
+        self._find_notable()
+        return 0
+
+    cdef double sum_row_gaps(self) except? -1 nogil:
+        self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
+        return self.objective.sum_of_parts()
 
     cdef void _correlate(self, int part) noexcept nogil:
         cdef Survey* survey = &self.objective.survey
@@ -145,11 +123,25 @@ cdef class DualityGap(Certificate):
             )
             supported += nonzero
             if nonzero or fabs(survey.live[k].gradient) > survey.live[k].radius:
-                self.notable[count] = k
+                self.notable[count] = &survey.live[k]
                 count += 1
         self.n_notable = count
 
-    cdef double _choose_scale(self, double movement) except -1 nogil:
+    cdef double _find_movement(self) noexcept nogil:
+        cdef double move, step, total = 0
+        cdef Py_ssize_t j, k
+        if self.intercept:
+            step = step_for(self.loss.lipschitz_at(self.loss.size - 1))
+            total = (self.positive - self.negative) ** 2 * step
+        for k in range(self.n_notable):
+            j, step = self.notable[k].index, step_for(self.notable[k].norm * self.notable[k].norm)
+            move = self.x[j] - self.penalty.prox_at(
+                j, self.x[j] - step * self.notable[k].gradient, step
+            )
+            total += move * move / step
+        return total
+
+    cdef double choose_scale(self) except? -1 nogil:
         """Sets the scale of θ, and returns what a further correction of θ adds to the gap.
 
         A free coordinate needs G_j = 0, and a column that dwarfs lam nearly that. Scaling would
@@ -157,10 +149,16 @@ cdef class DualityGap(Certificate):
         """
         cdef double excess = self.objective.excess(), cost, budget = excess
         cdef double allowed = self.tol * self.objective.scale()
-        self.scale = self._feasible_scale(SUM_ROUNDING)
-        cdef double lenient = self._feasible_scale(SLOPE_ROUNDING)
-        if lenient == 0 and movement <= allowed:
-            lenient, budget = self._feasible_scale(NO_ROOM), allowed / 2
+        cdef double bound = sqrt(2 * self.objective.loss_at_zero)  # by Cauchy-Schwarz
+        cdef Py_ssize_t k
+        for k in range(self.n_notable):
+            bound += self.notable[k].norm * fabs(self.x[self.notable[k].index])
+        self.error_bound = bound * 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
+        self.movement = self._find_movement()
+        self.scale = self._scale_with(SUM_ROUNDING)
+        cdef double lenient = self._scale_with(SLOPE_ROUNDING)
+        if lenient == 0 and self.movement <= allowed:
+            lenient, budget = self._scale_with(NO_ROOM), allowed / 2
         if lenient < 0.99 or self.scale >= lenient * (1 - 1e-11):
             return 0
         cost = self._correct(lenient, budget)
@@ -193,28 +191,19 @@ cdef class DualityGap(Certificate):
         # Doubled, since the curvature may fall by half along the way.
         return 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
 
-    cdef double _feasible_scale(self, RoundingAllowance allowance) noexcept nogil:
-        """The largest factor up to 1 that brings each G_j within its radius, or excuses it."""
-        cdef const Coordinate* coordinate
-        cdef double scale = 1, size, limit, bound = sqrt(2 * self.objective.loss_at_zero)
-        cdef Py_ssize_t k
-        for k in range(self.n_notable):
-            coordinate = &self.objective.survey.live[self.notable[k]]
-            bound += coordinate.norm * fabs(self.objective.x[coordinate.index])
-        # By Cauchy-Schwarz no error exceeds norm · bound, which spares nearly all the sums.
-        bound *= 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
-        for k in range(self.n_notable):
-            coordinate = &self.objective.survey.live[self.notable[k]]
-            size = fabs(coordinate.gradient)
-            limit = self.penalty.dual_radius(coordinate.index, -coordinate.gradient)
-            if scale * size > limit and (limit > 0 or allowance != NO_ROOM) and (
-                size - limit > coordinate.norm * bound
-                or size - limit > self.rounding.gradient_error(
-                    coordinate.index, allowance != SUM_ROUNDING
-                )
-            ):
-                scale = limit / size
-        return scale
+    cdef double _scale_with(self, RoundingAllowance allowance) noexcept nogil:
+        self.allowance = allowance
+        return self.feasible_scale()
+
+    cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
+        cdef double excess = fabs(coordinate.gradient) - limit
+        if limit == 0 and self.allowance == NO_ROOM:
+            return True
+        if excess > coordinate.norm * self.error_bound:  # which spares nearly all the sums
+            return False
+        return not excess > self.rounding.gradient_error(
+            coordinate.index, self.allowance != SUM_ROUNDING
+        )
 
     cdef void _add_row_gaps(self, int part) noexcept nogil:
         cdef Py_ssize_t i, n_rows = self.loss.columns.n_rows

@@ -1,9 +1,8 @@
 """f(x) + g(x) and its certificate, where f is known only by its sums over rows.
 
-The duality gap is that of `schemes/_optimality/duality_gap`, with each sum taken over the ranks. It
-makes no allowance for rounding. Where g leaves a feature free, or has no dual, the residual
-decides. It looks at one coordinate at a time, so once it is small, the gain of a Newton step must
-confirm it.
+The duality gap is `fenchel_gap`'s, with no allowance for rounding. Where g leaves a feature free,
+or has no dual, the residual decides. It looks at one coordinate at a time, so once it is small, the
+gain of a Newton step must confirm it.
 """
 
 import functools
@@ -17,6 +16,7 @@ from tmacpy.linalg._conjugate_gradients import conjugate_gradients
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import LogisticLoss, Loss
 from tmacpy.operators._whole import WholePenalty
+from tmacpy.schemes._optimality.fenchel_gap import SummedGap
 
 _BLOW_UP = 1e12
 _RIDGE = 1e-18  # of the diagonal; below it, rounding would pass for a gain
@@ -45,11 +45,13 @@ class SummedProblem:
     def __init__(self, sums: Any, f: Loss, g: WholePenalty, smoothed: bool, tol: float) -> None:
         self._tol = tol
         self.sums, self.g, self.size, self.smoothed = sums, g, f.size, smoothed
-        self._intercept, self._free = f.intercept, g.free()
+        self._free = g.free()
         self.has_gap = f.has_dual and g.has_dual and not self._free.any()
+        if self.has_gap:
+            self.fenchel = SummedGap(sums, g.g, g.penalized, f.intercept)
         self._may_recede = isinstance(f, LogisticLoss)
-        _, self._at_zero, _, masses = sums.evaluate(np.zeros(f.size))
-        if self._may_recede and f.intercept and not masses.all():
+        _, self._at_zero, _, slope_sums = sums.evaluate(np.zeros(f.size))
+        if self._may_recede and f.intercept and not slope_sums.all():
             raise ValueError(
                 "b has one class among the samples of positive weight, so there is no finite "
                 "minimizer with an intercept"
@@ -91,7 +93,7 @@ class SummedProblem:
         return self.g.prox(x - self.steps * gradient, self.steps)
 
     def check(self, x: Vector) -> Check:
-        value, loss, gradient, masses = self.sums.evaluate(x)
+        value, loss, gradient, slope_sums = self.sums.evaluate(x)
         objective = loss + self.g.value(x)
         self._ceiling = min(self._ceiling, _BLOW_UP * (abs(objective) + abs(self._at_zero)))
         if not (objective <= self._ceiling and np.isfinite(gradient).all()):
@@ -105,11 +107,11 @@ class SummedProblem:
             residual = max(residual, gain / max(abs(objective), floor))
         gap = rows = math.nan
         if self.has_gap:
-            rows, columns = self._gaps(x, gradient, masses)
+            total, rows = self.fenchel.at(x, gradient, slope_sums)
             # A loss may be negative, so an objective near 0 is optimal only if the gap agrees.
-            exact = abs(objective) <= 1e-12 * floor and abs(rows + columns) <= floor
+            exact = abs(objective) <= 1e-12 * floor and abs(total) <= floor
             scale = max(abs(objective), 1e-300)
-            gap = 0 if exact else min(abs(rows + columns), scale) / scale
+            gap = 0 if exact else min(abs(total), scale) / scale
             rows = 0 if exact else rows / scale
         return Check(x, value, gradient, objective, gap, residual, rows, False, self._recedes(x))
 
@@ -130,14 +132,6 @@ class SummedProblem:
             50 + 2 * min(len(chosen), 200),
             lambda energy, gain: gain > enough or energy <= least,
         )[1]
-
-    def _gaps(self, x: Vector, gradient: Vector, masses: Vector) -> tuple[float, float]:
-        shrinks = np.ones(2)
-        if self._intercept and masses[0] != masses[1]:  # its dual constraint is Σ θ = 0
-            shrinks[masses.argmax()] = masses.min() / masses.max()
-            gradient = self.sums.balanced(shrinks)
-        scale, columns = self.g.duality(x, gradient)
-        return self.sums.row_gap(scale * shrinks), columns
 
     def _recedes(self, x: Vector) -> bool:
         """Whether every row gains along the free part of x, its last change, or some columns."""

@@ -1,0 +1,134 @@
+"""The Fenchel duality gap of Σ φ_i(z_i) + Σ g_j(x_j), with z = A x.
+
+For any θ, with G = Aᵀθ, the objective exceeds its minimum by at most
+
+    Σ_i [φ_i(z_i) + φ_i*(θ_i) − θ_i z_i]  +  Σ_j [g_j(x_j) + g_j*(−G_j) + G_j x_j].
+
+Every term is nonnegative, so nothing large cancels. θ is the loss's slope, shrunk until g* is
+finite. Shrinking is always allowed: a loss that is bounded below has 0 in the domain of φ*. A free
+intercept needs Σ θ = 0, so first the slopes of the heavier sign are shrunk to match the others.
+"""
+
+from libc.math cimport fabs
+
+from tmacpy._native.memory cimport address
+
+import numpy as np
+
+
+cdef class FenchelGap(Certificate):
+    """The formula. It sees the rows only through three sums, which a subclass supplies."""
+
+    def __init__(self, Penalty penalty not None, Py_ssize_t size, bint intercept):
+        self.penalty, self.intercept, self.arena = penalty, intercept, Arena()
+        self.notable = <const Coordinate**>self.arena.take(size, sizeof(Coordinate*))
+
+    cdef double evaluate(self) except? -1 nogil:
+        """The absolute gap at x."""
+        cdef Py_ssize_t j, k
+        cdef double x, dual, limit, feasible, gap
+        self.shrink_positive = self.shrink_negative = 1
+        if self.intercept:
+            self.sum_slopes()
+            if self.positive > self.negative:
+                self.shrink_positive = self.negative / self.positive
+            elif self.negative > self.positive:
+                self.shrink_negative = self.positive / self.negative
+        self.correlate()
+        gap = self.choose_scale()
+        self.row_part = self.sum_row_gaps()
+        gap += self.row_part
+        for k in range(self.n_notable):
+            j = self.notable[k].index
+            x, dual = self.x[j], self.scale * self.notable[k].gradient
+            limit = self.penalty.dual_radius(j, -dual)
+            feasible = max(-limit, min(dual, limit))
+            gap += self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -feasible)
+            gap += feasible * x + fabs((dual - feasible) * x)
+        return gap
+
+    cdef double feasible_scale(self) noexcept nogil:
+        """The largest factor up to 1 that brings each G_j within its limit, unless excused."""
+        cdef double size, limit, scale = 1
+        cdef Py_ssize_t k
+        for k in range(self.n_notable):
+            size = fabs(self.notable[k].gradient)
+            limit = self.penalty.dual_radius(self.notable[k].index, -self.notable[k].gradient)
+            if scale * size > limit and not self.excuses(self.notable[k], limit):
+                scale = limit / size
+        return scale
+
+    cdef double choose_scale(self) except? -1 nogil:
+        self.scale = self.feasible_scale()
+        return 0
+
+    cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
+        return False
+
+    cdef int sum_slopes(self) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int correlate(self) except -1 nogil:
+        raise NotImplementedError
+
+    cdef double sum_row_gaps(self) except? -1 nogil:
+        raise NotImplementedError
+
+
+cdef class SummedGap(FenchelGap):
+    """Takes its sums from a `RowSums` that is at x, or from one that adds up those of ranks.
+
+    x and the gradient are contiguous, and have `size` entries before any intercept.
+    """
+
+    cdef object sums, gradient
+    cdef (double, double) slope_sums
+    cdef Coordinate* coordinates
+    cdef Py_ssize_t size
+
+    def __init__(self, sums, Penalty penalty, Py_ssize_t size, bint intercept):
+        super().__init__(penalty, size, intercept)
+        self.sums, self.size = sums, size
+        self.coordinates = <Coordinate*>self.arena.take(size, sizeof(Coordinate))
+
+    def at(self, x, gradient, slope_sums=(0, 0)):
+        """The gap and the rows' part of it. `slope_sums` are those of `RowSums.evaluate`."""
+        self.x, self.gradient = <const double*>address(x), gradient
+        self.slope_sums = slope_sums[0], slope_sums[1]
+        return self.evaluate(), self.row_part
+
+    def scale_for(self, x, gradient):
+        """The largest s <= 1 that makes g*(−s gradient) finite."""
+        self.x = <const double*>address(x)
+        self.find_notable(gradient)
+        return self.feasible_scale()
+
+    cdef int sum_slopes(self) except -1 nogil:
+        self.positive, self.negative = self.slope_sums
+        return 0
+
+    cdef int correlate(self) except -1 nogil:
+        with gil:
+            if self.shrink_positive != self.shrink_negative:
+                self.gradient = self.sums.balanced(self.shrinks(1))
+            return self.find_notable(self.gradient)
+
+    cdef double sum_row_gaps(self) except? -1 nogil:
+        with gil:
+            return self.sums.row_gap(self.shrinks(self.scale))
+
+    cdef object shrinks(self, double scale):
+        return scale * np.array([self.shrink_positive, self.shrink_negative])
+
+    cdef int find_notable(self, gradient) except -1:
+        cdef const double* G = <const double*>address(gradient)
+        cdef double radius
+        cdef Py_ssize_t j
+        self.n_notable = 0
+        for j in range(self.size):
+            radius = self.penalty.zero_radius(j)
+            if self.x[j] != 0 or fabs(G[j]) > radius:
+                self.coordinates[self.n_notable] = Coordinate(j, radius, 0, G[j])
+                self.notable[self.n_notable] = &self.coordinates[self.n_notable]
+                self.n_notable += 1
+        return 0
