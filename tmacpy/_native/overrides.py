@@ -7,14 +7,18 @@ A base class takes part by listing the entries of its table of virtual methods:
         return {"apply": <size_t>self.apply}
 """
 
-from functools import cache
 from typing import Any
 
+_FOUND: dict[tuple[type, type], frozenset[str]] = {}  # a cache, as each call of `value` asks
 
-def overridden(instance: object, base: Any) -> set[str]:
+
+def overridden(instance: object, base: Any) -> frozenset[str]:
     """The names in `base._native_methods` for which the instance runs other code than the base."""
-    addresses = base._native_methods(instance)
-    return {name for name, default in _defaults(base).items() if addresses[name] != default}
+    key = type(instance), base
+    if key not in _FOUND:
+        own, defaults = base._native_methods(instance), base.__new__(base)._native_methods()
+        _FOUND[key] = frozenset(name for name in defaults if own[name] != defaults[name])
+    return _FOUND[key]
 
 
 def require(instance: object, base: Any, **purposes: str) -> None:
@@ -31,8 +35,3 @@ def require(instance: object, base: Any, **purposes: str) -> None:
 def native_base(kind: type) -> type:
     """The class itself if it is written in Cython, or else its nearest base that is."""
     return next(base for base in kind.__mro__ if "__pyx_vtable__" in vars(base))
-
-
-@cache
-def _defaults(base: Any) -> dict[str, int]:
-    return base.__new__(base)._native_methods()

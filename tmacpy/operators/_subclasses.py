@@ -1,5 +1,6 @@
 """Checks that a subclass of a function overrides what the solvers will call."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def require_value(function: Any) -> None:
     base = _base(function)
     method = _METHODS[base.__name__][0]
     by_projection = method == "total" and getattr(function, "is_set", False)
-    if not (by_projection or "total" in overrides.overridden(function, base)):
+    if not (by_projection or {"total", method} & overrides.overridden(function, base)):
         overrides.require(function, base, **{method: "the value"})
 
 
@@ -100,4 +101,9 @@ def _base(function: Any) -> type:
             f"{type(function).__name__} has no matrix: its __init__ must call that of Loss, or "
             "`adopt`, which a Python subclass cannot; write it in Cython"
         )
-    return next(base for base in type(function).__mro__ if base.__module__ == _BASES)
+    return _abstract_base(type(function))
+
+
+@cache
+def _abstract_base(kind: type) -> type:
+    return next(base for base in kind.__mro__ if base.__module__ == _BASES)
