@@ -35,15 +35,15 @@ class Candidate:
 
     Examples
     --------
-    This solve stops when x² is within `tol` of 2.
+    The proximal point method for ½ ‖x − 3‖² halves its error in each epoch. Here it stops on that.
 
-    >>> class SquareIsTwo(tm.schemes.Certificate):
+    >>> class Distance(tm.schemes.Certificate):
     ...     def check(self, point):
-    ...         point.residual = abs(point.x[0] ** 2 - 2)
-    >>> heron = tm.operators.ScalarPenalty(lambda v, step: (v + 2 / v) / 2).prox()
-    >>> scheme = tm.schemes.FixedPoint(heron).certified_by(SquareIsTwo())
-    >>> tm.solve(scheme, x0=[1.0], tol=1e-12).x.round(6).tolist()
-    [1.414214]
+    ...         point.residual = abs(point.x[0] - 3)
+    >>> scheme = tm.schemes.ProximalPoint(tm.operators.SquaredDistance([3.0]), step=1.0)
+    >>> result = tm.solve(scheme.certified_by(Distance()), tol=0.5, check_every=1)
+    >>> print(result.epochs, result.residual)
+    3 0.375
     """
 
     x: Vector
