@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import lsq_linear
 
 import tmacpy as tm
 from tmacpy.apps import _tmac
@@ -215,12 +214,14 @@ def test_an_option_that_names_a_flag_gets_it(run, monkeypatch):
 
 def test_the_problem_and_the_command_of_the_docs_work(monkeypatch):
     page = (Path(__file__).parents[2] / "docs/commands.md").read_text()
-    names = {"__name__": "nnls"}
+    names = {"__name__": "robust_lasso"}
     for source in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(source, names)
-    monkeypatch.setattr(tm.problems, "nnls", names["nnls"], raising=False)
-    words = "-data table.csv --target 4 --bound 0.2 --tol 1e-12 --out x.npy"
+    monkeypatch.setattr(tm.problems, "robust_lasso", names["robust_lasso"], raising=False)
+    words = "-data table.csv --target 4 -lambda 0.05 --delta 0.3 --tol 1e-12 --out x.npy"
     assert names["APP"].main(words.split()) == 0
     table = np.loadtxt("table.csv", delimiter=",")
-    expected = lsq_linear(table[:, :3], table[:, 3], (0, 0.2), "bvls").x
-    assert np.load("x.npy") == pytest.approx(expected, abs=1e-5)
+    A, b, x = table[:, :3], table[:, 3], np.load("x.npy")
+    step = x - A.T @ np.clip(A @ x - b, -0.3, 0.3)
+    assert x.any()
+    assert x == pytest.approx(step - np.clip(step, -0.05, 0.05), abs=1e-5)  # x = prox(x − ∇f(x))

@@ -104,7 +104,8 @@ def faults(verdicts):
 def test_no_solver_and_no_option_is_left_out():
     over_lams = {"path", "cross_validate", "lam_max"}  # they pass their options to a problem
     problems = {name for name in tm.problems.__all__ if name.islower()} - over_lams
-    kinds = set(schemes.__all__) - {"FullUpdateWarning", "Scheme", "Settings", "policies"}
+    parts = {"Candidate", "Certificate", "FullUpdateWarning", "Scheme", "Settings", "policies"}
+    kinds = set(schemes.__all__) - parts
     assert {name.split()[0] for name in calls()} == problems | kinds
     tested_apart = {"x0", "dual0", "mode", "checkpoint", "comm", "driver"}
     assert set(TRIALS) | tested_apart == set(OPTIONS)

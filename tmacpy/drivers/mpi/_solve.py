@@ -18,10 +18,8 @@ from tmacpy.drivers._stopping import Stopping, Verdict
 from tmacpy.drivers.mpi._consensus import Consensus, Decentralized
 from tmacpy.drivers.mpi._driver import Driver, Local, Newton
 from tmacpy.drivers.mpi._ignored import ignored_on_all, ignored_on_rank
-from tmacpy.drivers.mpi._problem import Problem, Samples
-from tmacpy.drivers.mpi._rank import Rank, spanning_tree
+from tmacpy.drivers.mpi._rank import Rank, SumsOverRanks, spanning_tree
 from tmacpy.drivers.mpi._server import ParameterServer
-from tmacpy.drivers.mpi._share import HingeRows, Rows, Share
 from tmacpy.drivers.mpi._world import (
     check_comm,
     cores_of_rank,
@@ -31,8 +29,11 @@ from tmacpy.drivers.mpi._world import (
     together,
 )
 from tmacpy.operators import Loss
+from tmacpy.operators._smooth.row_sums import Rows, RowSums
 from tmacpy.operators._whole import WholePenalty
 from tmacpy.schemes import ConsensusADMM, ForwardBackward, ProxGradient, ProxNewton
+from tmacpy.schemes._optimality.summed_problem import SummedProblem
+from tmacpy.schemes._svm.smoothed_hinge import HingeRows
 
 DRIVERS: dict[str, type[Driver]] = {
     "newton": Newton,
@@ -82,10 +83,10 @@ def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
         with teams[0] as checking, teams[1] as working:
             bound = f._bound(working)
             rows = HingeRows(bound, scheme.caps) if hasattr(scheme, "caps") else Rows(bound)
-            handler = RankHandler(driver, Share(rows, checking), teams)
+            handler = RankHandler(driver, RowSums(rows, checking), teams)
             rank = Rank(comm, parents, handler.answer)
             handler.local = Local(
-                rank, scheme, scheme.g._bound(working), Share(rows, working), workers,
+                rank, scheme, scheme.g._bound(working), RowSums(rows, working), workers,
                 sum(counts), mode == "sync", options["seed"], options["max_epochs"],
                 lambda: rank.alarmed or context.history.seconds >= context.time_limit, checking,
             )  # fmt: skip
@@ -111,7 +112,7 @@ class RankHandler:
 
     local: Local
 
-    def __init__(self, driver: Driver, share: Share, teams: tuple[Team, ...]) -> None:
+    def __init__(self, driver: Driver, share: RowSums, teams: tuple[Team, ...]) -> None:
         self.driver, self._share, self._teams = driver, share, teams
 
     def answer(self, question: str, *arguments: Any) -> Any:
@@ -162,7 +163,7 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
     if local.g._constrains:
         x = g.prox(x, np.full(len(x), 1e-30))
     tol, check_every = context.options["tol"], context.options["check_every"]
-    problem = Problem(Samples(rank.ask), rows.loss, g, rows.smoothed, tol)
+    problem = SummedProblem(SumsOverRanks(rank.ask), rows.loss, g, rows.smoothed, tol)
     check = first = problem.check(x)
     if first.blown_up:
         raise ValueError("the objective at the starting point overflows doubles; rescale the data")
@@ -201,10 +202,12 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
 
 def _refuse_options_of_one_machine(options: SolveOptions) -> None:
     for name, value in options.items():
-        default = OPTIONS[name].default
-        # To switch off what is optional, such as screening, asks for nothing.
-        is_asked = value is not None and value is not False if default is None else value != default
-        if OPTIONS[name].one_machine and is_asked:
+        option = OPTIONS[name]
+        if option.default is None:  # to switch off screening, say, asks for nothing
+            is_asked = value is not None and value is not False
+        else:
+            is_asked = value != option.default
+        if option.one_machine and is_asked:
             raise ValueError(f"{name} is an option of one machine, and not for use with comm")
 
 

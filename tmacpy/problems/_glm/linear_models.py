@@ -24,6 +24,7 @@ from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._glm.fitting import fit, minimize
 from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._method import is_auto, warn_of_method_with_driver
+from tmacpy.schemes import Scheme
 from tmacpy.schemes._svm.support_vectors import SharedSupportVectors, SupportVectors
 
 _FEW_SAMPLES = 100  # up to here, the primal is fast at any width
@@ -378,7 +379,7 @@ def svm(
     kind = SupportVectors if options.get("comm") is None else SharedSupportVectors
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
 
-    def scheme(A: Any, b: Any, **terms: Any) -> SupportVectors:
+    def scheme(A: Any, b: Any, **terms: Any) -> Scheme:
         return kind(A, b, lam, accelerated=is_auto(method), **terms)
 
     return fit(samples, scheme, options)
