@@ -117,6 +117,14 @@ def test_a_norm_may_inherit_its_conjugate(parts):
     assert result.objective == pytest.approx(optimum("square", A, B, 1.0))
 
 
+def test_a_penalty_without_pieces_solves_where_sweeps_are_slow(parts):
+    """Conjugate gradients on the support then have no coordinate to move."""
+    correlated = A + 5 * A[:, :1]
+    result = tm.solve(ProxNewton(op.SquareLoss(correlated, B), parts.NoConjugate(0, True)))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum("square", correlated, B, 1.0))
+
+
 def test_a_subclass_declares_traits_or_leaves_them_open(parts):
     assert parts.OnlyProx().is_convex is None and parts.OnlySlope(A, B).is_convex is None
     assert parts.Binary().is_convex is False and parts.Poisson(A, B).is_convex is True
