@@ -101,7 +101,8 @@ def _base(function: Any) -> type:
             f"{type(function).__name__} has no matrix: its __init__ must call that of Loss, or "
             "`adopt`, which a Python subclass cannot; write it in Cython"
         )
-    return _abstract_base(type(function))
+    kind: type = type(function)
+    return _abstract_base(kind)
 
 
 @cache
