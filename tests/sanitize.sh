@@ -3,9 +3,9 @@
 set -euo pipefail
 root=$PWD kinds=$2 python=$(realpath -s "$1")
 copy=$root/build/sanitize-${kinds%%,*}
-mkdir -p "$copy"
+mkdir -p "$copy/build"
+find "$copy" -path "$copy/build" -prune -o -type f ! -name '*.so' -exec rm {} +  # old sources
 git ls-files -co --exclude-standard | tar -cT - --ignore-failed-read | tar -xC "$copy"
-cp -rpu build/cython -t "$(mkdir -p "$copy/build" && echo "$copy/build")"
 cd "$copy"
 TMACPY_SANITIZE=$kinds "$python" setup.py --quiet build_ext --inplace
 
