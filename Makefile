@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
-NATIVE := $(shell find tmacpy csrc -name '*.pyx' -o -name '*.pxd' -o -name 'tm_*')
+# Installs a list of requirements from pyproject.toml, such as ['build-system']['requires'].
+REQUIRE = $(BIN)/python -c "import tomllib; \
+	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')" > $@.txt && \
+	$(PIP) --requirement $@.txt
 
 EXPERIMENTS := $(addprefix experiment-,logistic portfolio nmf coordinates delays)
 
@@ -13,7 +16,7 @@ help:
 	@echo "make demo         build, then solve l1 logistic regression on 25,000 film reviews"
 	@echo "make test         run the tests"
 	@echo "make test-slow    run the tests that are marked slow"
-	@echo "make lint         ruff, cython-lint, mypy and the layer check"
+	@echo "make lint         ruff, cython-lint, mypy, and the checks of stubs and layers"
 	@echo "make bench        measure against the peers; BENCH=\"arock reader\" picks some"
 	@echo "make experiments  rerun the TMAC paper's; THREADS=\"1 4 16\" and DATA=news20 scale them"
 	@echo "                  or one of: $(EXPERIMENTS)"
@@ -28,19 +31,20 @@ help:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.built: pyproject.toml setup.py $(NATIVE) | $(BIN)/python
-	@echo "Building tmacpy in $(VENV) (a few minutes)"
-	$(PIP) --editable .
+$(VENV)/.installed: pyproject.toml setup.py | $(BIN)/python
+	@echo "Building tmacpy in $(VENV) (a minute or two)"
+	@$(call REQUIRE,['build-system']['requires'])
+	$(PIP) --no-build-isolation --editable .
 	@touch $@
 
 # Installs the requirements of one extra, without building the package again.
 $(VENV)/.extra-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
-	print(*project['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(PIP) --requirement $@.txt
+	$(call REQUIRE,['project']['optional-dependencies']['$*'])
 	@touch $@
 
-build: $(VENV)/.built
+# setup.py knows which modules are out of date.
+build: $(VENV)/.installed
+	$(BIN)/python setup.py --quiet build_ext --inplace
 
 demo: build
 	-@$(MAKE) --no-print-directory --silent $(VENV)/.extra-sklearn
@@ -59,6 +63,7 @@ lint: build $(VENV)/.extra-dev
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $$(find tmacpy tests docs -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
+	$(BIN)/python .ci/check_stubs.py
 	$(BIN)/python .ci/check_layers.py
 
 bench: build $(VENV)/.extra-bench

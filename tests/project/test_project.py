@@ -1,7 +1,9 @@
 """The checkout itself: layers, data recipes, docs."""
 
 import operator
+import os
 import re
+import runpy
 import shutil
 import signal
 import subprocess
@@ -46,6 +48,91 @@ def test_the_layer_check_catches_a_wrong_import(checkout, source, line):
     done = python(ROOT / ".ci/check_layers.py", checkout)
     assert done.returncode == 1
     assert "1 broken" in done.stdout
+
+
+SOURCE = """
+cdef class Shift:
+    def __cinit__(self, double by, *, name=None):
+        pass
+
+    def apply(self, x, out=None):
+        pass
+"""
+STUB = """
+class Shift:
+    def __init__(self, by: float, *, name: str | None = None) -> None: ...
+    def apply(self, x: float, out: object = None) -> None: ...
+"""
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    """The build's own files, around a package with no modules yet."""
+    for folder in "tmacpy", "apps", "csrc":
+        (tmp_path / folder).mkdir()
+    (tmp_path / "tmacpy/__init__.py").touch()
+    (tmp_path / "pyproject.toml").write_text("[tool.mypy]")
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    return tmp_path
+
+
+def build(folder):
+    done = python("setup.py", "build_ext", "--inplace", cwd=folder)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("by: float", "amount: float"), ("*, ", ""), ("object = None", "object"), ("x: float, ", "")],
+)
+def test_the_stub_check_catches_wrong_parameters(tmp_path, right, wrong):
+    wrong_parameters = runpy.run_path(ROOT / ".ci/check_stubs.py")["wrong_parameters"]
+    (tmp_path / "shift.pyx").write_text(SOURCE)
+    for stub, faults in (STUB, 0), (STUB.replace(right, wrong), 1):
+        (tmp_path / "shift.pyi").write_text(stub)
+        assert len(list(wrong_parameters(tmp_path / "shift.pyx"))) == faults
+
+
+@pytest.mark.slow
+def test_the_stub_check_catches_a_wrong_name(tiny, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(tiny))
+    (tiny / "tmacpy/shift.pyx").write_text(SOURCE)
+    build(tiny)
+    for stub, status in (STUB, 0), (STUB.replace("apply", "call"), 1):
+        (tiny / "tmacpy/shift.pyi").write_text(stub)
+        done = python(ROOT / ".ci/check_stubs.py", cwd=tiny)
+        assert done.returncode == status, done.stdout
+    assert "Shift.call is not present at runtime" in done.stdout
+
+
+@pytest.mark.slow
+def test_a_rebuild_follows_the_sources_whatever_their_dates(tiny):
+    def write(name, text):
+        (tiny / name).write_text(text)
+        os.utime(tiny / name, (1e9, 1e9))
+
+    def rebuilt_value(module):
+        build(tiny)
+        return int(python("-c", f"from tmacpy.{module} import x; print(x)", cwd=tiny).stdout)
+
+    declarations = 'cdef extern from "tm_base.h":\n    int BASE\ncdef enum:\n    OFFSET = {}'
+    write("csrc/tm_base.h", "#define BASE 100")
+    write("tmacpy/parts.pxd", declarations.format(10))
+    write("tmacpy/old.pyx", "from tmacpy.parts cimport BASE, OFFSET\nx = BASE + OFFSET")
+    assert rebuilt_value("old") == 110
+    write("csrc/tm_base.h", "#define BASE 200")
+    assert rebuilt_value("old") == 210
+
+    write("tmacpy/other.pyx", "x = 0")
+    (tiny / "tmacpy/old.pyx").rename(tiny / "tmacpy/new.pyx")
+    assert rebuilt_value("new") == 210
+    new, other = sorted(tiny.glob("tmacpy/*.so"))  # and none for old.pyx
+    untouched = other.stat().st_mtime_ns
+    write("tmacpy/parts.pxd", declarations.format(20))
+    assert rebuilt_value("new") == 220
+    new.write_bytes(new.read_bytes()[:100])  # as a linker that was killed leaves it
+    assert rebuilt_value("new") == 220
+    assert other.stat().st_mtime_ns == untouched
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 from tmacpy._native.team import Team
 
+CAUSES: dict[int, str]
+
 class Scanner:
     labels: bytearray
     lengths: bytearray
