@@ -111,9 +111,9 @@ cdef class Agents:
             )
 
     cdef void commit(self, int rank) noexcept nogil:
-        """x and the shared cache get the same share of the batch, so they always agree."""
+        """x and the shared cache get the same fraction of the batch, so they always agree."""
         cdef Agent* agent = &self.agents[rank]
-        cdef double share = 1
+        cdef double fraction = 1
         cdef double* x = self.update.x
         cdef int64_t delay = 0
         cdef Proposal proposal
@@ -121,13 +121,15 @@ cdef class Agents:
         if self.count > 1 and agent.batch.count > 0:
             delay = load_counter(self.clock) - agent.clock
             if agent.work.count > 0:
-                share = self._merge(rank, delay)
+                fraction = self._merge(rank, delay)
             fetch_add(self.clock, agent.batch.count)
         count_delay(&agent.delays, delay, agent.batch.count)
-        for k in range(agent.work.count if share > 0 else 0):
+        if not fraction > 0:
+            agent.work.count = 0
+        for k in range(agent.work.count):
             proposal = agent.work.proposals[k]
-            if share < 1:
-                proposal.value = part_way(x[proposal.index], proposal.value, share)
+            if fraction < 1:
+                proposal.value = part_way(x[proposal.index], proposal.value, fraction)
             atomic_store(&x[proposal.index], proposal.value)
         agent.movement += agent.work.movement
         self.schedule.release(&agent.batch)
@@ -150,7 +152,7 @@ cdef class Agents:
     cdef double _merge(self, int rank, int64_t delay) noexcept nogil:
         cdef Agent* agent = &self.agents[rank]
         cdef const double* product = agent.work.cache.product
-        cdef double share = self.rule.share(delay, self.count, self.root())
+        cdef double fraction = self.rule.share(delay, self.count, self.root())
         cdef Py_ssize_t i, size = self.update.cache_size
         for i in range(size):
             agent.change[i] = product[i] - agent.snapshot[i]
@@ -158,16 +160,16 @@ cdef class Agents:
             self.sharing.read(agent.others)
             for i in range(size):
                 agent.others[i] -= agent.snapshot[i]
-            share = min(
-                share, self.update.share(&agent.work, agent.change, agent.others),
+            fraction = min(
+                fraction, self.update.share(&agent.work, agent.change, agent.others),
                 max(1.0 / self.count, self.largest_share),
             )
         elif size > 0 and not self.rule.by_delay:
-            share = 1.0 / self.count
-        if 0 < share < 1:
-            self.update.shorten(&agent.work, agent.snapshot, share)
+            fraction = 1.0 / self.count
+        if 0 < fraction < 1:
+            self.update.shorten(&agent.work, agent.snapshot, fraction)
             for i in range(size):
                 agent.change[i] = product[i] - agent.snapshot[i]
-        if share > 0:
+        if fraction > 0:
             self.sharing.add(rank, agent.change)
-        return share
+        return fraction

@@ -48,7 +48,7 @@ cdef struct Survey:  # the input of screening and of working sets
     const double* x  # 0 for a coordinate at rest
 
 
-cdef class Update:
+cdef class Update:  # a `share` is a fraction of an agent's step
     cdef double* x
     cdef Py_ssize_t size  # of x
     cdef Cache cache

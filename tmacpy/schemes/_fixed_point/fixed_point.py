@@ -188,7 +188,7 @@ class FixedPoint(Scheme):
 
     @cached_property
     def _norm_weights(self) -> tuple[Vector | None, Vector | None]:
-        """1 / (step √L_j) turns a force into a scaled gradient, and √L_j scales a point.
+        """1 / (step √L_j) turns a move into a scaled gradient, and √L_j scales a point.
 
         A Python function hides its step, and perhaps L. Then a prox's steps stand for them.
         """
@@ -201,8 +201,8 @@ class FixedPoint(Scheme):
             return None, None
         curvatures = [1 / leaf.function.coordinate_steps for leaf in smooth] or [1 / steps[0]]
         roots = np.sqrt(sum(curvatures))
-        forces = 1 / (steps[0] * roots)
-        return forces / forces.max(), roots / roots.max()
+        moves = 1 / (steps[0] * roots)
+        return moves / moves.max(), roots / roots.max()
 
 
 def warn_of_full_updates(reason: str) -> None:

@@ -72,7 +72,7 @@ cdef class FactorUpdate(Update):
     ) noexcept nogil:
         """Each row takes a vector lane."""
         cdef double* rows = work.scratch + TILE * self.rank
-        cdef double* pulls = rows + LANES * self.rank
+        cdef double* targets = rows + LANES * self.rank
         cdef Py_ssize_t place = self.side.rows - self.x + first * self.rank
         cdef double moved, most = 0
         cdef int i, r
@@ -80,10 +80,10 @@ cdef class FactorUpdate(Update):
         for i in range(count):
             for r in range(self.rank):
                 rows[r * LANES + i] = atomic_load(&self.x[place + i * self.rank + r])
-                pulls[r * LANES + i] = correlations[i * self.rank + r]
+                targets[r * LANES + i] = correlations[i * self.rank + r]
         for _ in range(self.sweeps):
             moved = self.side.data.simd.descend(
-                self.rank, self.side.gram, pulls, rows, work.relaxation
+                self.rank, self.side.gram, targets, rows, work.relaxation
             )
             most = max(most, moved)
             if moved <= 0.01 * most:

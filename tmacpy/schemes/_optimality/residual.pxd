@@ -9,12 +9,12 @@ cdef class Residual(Certificate):
     cdef const double* z
     cdef double* x  # the solution
     cdef Py_ssize_t counted  # its entries, without an intercept
-    cdef const double* force_weights  # NULL for all ones
-    cdef const double* point_weights
+    cdef const double* dual_weights  # NULL for all ones
+    cdef const double* primal_weights
     cdef const double* gains  # of each register
     cdef const int* maps_after  # pairs of registers
     cdef Py_ssize_t n_pairs
-    cdef double tol, first_force, first_point
+    cdef double tol, first_dual, first_primal
     cdef bint probes
     cdef double length  # of z − T z, at the last measure
     cdef double ceiling  # a length above it has diverged
@@ -27,9 +27,9 @@ cdef class Residual(Certificate):
     cdef int parts
 
     cdef double _relative(self) noexcept nogil
-    cdef double _force(self) noexcept nogil
+    cdef double _dual_scale(self) noexcept nogil
     cdef double _passed_on(self, int target) noexcept nogil
-    cdef double _point(self) noexcept nogil
+    cdef double _primal_scale(self) noexcept nogil
     cdef double _rounding(self, const double* weights) noexcept nogil
     cdef double _norm(self, int number, int less, const double* weights) noexcept nogil
     cdef double _squares(self, double scale) noexcept nogil

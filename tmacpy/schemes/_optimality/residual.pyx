@@ -1,12 +1,12 @@
 """A residual of z = T z that depends neither on units nor on the step.
 
-‖z − T z‖ must be small against two scales. One is the largest force: how far a forward step or a
+‖z − T z‖ must be small against two scales. The dual scale is the furthest that a forward step or a
 prox moves its argument, which is a step times a subgradient. So a tiny step, which makes all of
-z − T z tiny, does not pass. The other is the size of the points that the proxes return. So a huge
-step, which makes the forces huge, does not pass either. Each norm weighs a coordinate by its
-Lipschitz constant, so that large columns do not hide small ones.
+z − T z tiny, does not pass. The primal scale is the size of the points that the proxes return. So a
+huge step, which makes the dual scale huge, does not pass either. Each norm weighs a coordinate by
+its Lipschitz constant, so that large columns do not hide small ones.
 
-Both scales count as they act on T z. In I − s (I − F), the force of F counts s times: its gain.
+Both scales count as they act on T z. In I − s (I − F), the move of F counts s times: its gain.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -31,35 +31,38 @@ cdef class Residual(Certificate):
     """
 
     def __init__(
-        self, Program program not None, z, force_weights, point_weights, tol, bint probes, plan
+        self, Program program not None, z, dual_weights, primal_weights, tol, bint probes, plan
     ):
         gains, pairs = plan.gains, np.array(plan.maps_after, np.intc).ravel()
         self.program, self.tol, self.probes = program, max(tol, 1e-300), probes
         self.parts = program.team.parts_for(program.size)
         self.sums = program.arena.doubles(self.parts)
-        self.arrays = z, force_weights, point_weights, gains, pairs
+        self.arrays = z, dual_weights, primal_weights, gains, pairs
         self.solution, self.counted = np.empty(program.size), program.size - plan.intercept
         self.z, self.x = <const double*>address(z), <double*>address(self.solution)
         self.maps_after, self.n_pairs = <const int*>address(pairs), len(pairs) // 2
         self.gains = <const double*>address(gains)
-        self.force_weights = <const double*>address(force_weights)
-        self.point_weights = <const double*>address(point_weights)
+        self.dual_weights = <const double*>address(dual_weights)
+        self.primal_weights = <const double*>address(primal_weights)
 
     cdef int prepare(self) except -1 nogil:
-        """The references are T(0) and the force at 0, or else there. If T(0) = 0, z gives them."""
+        """The references are T(0) and the dual scale at 0, or else there. If T(0) = 0, z gives
+        them.
+        """
         cdef double* image = values_of(&self.program.whole, self.program.output)
         if self.probes:
             fill(self.program.whole.values, self.program.size, 0)
             self.program.run_whole(self.program.updating, NULL)
-            self.first_point = self._norm(self.program.output, 0, self.point_weights)
-            if self.first_point > 0:
-                if self._force() == 0:
+            self.first_primal = self._norm(self.program.output, 0, self.primal_weights)
+            if self.first_primal > 0:
+                if self._dual_scale() == 0:
                     self.program.run_whole(self.program.updating, image)
-                self.first_force = self._force()
-                if isfinite(self.first_force):
+                self.first_dual = self._dual_scale()
+                if isfinite(self.first_dual):
                     return 0
         self.program.run_whole(self.program.updating, self.z)
-        self.first_force, self.first_point = self._force(), self._norm(0, -1, self.point_weights)
+        self.first_dual = self._dual_scale()
+        self.first_primal = self._norm(0, -1, self.primal_weights)
         return 0
 
     cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
@@ -80,12 +83,11 @@ cdef class Residual(Certificate):
 
     cdef double _relative(self) noexcept nogil:
         """‖z − T z‖ over the smaller scale."""
-        cdef double force = self._force()
-        cdef double residual = self._against(self._point(), self.first_point, self.point_weights)
-        if force > 0 or self.first_force > 0:
-            residual = max(
-                residual, self._against(force, self.first_force, self.force_weights)
-            )
+        cdef double dual = self._dual_scale()
+        cdef double primal = self._primal_scale()
+        cdef double residual = self._against(primal, self.first_primal, self.primal_weights)
+        if dual > 0 or self.first_dual > 0:
+            residual = max(residual, self._against(dual, self.first_dual, self.dual_weights))
         return residual
 
     cdef double _against(
@@ -101,35 +103,35 @@ cdef class Residual(Certificate):
         scale = max(scale, self.tol * reference, min(reference, 500 * rounding / self.tol))
         return min((self.length + rounding) / scale, 1.0)
 
-    cdef double _force(self) noexcept nogil:
+    cdef double _dual_scale(self) noexcept nogil:
         """A map M may be written as I − M, a gradient for a forward step or a conjugate's prox for
-        a prox, and then its force is its result. So the lesser of the two readings counts.
+        a prox, and then its move is its result. So the lesser of the two readings counts.
         """
-        cdef double force, largest = 0
+        cdef double move, largest = 0
         cdef void* node
         cdef int k, target
         for k in range(self.program.updating.count):
             node = self.program.updating.items[k]
             target = (<Node>node).target
             if (<Node>node).pushes:
-                force = self._norm(target, (<Node>node).point(), self.force_weights)
+                move = self._norm(target, (<Node>node).point(), self.dual_weights)
                 if (<Node>node).ambiguous:
-                    force = min(force, self._norm(target, -1, self.force_weights))
-                largest = max(largest, min(self.gains[target] * force, self._passed_on(target)))
+                    move = min(move, self._norm(target, -1, self.dual_weights))
+                largest = max(largest, min(self.gains[target] * move, self._passed_on(target)))
         return largest
 
     cdef double _passed_on(self, int target) noexcept nogil:
-        """A Python function may scale a force by a step, so no more than its result gets by."""
+        """A Python function may scale a move by a step, so no more than its result gets by."""
         cdef double least = INFINITY
         cdef Py_ssize_t k
         cdef int after
         for k in range(self.n_pairs):
             if self.maps_after[2 * k] == target:
                 after = self.maps_after[2 * k + 1]
-                least = min(least, self.gains[after] * self._norm(after, -1, self.force_weights))
+                least = min(least, self.gains[after] * self._norm(after, -1, self.dual_weights))
         return least
 
-    cdef double _point(self) noexcept nogil:
+    cdef double _primal_scale(self) noexcept nogil:
         """The longest result of a prox; without one, z."""
         cdef double longest = -1
         cdef int k, target
@@ -137,9 +139,9 @@ cdef class Residual(Certificate):
             target = (<Node>self.program.updating.items[k]).target
             if (<Node>self.program.updating.items[k]).is_prox:
                 longest = max(
-                    longest, self.gains[target] * self._norm(target, -1, self.point_weights)
+                    longest, self.gains[target] * self._norm(target, -1, self.primal_weights)
                 )
-        return longest if longest >= 0 else self._norm(0, -1, self.point_weights)
+        return longest if longest >= 0 else self._norm(0, -1, self.primal_weights)
 
     cdef double _rounding(self, const double* weights) noexcept nogil:
         """Of z; and of a point that a map passes on, where a gain enlarges it."""
