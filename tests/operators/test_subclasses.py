@@ -14,6 +14,7 @@ from reference import example, minimum, objective, optimum
 
 import tmacpy as tm
 from tmacpy import operators as op
+from tmacpy import schemes
 from tmacpy.schemes import FISTA, SAGA, FixedPoint, ForwardBackward, ProxNewton
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -130,3 +131,61 @@ def test_a_subclass_declares_traits_or_leaves_them_open(parts):
     assert parts.Binary().is_convex is False and parts.Poisson(A, B).is_convex is True
     bounded = [parts.OnlySlope(A, B, curvature=c).has_bounded_curvature for c in (0, 1, np.inf)]
     assert bounded == [None, True, False]
+
+
+@pytest.mark.parametrize("scheme", [ProxNewton, ForwardBackward, FISTA, SAGA])
+def test_a_scheme_is_not_built_on_an_incomplete_dual(parts, scheme):
+    for g, method in incomplete_duals(parts):
+        with pytest.raises(TypeError, match=f"{type(g).__name__} must .* `{method}` .*has_dual"):
+            scheme(op.SquareLoss(A, B), g)
+    with pytest.raises(TypeError, match=r"OnlySlope must .* `row_value` .* `row_gap`"):
+        scheme(parts.OnlySlope(A, B, True), op.L1())
+
+
+def test_a_scheme_is_not_built_without_a_prox_or_a_policy(parts):
+    class Misspelt(schemes.policies.Policy):
+        def updates(self, step):
+            step.stop = True
+
+    f = op.SquareLoss(A, B)
+    for scheme in FISTA, SAGA, lambda f, g: schemes.CondatVu(f, None, g, A):
+        with pytest.raises(TypeError, match="NoProx must override Penalty's `prox_at`"):
+            scheme(f, parts.NoProx())
+    for policy in parts.NoApply(), Misspelt():
+        with pytest.raises(TypeError, match=f"{type(policy).__name__} must .*`apply`.*`update`"):
+            schemes.ProxGradient(f, observer=policy)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        ForwardBackward,
+        schemes.BackwardForward,
+        FISTA,
+        SAGA,
+        lambda f, g: FixedPoint(f.forward(0.1)),
+        lambda f, g: schemes.DavisYin(f, g, g),
+        lambda f, g: schemes.CondatVu(f, None, g, A),
+        lambda f, g: schemes.ConsensusADMM([f], g),
+    ],
+)
+def test_unbounded_curvature_is_refused(parts, scheme):
+    with pytest.raises(ValueError, match=r"bounded curvature, because .* Poisson.* Use FISTA"):
+        scheme(parts.Poisson(A, B), op.L1())
+
+
+def test_newton_steps_on_ranks_need_the_pieces(parts):
+    scheme = ProxNewton(op.SquareLoss(A, B), parts.DeadZone(1, 1))
+    with pytest.raises(TypeError, match=r"DeadZone must .* `piece_at`.*driver='admm'"):
+        tm.mpi.Newton()._accept(scheme, 2)
+
+
+def test_a_forgotten_curvature_gets_a_warning(parts):
+    with pytest.warns(UserWarning, match="OnlySlope sets no `curvature`"):
+        FISTA(parts.OnlySlope(A, B, curvature=0))
+
+
+def test_a_black_box_takes_a_penalty_without_a_value(parts):
+    f = op.BlackBox(lambda x: (np.sum((x - 3) ** 2) / 2, x - 3), 1)
+    result = tm.solve(FISTA(f, parts.OnlyProx()))
+    assert result.x == pytest.approx(2, rel=1e-5) and np.isnan(result.objective)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
+from tmacpy.schemes._needs import Need
 from tmacpy.schemes.interface import Certificate, Iteration
 
 CHECKS_EACH_EPOCH = (
@@ -72,6 +73,8 @@ class Scheme(ABC):
         The default limit, for a scheme that is too noisy to reach a tolerance.
     endings : mapping of str to str
         The scheme's own message for a status.
+    needs : tuple
+        The traits that a built-in scheme needs of its functions, each with its reason.
 
     Examples
     --------
@@ -96,6 +99,7 @@ class Scheme(ABC):
     extrapolated: bool | None = False
     max_epochs: int | None = None
     endings: Mapping[str, str] = {}
+    needs: tuple[Need, ...] = ()
     _certificates: tuple[Certificate, ...] = ()  # which `solve` attaches after the scheme's own
     _descends = False  # whether a safe step never raises the objective
 

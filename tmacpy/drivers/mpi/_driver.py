@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tmacpy._checks import Vector
+from tmacpy._native import overrides
 from tmacpy._native.team import Team
 from tmacpy.drivers.mpi._rank import Actor, Rank
 from tmacpy.operators import Penalty, Proximable
@@ -74,6 +75,7 @@ class Driver(ABC):
                 f"{type(self).__name__} needs a convex separable penalty, not {g}; "
                 "use driver='admm'"
             )
+        overrides.require(g, Penalty, piece_at="for Newton steps; driver='admm' does without")
 
 
 @dataclass(frozen=True)

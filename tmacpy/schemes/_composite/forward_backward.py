@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.operators import Loss, Penalty, Proximable, Smooth, SquaredL2, Zero
+from tmacpy.operators import Proximable, Smooth, SquaredL2, Zero
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
+from tmacpy.schemes._needs import bounded_curvature, check_needs, has_duality_gap
 from tmacpy.schemes._optimality.duality_gap import DualityGap
 from tmacpy.schemes._scheme import SEPARATED_CLASSES, LongStepScheme, Settings
 from tmacpy.schemes._steps import check_kinds, default_step, warn_of_long_step
@@ -54,16 +55,18 @@ class ForwardBackward(LongStepScheme):
     """
 
     endings = SEPARATED_CLASSES
+    needs = (bounded_curvature("f"),)
     _descends = True
 
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable))
+        check_needs(self, f=f, g=g)
         self.f, self.g = f, g
         self.step = None if step is None else _checks.steps(step, f.size)
         check_sizes(f, g)
         self.size, self.intercept = f.size - f.intercept, f.intercept
         self.updates, self.reason, self._expression = "coordinate", "", None
-        if not has_dual(f, g):
+        if not has_duality_gap(f, g):
             step = default_step(f, g) if step is None else step
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
             self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
@@ -133,10 +136,6 @@ class GradientDescent(ForwardBackward):
 
 def sets_zeros(g: Proximable) -> bool:
     return not isinstance(g, Zero | SquaredL2)
-
-
-def has_dual(f: Smooth, g: Proximable) -> bool:
-    return isinstance(f, Loss) and isinstance(g, Penalty) and f.has_dual and g.has_dual
 
 
 def check_sizes(f: Smooth, g: Proximable) -> None:

@@ -2,8 +2,9 @@
 
 from tmacpy._checks import Vector
 from tmacpy.operators import Loss, Penalty
-from tmacpy.schemes._composite.forward_backward import NO_ZEROS, check_sizes, has_dual, sets_zeros
+from tmacpy.schemes._composite.forward_backward import NO_ZEROS, check_sizes, sets_zeros
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
+from tmacpy.schemes._needs import Need, bounded_curvature, check_needs, has_duality_gap
 from tmacpy.schemes._optimality.duality_gap import DualityGap
 from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, SEPARATED_CLASSES, LongStepScheme, Settings
 from tmacpy.schemes._steps import check_kinds
@@ -43,12 +44,16 @@ class ProxNewton(LongStepScheme):
     """
 
     accelerated = True
+    needs = (
+        Need("f g", "dual", "it screens and stops by the duality gap", "ForwardBackward"),
+        bounded_curvature("f"),
+    )
     endings = SEPARATED_CLASSES
 
     def __init__(self, f: Loss, g: Penalty) -> None:
         check_kinds(f=(f, Loss), g=(g, Penalty))
-        if not has_dual(f, g):
-            raise ValueError(f"ProxNewton needs the dual of {f} + {g}; use ForwardBackward")
+        check_needs(self, f=f, g=g)
+        has_duality_gap(f, g)  # raises if a method is missing
         check_sizes(f, g)
         self.f, self.g = f, g
         self.size, self.intercept = f.size - f.intercept, f.intercept

@@ -9,6 +9,7 @@ from tmacpy.schemes._conic.active_set import ActiveSetFinish
 from tmacpy.schemes._conic.conic_data import ConicData
 from tmacpy.schemes._conic.optimality import Optimality
 from tmacpy.schemes._conic.termination import ConicTermination
+from tmacpy.schemes._needs import Need
 from tmacpy.schemes._primal_dual.admm import ADMM
 from tmacpy.schemes._primal_dual.coupled import CondatVu, Coupled
 from tmacpy.schemes._scheme import Settings
@@ -16,6 +17,8 @@ from tmacpy.schemes.interface import Iteration
 
 
 class _Conic(Coupled):
+    needs: tuple[Need, ...] = ()  # ConicData has checked that Q is convex
+
     def __init__(self, data: ConicData, constant: float, updates: str) -> None:
         f = Quadratic(data.Q, data.c)
         super().__init__(f, Box(data.lb, data.ub), data.row_set(), data.A, updates=updates)

@@ -16,6 +16,7 @@ from tmacpy.operators._expression.plan import Plan
 from tmacpy.operators._expression.program import Program
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.expression_iteration import ExpressionIteration
+from tmacpy.schemes._needs import Need, bounded_curvature, check_needs
 from tmacpy.schemes._optimality.residual import Residual
 from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes._steps import step_excess, warn_of_long_step
@@ -82,6 +83,7 @@ class FixedPoint(Scheme):
     """
 
     extrapolated: bool | None = None
+    needs: tuple[Need, ...] = (bounded_curvature("T"),)
     _blocks_at_once = True  # false where the steps are safe only one after another
 
     def __init__(
@@ -99,6 +101,7 @@ class FixedPoint(Scheme):
         self._objective = objective
         self._sums_objective = objective is None  # whether the program is to compute it
         self._plan = plan = Plan(self.operator, self.solution)
+        check_needs(self, T=tuple(leaf.function for leaf in plan.leaves if leaf.kind == "forward"))
         last = plan.outermost
         self._settles = solution is None and last is not None and last.kind == "backward"
         if self._settles and not (

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy.operators import Identity, Operator, Proximable, Smooth
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
+from tmacpy.schemes._needs import bounded_curvature, check_needs, convex
 from tmacpy.schemes._steps import check_kinds, default_step
 
 HasProx = Proximable | Smooth
@@ -70,8 +71,11 @@ class BackwardForward(FixedPoint):
     [2.0, 0.0]
     """
 
+    needs = (bounded_curvature("f"),)
+
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable))
+        check_needs(self, f=f, g=g)
         if step is None:
             step = default_step(f, g)
             self._blocks_at_once = not np.ndim(step)
@@ -110,10 +114,13 @@ class PeacemanRachford(FixedPoint):
     [1.0, 0.5]
     """
 
+    needs = (convex("f g"),)
+
     def __init__(
         self, f: HasProx, g: HasProx, step: ArrayLike | None = None, *, size: int | None = None
     ) -> None:
         Q, P = _proxes(f, g, step)
+        check_needs(self, f=f, g=g)
         super().__init__(
             Q.reflection() @ P.reflection(), _pick(g, P, f, Q @ P.reflection()), size=size
         )
@@ -148,10 +155,13 @@ class DouglasRachford(FixedPoint):
     [1.0, 0.5]
     """
 
+    needs = (convex("f g"),)
+
     def __init__(
         self, f: HasProx, g: HasProx, step: ArrayLike | None = None, *, size: int | None = None
     ) -> None:
         Q, P = _proxes(f, g, step)
+        check_needs(self, f=f, g=g)
         second = Q @ P.reflection()
         super().__init__(_I - P + second, _pick(g, P, f, second), size=size)
 
@@ -189,10 +199,13 @@ class DavisYin(FixedPoint):
     [1.0, 0.5]
     """
 
+    needs = (bounded_curvature("f"), convex("f g h"))
+
     def __init__(
         self, f: Smooth, g: Proximable, h: Proximable, step: ArrayLike | None = None
     ) -> None:
         check_kinds(f=(f, Smooth), g=(g, Proximable), h=(h, Proximable))
+        check_needs(self, f=f, g=g, h=h)
         if step is None:
             step = default_step(f, g, h)
             self._blocks_at_once = not np.ndim(step)

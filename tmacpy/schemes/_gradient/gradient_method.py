@@ -9,9 +9,9 @@ from tmacpy._checks import Vector
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import BlackBox, Identity, Proximable, Smooth, VectorMap, Zero
 from tmacpy.schemes._candidate import Candidate
-from tmacpy.schemes._composite.forward_backward import has_dual
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._gradient.oracle import GradientIteration
+from tmacpy.schemes._needs import has_duality_gap
 from tmacpy.schemes._optimality.duality_gap import DualityGap
 from tmacpy.schemes._optimality.objective import Objective
 from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
@@ -34,6 +34,7 @@ class GradientMethod(Scheme):
         if self.g.size not in (None, self.size):
             raise ValueError(f"g has {self.g.size} entries, but f has {self.size}")
         self.g._cuts(self.size)
+        has_duality_gap(f, self.g)  # raises if a method is missing
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.f}, {self.g})"
@@ -80,7 +81,7 @@ class GradientMethod(Scheme):
     ) -> None:
         """Forward-backward's duality gap or residual, and then the scheme's `own` test."""
         f, g = self.f, self.g
-        if isinstance(f, Smooth) and has_dual(f, g):
+        if isinstance(f, Smooth) and has_duality_gap(f, g):
             iteration.objective = Objective(f, g, x, settings.team)
             iteration.attach(DualityGap(iteration.objective, settings.tol))
         else:
@@ -100,7 +101,7 @@ class GradientMethod(Scheme):
             return FixedPoint(
                 g.prox(step) @ VectorMap(lambda v: v - step * f.gradient(v)),
                 Identity(),
-                objective=lambda v: f.value(v) + (0 if g.is_set else g.value(v)),
+                objective=lambda v: f.value(v) + (0 if g.is_set else g._value(v)),
             )
 
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native import overrides
 from tmacpy._native.team import Team
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import by_rows
@@ -19,6 +20,7 @@ from tmacpy.schemes._gradient.oracle import Oracle
 from tmacpy.schemes._gradient.python_policy import PythonPolicy
 from tmacpy.schemes._gradient.stochastic_iteration import StochasticIteration
 from tmacpy.schemes._gradient.stochastic_update import Memory, Order, StochasticUpdate
+from tmacpy.schemes._needs import Need, bounded_curvature, check_needs
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Iteration
 from tmacpy.schemes.policies import Policy
@@ -95,6 +97,17 @@ class ProxGradient(GradientMethod):
     [1.5]
     """
 
+    needs = (
+        bounded_curvature("f"),
+        Need(
+            "g",
+            "separable",
+            "it takes a step for each coordinate, or moves only some coordinates",
+            "ProxGradient without `smoothing` and `coordinates`, or FISTA",
+            when=lambda scheme: scheme.smoothing or scheme.coordinates,
+        ),
+    )
+
     def __init__(
         self,
         f: Smooth | BlackBox,
@@ -131,13 +144,7 @@ class ProxGradient(GradientMethod):
         separable = isinstance(self.g, Penalty)
         if self._memory and not self.batch:
             raise ValueError(f"{boosting} remembers the gradients of samples, so it needs a batch")
-        if not separable and (self.smoothing or self.coordinates):
-            what = (
-                "take a step for each coordinate"
-                if self.smoothing
-                else "move only some coordinates"
-            )
-            raise ValueError(f"the prox of {self.g} couples the coordinates, so it cannot {what}")
+        check_needs(self, f=f, g=g)
         obstacles = {
             "it needs a batch, and no sampled coordinates": not self.batch or self.coordinates,
             "these policies change every coordinate": (
@@ -304,8 +311,8 @@ def _policy(role: str, choice: object) -> Policy | None:
         choice = _NAMED[role][_checks.choice(role, choice, names)]()
     if choice is not None and not isinstance(choice, Policy):
         raise TypeError(f"{role} must be a name or a Policy, not {type(choice).__name__}")
-    if type(choice) is Policy:
-        raise TypeError(f"{role} must be a subclass of Policy that has an `update` method")
+    if choice is not None and not hasattr(choice, "update"):
+        overrides.require(choice, Policy, apply="or, in a Python subclass, define `update`")
     for other, kinds in _NAMED.items():
         if other != role and isinstance(choice, tuple(kinds.values())):
             raise ValueError(f"{choice} is a policy for {other}, not for {role}")

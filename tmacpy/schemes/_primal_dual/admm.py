@@ -17,6 +17,7 @@ from tmacpy.linalg._storage import empty_storage
 from tmacpy.operators import DirectSum, Identity, Loss, Proximable, Smooth, SquareLoss
 from tmacpy.operators._expression.plan import Plan
 from tmacpy.operators._expression.program import Program
+from tmacpy.schemes._needs import Need, convex
 from tmacpy.schemes._primal_dual.admm_iteration import AdmmIteration
 from tmacpy.schemes._primal_dual.coupled import Coupled
 from tmacpy.schemes._scheme import Settings
@@ -62,6 +63,11 @@ class ADMM(Coupled):
     ([2.0, 4.0], [-1.0])
     """
 
+    needs: tuple[Need, ...] = (
+        Need("f", "quadratic", "its step in x solves a linear system", "CondatVu or ConsensusADMM"),
+        convex("f g h"),
+    )
+
     def __init__(
         self,
         f: Smooth | None,
@@ -73,8 +79,6 @@ class ADMM(Coupled):
         updates: str = "full",
     ) -> None:
         super().__init__(f, g, h, K, updates)
-        if f is not None and not f.quadratic:
-            raise ValueError(f"ADMM needs a quadratic f, not {f}; use CondatVu or ConsensusADMM")
         self.step = None if step is None else _checks.number("step", step, positive=True)
         needed = 32 * self.size * sum(self.K.shape)
         if self.updates != "full" and needed > usable_memory():

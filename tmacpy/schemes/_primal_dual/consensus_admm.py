@@ -12,6 +12,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Identity, Operator, Penalty, Proximable, Smooth, Zero
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
+from tmacpy.schemes._needs import bounded_curvature, check_needs, convex
 from tmacpy.schemes._primal_dual.consensus_iteration import ConsensusIteration, ConsensusUpdate
 from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
 from tmacpy.schemes._steps import check_kinds, inverse_curvature
@@ -56,6 +57,7 @@ class ConsensusADMM(Scheme):
     size: int
     endings = SEPARATED_CLASSES
     extrapolated: bool | None = None
+    needs = (bounded_curvature("functions"), convex("functions g"))
 
     def __init__(
         self,
@@ -69,6 +71,7 @@ class ConsensusADMM(Scheme):
         check_kinds(g=(self.g, Proximable))
         for f in self.functions:
             check_kinds(functions=(f, Smooth))
+        check_needs(self, functions=self.functions, g=g)
         first = self.functions[0]
         if any((f.size, f.intercept) != (first.size, first.intercept) for f in self.functions):
             raise ValueError("functions must all have the same columns, and an intercept or none")

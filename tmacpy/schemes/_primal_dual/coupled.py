@@ -12,6 +12,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Box, LinearMap, Proximable, Smooth, Zero
 from tmacpy.schemes._fixed_point.fixed_point import warn_of_full_updates
+from tmacpy.schemes._needs import Need, bounded_curvature, check_needs, convex
 from tmacpy.schemes._primal_dual.condat_vu_coordinates import CoordinateIteration
 from tmacpy.schemes._primal_dual.condat_vu_iteration import PrimalDualIteration
 from tmacpy.schemes._primal_dual.diagonal_steps import DiagonalSteps
@@ -46,6 +47,7 @@ class Coupled(Scheme):
         for name, part, size in ("f", f, self.size), ("g", self.g, self.size), ("h", h, rows):
             if part is not None and part.size not in (None, size):
                 raise ValueError(f"{name} has {part.size} entries, but K is {rows} x {self.size}")
+        check_needs(self, f=f, g=g, h=h)
 
         self.updates, self.reason = _checks.choice("updates", updates, ("coordinate", "full")), ""
         for part, size in (self.g, self.size), (h, rows):
@@ -137,6 +139,8 @@ class CondatVu(Coupled, LongStepScheme):
     >>> result.x.round(3).tolist(), result.dual.round(3).tolist()
     ([2.0, 4.0], [-1.0])
     """
+
+    needs: tuple[Need, ...] = (bounded_curvature("f"), convex("f g h"))
 
     def __init__(
         self,

@@ -19,6 +19,8 @@ from tmacpy.schemes.interface cimport Certificate, Iteration, Measures
 
 import numpy as np
 
+from tmacpy.schemes._needs import is_nonconvex
+
 # A scale may vanish at the solution. Then this part of the largest that it has been stands in.
 cdef double FLOOR = 1e-6
 # An objective this far below its largest is an exact fit, and has no relative error.
@@ -41,7 +43,7 @@ cdef class SaddleResidual(Certificate):
     cdef double* gradient
     cdef const double* curvatures  # of f, in each coordinate
     cdef const double* fixed  # h's factors of ρ, above 1 in an equation; or NULL
-    cdef bint constrained
+    cdef bint constrained, has_gap
     cdef double largest_point, largest_terms, largest_objective
 
     def __init__(self, SaddleIteration iteration not None):
@@ -54,6 +56,9 @@ cdef class SaddleResidual(Certificate):
         self.gradient = self.arena.doubles(self.n)
         fill(self.gradient, self.n, 0)
         self.constrained = self.h._constrains
+        self.has_gap = self.g.convexity > 0 and not (
+            self.constrained or is_nonconvex(self.f) or is_nonconvex(self.h)
+        )
         fixed = np.array(self.h._rho_factors(self.m)) if self.constrained else None
         curvatures = None if self.f is None else self.f.coordinate_lipschitz
         self.arrays = fixed, curvatures
@@ -103,7 +108,7 @@ cdef class SaddleResidual(Certificate):
             ratio(unbalanced, max(terms, FLOOR * FLOOR * self.largest_terms)),
         ))
         slack = fabs(slack - pairing)
-        if self.g.convexity > 0 and not self.constrained and isfinite(measures.objective):
+        if self.has_gap and isfinite(measures.objective):
             slack += squared / (2 * self.g.convexity)
             # An objective of 0 is certified where x is known to within rounding.
             measures.gap = ratio(slack, max(fabs(measures.objective), 1e-22 * point))
