@@ -20,4 +20,5 @@ cdef class ConjugateGradients:
     cdef int precondition(self) except -1 nogil
     cdef int is_done(self, double energy) except -1 nogil
     cdef double multiply(self) except? -1 nogil
+    # What it may replace, for a search of its own.
     cdef int step(self, double descent) except -1 nogil

@@ -66,7 +66,7 @@ cdef class ConjugateGradients:
         return False
 
     cdef int precondition(self) except -1 nogil:
-        """Sets `preconditioned`."""
+        """Sets `preconditioned`; and first r, if a subclass's `step` does not keep it current."""
         raise NotImplementedError
 
     cdef int is_done(self, double energy) except -1 nogil:

@@ -36,6 +36,5 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef int _find_support(self) except -1 nogil
     cdef int _keep_movers(self, const double* earlier) except -1 nogil
     cdef int _factorize(self, bint whole) except -1 nogil
-    cdef int _find_residual(self) except -1 nogil
     cdef void _search(self, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

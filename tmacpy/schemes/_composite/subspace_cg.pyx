@@ -48,7 +48,6 @@ cdef class SubspaceCG(ConjugateGradients):
         if self.team.stopping():
             return 0
         self.start(self.support.count)
-        self._find_residual()
         self.restarts = whole
         self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if whole else 0))
         if not whole:
@@ -56,20 +55,7 @@ cdef class SubspaceCG(ConjugateGradients):
         return 0
 
     cdef int precondition(self) except -1 nogil:
-        self.preconditioner.solve(self.residual, self.preconditioned)
-        return 0
-
-    cdef int is_done(self, double energy) except -1 nogil:
-        return energy <= self.target / 2 or self.team.stopping()
-
-    cdef int step(self, double descent) except -1 nogil:
-        self.products.multiply(&self.model.columns, self.support, self.direction, self.row_image)
-        self._search(descent)
-        self._find_residual()
-        return True
-
-    cdef int _find_residual(self) except -1 nogil:
-        """Minus the gradient of the model plus the penalty."""
+        """First computes the residual afresh: minus the gradient of the model plus the penalty."""
         cdef double* residual = self.residual
         cdef Py_ssize_t j, k
         self.products.multiply_transposed(&self.model.columns, self.support, self.product, residual)
@@ -78,7 +64,16 @@ cdef class SubspaceCG(ConjugateGradients):
             residual[k] = -(
                 residual[k] + self.model.gradient[j] + slope_at(self.pieces[k], self.x[j])
             )
+        self.preconditioner.solve(residual, self.preconditioned)
         return 0
+
+    cdef int is_done(self, double energy) except -1 nogil:
+        return energy <= self.target / 2 or self.team.stopping()
+
+    cdef int step(self, double descent) except -1 nogil:
+        self.products.multiply(&self.model.columns, self.support, self.direction, self.row_image)
+        self._search(descent)
+        return True
 
     cdef int _find_support(self) except -1 nogil:
         cdef Py_ssize_t j, count = 0, size = self.model.columns.n_stored
