@@ -122,10 +122,6 @@ def add_lambda_flag(
     parser.flag("-lambda", dest="lam", type=at_least(0), default=default, help=text)
 
 
-def add_svm_lambda_flag(parser: Parser) -> None:
-    add_lambda_flag(parser, "the weight of the loss; a larger one regularizes less")
-
-
 def add_option_flags(parser: Parser) -> None:
     """A flag for each option of `solve` that names one. Its attribute is the option's name."""
     from tmacpy import _checks

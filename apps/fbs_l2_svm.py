@@ -1,15 +1,11 @@
 """The support vector machine with the squared hinge."""
 
-from ._app import App
-from ._data import read_samples
-from ._flags import add_data_flags, add_svm_lambda_flag
-from ._learning import add_path_flags, solver_of
+from ._linear import linear_model
 
-APP = App(
-    name="fbs-l2-svm",
-    summary="minimize |x|^2 / 2 + (lam / 2) sum max(0, 1 - b_i a_i.x)^2",
-    flags=[add_data_flags, add_svm_lambda_flag, add_path_flags],
-    read=lambda flags: read_samples(flags, classes=True),
-    solve=solver_of("l2_svm"),
+APP = linear_model(
+    "fbs-l2-svm",
+    "l2_svm",
+    "minimize |x|^2 / 2 + (lam / 2) sum max(0, 1 - b_i a_i.x)^2",
+    classes=True,
 )
 main = APP.main

@@ -4,7 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from tmacpy.problems._keywords import keywords_of, unexpected_keyword
+from tmacpy import _checks
+from tmacpy.problems._keywords import keywords_of
 from tmacpy.problems._threads import at_most_threads
 
 _P = ParamSpec("_P")
@@ -17,9 +18,7 @@ def takes_solve_options(problem: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(problem)
     def checked(*arguments: _P.args, **options: _P.kwargs) -> _R:
-        for keyword in options:
-            if keyword not in valid:
-                raise unexpected_keyword(problem.__name__, keyword, valid)
+        _checks.keywords(problem.__name__, options, valid)
         with at_most_threads(options.get("threads")):
             return problem(*arguments, **options)
 

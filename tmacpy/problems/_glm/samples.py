@@ -1,7 +1,6 @@
 """The data of a regression or a classifier."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -25,7 +24,6 @@ class Samples:
         """The value of each process that holds some of the samples."""
         return [value]
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
+    def together(self) -> AbstractContextManager[None]:
         """A block that, if it raises in one of those processes, raises in all."""
-        yield
+        return nullcontext()
