@@ -23,6 +23,7 @@ NATIVE_SOURCES = {
 }
 PRIVATE_HEADERS = {"tmacpy.linalg._simd": ["csrc/tm_simd_loops.inc"]}
 CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
+HOT_GLUE = {"tmacpy.operators._scalar"}  # calls Python for each coordinate or sample
 HEADERS = sorted(str(path) for path in Path("csrc").glob("*.h"))
 # Without errno, square roots are vectorized; no result changes.
 # CFLAGS=-O0 makes a quick build, to try the packaging.
@@ -173,7 +174,8 @@ class BuildChanged(build_ext):
                 compiler_directives=DIRECTIVES,
                 quiet=True,
             )
-        mark_glue(generated)
+        if ext.name not in HOT_GLUE:
+            mark_glue(generated)
         ext.sources[0] = str(generated)
 
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from Cython.Compiler import Nodes
 from Cython.Compiler.TreeFragment import parse_from_strings
 
 Signatures = Iterator[tuple[str, str]]  # a function's dotted name, and "(a, b=, *, c=)"
@@ -24,14 +23,15 @@ def written(positional: list[str], keywords: list[str], star: Any, double_star: 
 
 
 def source_signatures(node: Any, prefix: str = "") -> Signatures:
-    if isinstance(node, Nodes.StatListNode):
+    kind = type(node).__name__
+    if kind == "StatListNode":
         for statement in node.stats:
             yield from source_signatures(statement, prefix)
-    elif isinstance(node, Nodes.CClassDefNode):
+    elif kind == "CClassDefNode":
         yield from source_signatures(node.body, f"{node.class_name}.")
-    elif isinstance(node, Nodes.PyClassDefNode):
+    elif kind == "PyClassDefNode":
         yield from source_signatures(node.body, f"{node.name}.")
-    elif isinstance(node, Nodes.DefNode):
+    elif kind == "DefNode":
         positional: list[str] = []
         keywords: list[str] = []
         for argument in node.args:
