@@ -253,5 +253,5 @@ def test_a_block_size_does_not_hand_one_agents_steps_to_several():
 
 
 def test_the_verdict_catches_an_option_that_does_nothing(monkeypatch):
-    monkeypatch.setattr("tmacpy.drivers._solve.warn_of_ignored", lambda ignored: None)
+    monkeypatch.setattr("tmacpy.drivers._on_threads.warn_of_ignored", lambda ignored: None)
     assert tried("FISTA", "relaxation", {}, [0.5]) == SILENCE

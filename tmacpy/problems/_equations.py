@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from tmacpy.drivers import Result, solve
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes._fixed_point.linear_equations import LinearEquations

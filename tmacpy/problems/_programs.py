@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._warnings import warn
 from tmacpy.drivers import Progress, Result, Status, solve
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._square import suits_saddle_factors
 from tmacpy.problems._decorator import takes_solve_options
