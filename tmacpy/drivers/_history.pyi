@@ -2,6 +2,8 @@ from typing import Any
 
 import numpy as np
 
+RECORD: np.dtype[Any]
+
 class History:
     @property
     def seconds(self) -> float: ...

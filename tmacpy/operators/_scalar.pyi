@@ -4,6 +4,8 @@ from numpy.typing import ArrayLike
 
 from tmacpy.operators.interface import Loss, Penalty
 
+class Callback: ...
+
 class ScalarPenalty(Penalty):
     def __init__(self, prox: Any, value: Any = None, *, is_convex: bool | None = None) -> None: ...
 

@@ -1,3 +1,16 @@
+__all__ = [
+    "AMSGrad",
+    "AdaDelta",
+    "AdaGrad",
+    "Constant",
+    "Decreasing",
+    "DelayAdaptive",
+    "Momentum",
+    "Nesterov",
+    "Policy",
+    "RMSprop",
+]
+
 class Policy:
     slots: int
 

@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
@@ -35,7 +36,9 @@ class GroupNode(ProxNode): ...
 class LowRankNode(ProxNode): ...
 
 class SmoothNode(Node):
-    def __init__(self, target: int, source: int, smooth: Smooth, team: Team) -> None: ...
+    def __init__(
+        self, target: int, source: int, smooth: Smooth, team: Team, step: Any = 1.0
+    ) -> None: ...
 
 class ForwardNode(SmoothNode):
     def __init__(

@@ -4,6 +4,9 @@ from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.schemes._primal_dual.condat_vu_iteration import PrimalDualIteration
 from tmacpy.schemes._primal_dual.diagonal_steps import DiagonalSteps
+from tmacpy.schemes.interface import Update
+
+class PrimalDualUpdate(Update): ...
 
 class CoordinateIteration(PrimalDualIteration):
     def __init__(
