@@ -27,6 +27,3 @@ cdef class CrossProducts:
     cdef void _add_rows(self, int part) noexcept nogil
     cdef void _add_dense(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil
     cdef void _add_sparse(self, Scratch* own, Py_ssize_t first, int height) noexcept nogil
-
-
-cdef double cross_cost(const Columns* matrix, Indices chosen) noexcept nogil

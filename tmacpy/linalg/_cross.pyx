@@ -24,12 +24,6 @@ cdef (double, double) costs(const Columns* matrix, Indices chosen) noexcept nogi
     )
 
 
-cdef double cross_cost(const Columns* matrix, Indices chosen) noexcept nogil:
-    """In multiply-adds."""
-    cdef (double, double) both = costs(matrix, chosen)
-    return min(both[0], both[1])
-
-
 cdef class CrossProducts:
     def __cinit__(self, Team team not None):
         self.team, self.arena = team, Arena()
