@@ -13,8 +13,9 @@ from sklearn.metrics import roc_auc_score
 
 import tmacpy as tm
 from tmacpy._native import machine
+from tmacpy.drivers import _screened_path as screened_path
 from tmacpy.linalg import _storage
-from tmacpy.problems._glm import paths, screened_path
+from tmacpy.problems._glm import paths
 from tmacpy.problems._glm.folds import Folds
 
 P = tm.problems

@@ -17,8 +17,9 @@ import tmacpy as tm
 from datasets.generate import SAMPLES
 from tmacpy import operators as op
 from tmacpy import schemes
+from tmacpy.drivers import _screened_path as screened_path
 from tmacpy.io._archive import write_archive
-from tmacpy.problems._glm import one_vs_rest, paths, screened_path
+from tmacpy.problems._glm import one_vs_rest, paths
 
 P = tm.problems
 REVIEWS = SAMPLES / "reviews.svm"

@@ -3,10 +3,9 @@
 from tmacpy.drivers._ignored import Ignored, order_of
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.drivers.mpi._driver import Driver, Newton
-from tmacpy.drivers.mpi._estimates import batch_size
-from tmacpy.drivers.mpi._server import ParameterServer
+from tmacpy.drivers.mpi._server import ParameterServer, batch_size
 from tmacpy.schemes import ConsensusADMM, ProxGradient, Scheme
-from tmacpy.schemes._gradient.stochastic_update import Memory
+from tmacpy.schemes._gradient.gradient_estimator import Memory
 
 
 def ignored_on_rank(scheme: Scheme, driver: Driver, options: SolveOptions) -> list[Ignored]:

@@ -16,7 +16,6 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.drivers.mpi._compression import compressed, expanded
 from tmacpy.drivers.mpi._driver import Advance, AsyncRun, Driver, Local
-from tmacpy.drivers.mpi._estimates import batch_size
 from tmacpy.drivers.mpi._hub import Hub, Worker
 from tmacpy.drivers.mpi._rank import Actor
 from tmacpy.operators import Penalty
@@ -29,6 +28,17 @@ from tmacpy.schemes._gradient.server_updates import BatchGradients, batch_noise,
 from tmacpy.schemes._optimality.summed_problem import Check, SummedProblem
 
 _MOST_HALVINGS = 20
+# A message costs about as much as this many nonzeros, and one more for each feature.
+_MESSAGE_WORK = 50_000
+
+
+def batch_size(scheme: ProxGradient, asked: int | None) -> int:
+    """Aggregation gains nothing from smaller parts, since its steps shrink with them."""
+    matrix = scheme._loss.matrix
+    count = matrix.shape[0]
+    if asked is None and scheme.batch and scheme._memory != Memory.AGGREGATED:
+        asked = max(scheme.batch, (_MESSAGE_WORK + matrix.shape[1]) * count // max(matrix.nnz, 1))
+    return max(min(asked or count, count), 1)
 
 
 class Plan(NamedTuple):

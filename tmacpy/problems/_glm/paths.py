@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
+from tmacpy.drivers._screened_path import ScreenedPath
 from tmacpy.problems._glm import linear_models as models
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
 from tmacpy.problems._glm.parametric import (
@@ -23,7 +24,6 @@ from tmacpy.problems._glm.parametric import (
     bind,
     threads_of,
 )
-from tmacpy.problems._glm.screened_path import ScreenedPath
 from tmacpy.problems._threads import at_most_threads
 
 STOPS = Status.INTERRUPTED, Status.TIME_LIMIT

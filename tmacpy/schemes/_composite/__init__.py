@@ -5,5 +5,7 @@
 `forward_backward_iteration` runs them on f itself. `prox_newton_iteration` runs them on a
 second-order model of f, with `subspace_cg` where they stall, and searches along the result.
 
+`newton_cg` is proximal Newton for rows that are spread over ranks.
+
 Sources: the TMAC paper's Algorithm 1; proximal Newton as in glmnet and LIBLINEAR.
 """

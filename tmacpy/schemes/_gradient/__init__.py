@@ -7,6 +7,9 @@ sample's gradient), then smoothing, then the step. `named_algorithms` lists the 
 `accelerated` has Nesterov's method and FISTA, which find their own step. All stop on
 forward-backward's certificate.
 
+`gradient_estimator` has the estimates of SGD, SAGA, SVRG and IAG, and `server_updates` runs them
+on a parameter server.
+
 Sources: Aytekin et al., "POLO: a POLicy-based Optimization library"; Nesterov's accelerated
 gradient method for composite functions.
 """

@@ -1,10 +1,10 @@
 """One solve by ProxGradient: what happens between epochs."""
 
-from tmacpy._native.memory cimport copy
-from tmacpy.linalg.interface cimport Indices, indices_of
+from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Penalty
+from tmacpy.schemes._gradient.gradient_estimator cimport FORGET, SVRG, GradientEstimator
 from tmacpy.schemes._gradient.oracle cimport GradientIteration, Oracle
-from tmacpy.schemes._gradient.stochastic_update cimport FORGET, SVRG, StochasticUpdate
+from tmacpy.schemes._gradient.stochastic_update cimport StochasticUpdate
 from tmacpy.schemes.interface cimport Measures
 
 cdef int EPOCHS_PER_REBUILD = 4
@@ -13,15 +13,15 @@ cdef int EPOCHS_PER_REBUILD = 4
 cdef class StochasticIteration(GradientIteration):
     cdef StochasticUpdate inner
     cdef Oracle oracle
-    cdef double* totals
+    cdef GradientEstimator estimator
     cdef Py_ssize_t epochs
 
     def __init__(self, StochasticUpdate update not None, x):
         super().__init__(x)
         self.update = self.inner = update
         self.oracle, self.size, self.descends = update.oracle, update.per_epoch, True
-        self.totals = update.arena.doubles(update.n)
-        self.stages = update.memory != FORGET
+        self.estimator = update.estimator
+        self.stages = self.estimator.memory != FORGET
 
     cdef int prepare(self) except -1 nogil:
         cdef Py_ssize_t j
@@ -30,8 +30,8 @@ cdef class StochasticIteration(GradientIteration):
             self.inner.entries[j].x = self.point[j]
             if self.inner.entries[j].inv_probability == 0:  # no step will come here, and f is flat
                 self.inner.entries[j].x = (<Penalty>self.oracle.g).prox_at(j, self.point[j], 1e300)
-        if self.inner.memory != FORGET:
-            self._take_snapshot()
+        if self.estimator.memory != FORGET:
+            self.estimator.take_snapshot()
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
@@ -41,10 +41,10 @@ cdef class StochasticIteration(GradientIteration):
         return GradientIteration.measure(self, measures)
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
-        if self.inner.memory == SVRG and self.epochs:
-            self._take_snapshot()
-        elif self.inner.memory != FORGET and self.epochs % EPOCHS_PER_REBUILD == 1:
-            self._add_up()
+        if self.estimator.memory == SVRG and self.epochs:
+            self.estimator.take_snapshot()
+        elif self.estimator.memory != FORGET and self.epochs % EPOCHS_PER_REBUILD == 1:
+            self.estimator.add_up()
         self.epochs += 1
         return 0
 
@@ -52,18 +52,3 @@ cdef class StochasticIteration(GradientIteration):
         cdef Py_ssize_t j
         for j in range(self.inner.n):
             self.point[j] = self.inner.entries[j].x
-
-    cdef int _take_snapshot(self) except -1 nogil:
-        self._gather()
-        self.oracle.load(self.point)
-        copy(self.inner.slopes, self.oracle.cache.slope, self.inner.m)
-        return self._add_up()
-
-    cdef int _add_up(self) except -1 nogil:
-        cdef Py_ssize_t j
-        self.oracle.products.multiply_transposed(
-            &self.inner.loss.columns, indices_of(NULL, self.inner.n), self.inner.slopes, self.totals
-        )
-        for j in range(self.inner.n):
-            self.inner.entries[j].total = self.totals[j]
-        return 0

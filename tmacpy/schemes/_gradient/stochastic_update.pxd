@@ -2,14 +2,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.primitives cimport Mutex
-from tmacpy.operators.interface cimport Loss
-from tmacpy.schemes._gradient.gradient_estimator cimport (
-    FORGET,
-    SVRG,
-    Entry,
-    GradientEstimator,
-    Scratch,
-)
+from tmacpy.schemes._gradient.gradient_estimator cimport Entry, GradientEstimator, Scratch
 from tmacpy.schemes._gradient.oracle cimport Oracle
 from tmacpy.schemes.interface cimport Update
 from tmacpy.schemes.policies cimport Step
@@ -26,10 +19,7 @@ cdef class StochasticUpdate(Update):
     cdef GradientEstimator estimator
     cdef Arena arena
     cdef object kept
-    cdef Entry* entries  # the estimator's, as are the next three
-    cdef Loss loss
-    cdef double* slopes
-    cdef int memory
+    cdef Entry* entries  # the estimator's
     cdef void** policies
     cdef double** states
     cdef int n_policies

@@ -1,7 +1,6 @@
 from enum import IntEnum
 from typing import Any
 
-from tmacpy.schemes._gradient.gradient_estimator import Memory as Memory
 from tmacpy.schemes._gradient.oracle import Oracle
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Update

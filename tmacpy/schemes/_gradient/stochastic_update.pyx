@@ -30,8 +30,6 @@ from tmacpy.schemes.policies cimport Policy
 
 import numpy as np
 
-from tmacpy.schemes._gradient.gradient_estimator import Memory  # no-cython-lint
-
 
 cdef class StochasticUpdate(Update):
     """`plan` is the scheme; see `prox_gradient`."""
@@ -56,7 +54,6 @@ cdef class StochasticUpdate(Update):
             plan._inv_probability if plan.sparse else None,
         )
         self.entries, self.m = self.estimator.entries, self.estimator.m
-        self.loss, self.slopes, self.memory = loss, self.estimator.remembered.slope, plan._memory
         if not self.batch or settings.mode == "sync":
             self.grain = self.per_epoch  # one block, and so one agent
         self.scratch_size = 2 * self.batch + 7 * self.n

@@ -7,5 +7,7 @@ Condat-Vũ inverts nothing:
 ADMM is Douglas-Rachford on (x, K x), with a factorization for a quadratic f. Consensus ADMM gives
 each term of a sum its own copy of x. `saddle_iteration` measures a point and balances τ and σ.
 
+`consensus_updates` is consensus ADMM for rows that are spread over ranks.
+
 Sources: Condat; Vũ; Chambolle and Pock, for the diagonal steps and the acceleration.
 """

@@ -5,5 +5,7 @@
 That is a square loss plus a separable penalty, so the composite schemes solve it, with a coordinate
 for each sample. An intercept adds Σ β_i = 0, which the method of multipliers enforces.
 
+On ranks the primal is solved instead, with the `smoothed_hinge`.
+
 Source: dual coordinate descent, as in LIBLINEAR.
 """

@@ -18,8 +18,8 @@ from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads
 from tmacpy._native.signals import stop_requested
 from tmacpy._native.team import Team
-from tmacpy.drivers import Result
 from tmacpy.drivers._blas import single_threaded_blas
+from tmacpy.drivers._result import Result
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._cross import CrossProducts
 from tmacpy.linalg._triangular_rows import triangular_rows
