@@ -8,8 +8,7 @@ from tmacpy import _checks
 from tmacpy.drivers._checkpoint import saves_before_termination
 from tmacpy.drivers._context import SolveContext
 from tmacpy.drivers._on_threads import solve_on_threads
-from tmacpy.drivers._options import OPTIONS, spells_out_options
-from tmacpy.drivers._options import SolveOptions as SolveOptions
+from tmacpy.drivers._options import OPTIONS, SolveOptions, spells_out_options
 from tmacpy.drivers._result import Result
 from tmacpy.schemes import Scheme
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy.drivers import Progress, Result, solve
-from tmacpy.drivers._solve import SolveOptions
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.operators import (
     L1,
     L21,
