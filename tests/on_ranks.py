@@ -323,6 +323,10 @@ def errors():
         "graph": lambda: fit(A, b, driver=Decentralized(graph=[(0, 1)]), comm=comm),
         "callback": lambda: fit(A, b, callback=lambda at: at.epochs > 1 and 1 / 0, comm=comm),
         "scheme": lambda: tm.solve(schemes.FISTA(f), comm=comm),
+        "certificate": lambda: tm.solve(
+            schemes.PIAG(f).certified_by(schemes.Certificate()), comm=comm
+        ),
+        "flags as numbers": lambda: fit(A, b, controller=1, screening=0, comm=comm),
         "policy": lambda: tm.solve(
             schemes.PIAG(f, observer=Failing()), comm=comm, driver=ParameterServer(servers=2)
         ),

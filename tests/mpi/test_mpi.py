@@ -236,6 +236,8 @@ def test_an_error_on_one_rank_is_raised_on_all(scenario):
         "graph": "does not connect rank 2",
         "callback": "ZeroDivisionError",
         "scheme": "FISTA here does not fit",
+        "certificate": "certified_by is for one machine",
+        "flags as numbers": "converged",
         "policy": "the policy gave up",
         "callback stop": "interrupted",
         "time": "time_limit",

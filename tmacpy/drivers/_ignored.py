@@ -59,10 +59,6 @@ def has_fixed_order(kernel: object) -> bool:
     return _name_of(kernel) in ("cyclic", "gauss-seidel")
 
 
-def order_of(scheme: Any) -> str:
-    return scheme._order_name
-
-
 def _name_of(kernel: object) -> str | None:
     """None for a user's own."""
     return next(

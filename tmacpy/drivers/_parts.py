@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from tmacpy._native.machine import MAX_THREADS
 from tmacpy.drivers._threads import AsyncDriver, LockedDriver, SyncDriver
 from tmacpy.kernels import (
     Cyclic,
@@ -40,7 +39,9 @@ _WORK_PER_THREAD = 150_000
 
 
 def threads_for(threads: int | None, work: int, cores: Callable[[], int]) -> int:
-    return threads or max(1, min(cores(), work // _WORK_PER_THREAD, MAX_THREADS))
+    """Counting the cores reads files, which a small solve is spared."""
+    useful = work // _WORK_PER_THREAD
+    return threads or (min(cores(), useful) if useful > 1 else 1)
 
 
 def kernel_for(kernel: str | Kernel) -> Kernel:

@@ -58,8 +58,6 @@ def solve(scheme: Scheme, **options: Unpack[SolveOptions]) -> Result:
     if options.get("comm") is not None:
         from tmacpy.drivers.mpi._solve import solve_on_ranks
 
-        if getattr(scheme, "_certificates", ()):
-            raise ValueError("a certificate of your own is for one machine, and cannot take comm")
         return solve_on_ranks(scheme, options)
     if options.get("driver") is not None:
         raise ValueError("driver says how MPI ranks cooperate, so it needs comm")

@@ -1,6 +1,6 @@
 """Options, and settings of a scheme, that a driver on ranks cannot honour."""
 
-from tmacpy.drivers._ignored import Ignored, order_of
+from tmacpy.drivers._ignored import Ignored
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.drivers.mpi._driver import Driver, Newton
 from tmacpy.drivers.mpi._server import ParameterServer, batch_size
@@ -29,7 +29,7 @@ def ignored_on_rank(scheme: Scheme, driver: Driver, options: SolveOptions) -> li
     if isinstance(scheme, ProxGradient) and isinstance(driver, ParameterServer):
         batch = batch_size(scheme, driver.batch)
         ignored += _of_sampling(scheme, driver, batch)
-        samples_at_random = batch < scheme._loss.matrix.shape[0] and order_of(scheme) != "cyclic"
+        samples_at_random = batch < scheme._loss.matrix.shape[0] and scheme._order_name != "cyclic"
     if options["seed"] and not samples_at_random:
         ignored.append(Ignored("seed", options["seed"], "no rank draws samples at random"))
     return ignored
@@ -54,7 +54,7 @@ def _of_sampling(scheme: ProxGradient, driver: ParameterServer, batch: int) -> l
             )
         ignored.append(Ignored("batch", scheme.batch, reason))
     takes_all = batch >= scheme._loss.matrix.shape[0]
-    if takes_all and order_of(scheme) != ("cyclic" if aggregates else "random"):
+    if takes_all and scheme._order_name != ("cyclic" if aggregates else "random"):
         reason = "a message takes all of a rank's samples; give ParameterServer a smaller batch"
-        ignored.append(Ignored("order", order_of(scheme), reason))
+        ignored.append(Ignored("order", scheme._order_name, reason))
     return ignored

@@ -45,16 +45,20 @@ _DEFAULTS = {ProxNewton: "newton", ProxGradient: "server", ForwardBackward | Con
 _UPDATES = "point", "change", "news"
 
 
-def solve_on_ranks(scheme: Any, options: SolveOptions) -> Result:
+def solve_on_ranks(scheme: Any, given: SolveOptions) -> Result:
     """Every rank gets the result, or the error of any. Limits and x0 are those of rank 0."""
-    comm = options["comm"]
+    comm = given["comm"]
     check_comm(comm)
     cores = cores_of_rank(comm)
     with together(comm):
-        context = SolveContext(scheme, options)
+        shared: Any = {
+            name: value for name, value in given.items() if not OPTIONS[name].one_machine
+        }
+        context = SolveContext(scheme, shared)
         options = context.options
         f = _loss_of(scheme)  # first, since a problem that does not fit may set options itself
-        _refuse_options_of_one_machine(options)
+        _refuse_options_of_one_machine(given)
+        options["working_set"] = given.get("working_set")
         driver, mode = _driver_of(scheme, options["driver"]), options["mode"]
         driver._accept(scheme, comm.size)
         parents = spanning_tree(comm.size, driver._graph(comm.size))
@@ -204,7 +208,7 @@ def _refuse_options_of_one_machine(options: SolveOptions) -> None:
     for name, value in options.items():
         option = OPTIONS[name]
         if option.default is None:  # to switch off screening, say, asks for nothing
-            is_asked = value is not None and value is not False
+            is_asked = value is not None if name == "dual0" else bool(value)
         else:
             is_asked = value != option.default
         if option.one_machine and is_asked:
@@ -224,6 +228,8 @@ def _loss_of(scheme: Any) -> Loss:
         )
     if isinstance(scheme, ForwardBackward) and scheme.step is not None:
         raise ValueError("with comm, only ProxGradient takes a step")
+    if scheme._certificates:
+        raise ValueError("certified_by is for one machine, and not for use with comm")
     return functions[0]
 
 
