@@ -59,6 +59,17 @@ cdef class OnlySlope(Loss):
         return z - self.b[i]
 
 
+cdef class Tripled(OnlySlope):
+    """3 (z − b)² / 2"""
+
+    def __init__(self, A, b):
+        super().__init__(A, b, curvature=3)
+        self.quadratic = True
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return 3 * (z - self.b[i])
+
+
 cdef class Poisson(OnlySlope):
     is_convex = True
 

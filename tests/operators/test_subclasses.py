@@ -189,3 +189,8 @@ def test_a_black_box_takes_a_penalty_without_a_value(parts):
     f = op.BlackBox(lambda x: (np.sum((x - 3) ** 2) / 2, x - 3), 1)
     result = tm.solve(FISTA(f, parts.OnlyProx()))
     assert result.x == pytest.approx(2, rel=1e-5) and np.isnan(result.objective)
+
+
+def test_the_prox_of_a_quadratic_loss_counts_its_curvature(parts):
+    x = parts.Tripled(A, B).prox(0.5)(X)
+    assert x + 0.5 * 3 * A.T @ (A @ x - B) == pytest.approx(X)

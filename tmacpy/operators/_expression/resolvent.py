@@ -10,6 +10,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators._expression.algebra import Leaf
 from tmacpy.operators._smooth.quadratic import Quadratic
+from tmacpy.operators._smooth.row_sums import Rows
 from tmacpy.operators.interface import Loss, Smooth
 
 
@@ -26,11 +27,11 @@ class Resolvent(Leaf):
         if isinstance(function, Quadratic):
             self._solve = _inverse_of_one_plus(step * matrix)
             return
-        weights = function._weights if isinstance(function, Loss) else None
         if function.intercept:
             ones = np.ones((matrix.shape[0], 1))
             matrix = sp.hstack([matrix, ones]) if sp.issparse(matrix) else np.hstack([matrix, ones])
-        root = matrix * np.sqrt(step * (1.0 if weights is None else weights[:, None]))
+        hess = Rows(function).bounds()[:, None] if isinstance(function, Loss) else 1.0
+        root = matrix * np.sqrt(step * hess)  # step H = rootᵀ root
         root = root.tocsc() if sp.issparse(root) else root
         if root.shape[0] >= root.shape[1]:
             self._solve = _inverse_of_one_plus(root.T @ root)
