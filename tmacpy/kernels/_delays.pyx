@@ -10,7 +10,7 @@ from tmacpy import _checks, _recipes
 
 
 cdef class StepRule:
-    """Of itself, the constant relaxation `safety`."""
+    """A rule for the relaxation η. This base class keeps it at the constant `safety`."""
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords

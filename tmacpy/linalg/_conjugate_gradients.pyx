@@ -94,18 +94,15 @@ cdef class ConjugateGradients:
 cdef class _OfFunctions(ConjugateGradients):
     cdef object product, preconditioner, test
 
-    cdef int precondition(self) except -1 nogil:
-        with gil:
-            return self.write(self.preconditioned, self.preconditioner(self.read(self.residual)))
+    cdef int precondition(self) except -1 with gil:
+        return self.write(self.preconditioned, self.preconditioner(self.read(self.residual)))
 
-    cdef int is_done(self, double energy) except -1 nogil:
-        with gil:
-            return bool(self.test(energy, self.gain))
+    cdef int is_done(self, double energy) except -1 with gil:
+        return bool(self.test(energy, self.gain))
 
-    cdef double multiply(self) except? -1 nogil:
-        with gil:
-            self.write(self.image, self.product(self.read(self.direction)))
-            return self.read(self.direction) @ self.read(self.image)
+    cdef double multiply(self) except? -1 with gil:
+        self.write(self.image, self.product(self.read(self.direction)))
+        return self.read(self.direction) @ self.read(self.image)
 
     cdef object read(self, const double* source):
         array = np.empty(self.size)

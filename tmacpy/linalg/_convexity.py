@@ -11,7 +11,7 @@ from tmacpy._warnings import warn
 from tmacpy.linalg._ldl import Elimination, Ldl
 from tmacpy.linalg._matrix import Matrix
 from tmacpy.linalg._precision import NEGLIGIBLE, rounding_errors
-from tmacpy.linalg._spectrum import ritz_range
+from tmacpy.linalg._spectrum import Product, ritz_range
 from tmacpy.linalg._square import is_cheap_to_factorize
 
 # Beyond this size a factorization would cost more than a solve.
@@ -22,26 +22,31 @@ _SLACK = 1e-8
 _MOST_ROUNDING, _NOTABLE = 1e-2, 1e-3
 
 
+def seems_convex(product: Product, size: int) -> bool:
+    """False if a few Lanczos steps find negative curvature in a symmetric map."""
+    least, largest = ritz_range(product, size)
+    return least >= -_SLACK * largest
+
+
 def convex_curvature(matrix: Matrix, name: str) -> float:
     """About the largest eigenvalue of a symmetric matrix, which must be convex up to rounding."""
-    least, largest = _eigenvalue_range(matrix)
-    if least < -_SLACK * largest or not _is_semidefinite(matrix):
-        _excuse(matrix, name)
+    least, largest = ritz_range(matrix._array().dot, matrix.shape[0])
+    if least < -_SLACK * largest or not is_semidefinite(matrix):
+        _repaired(matrix, name)
     return largest
 
 
 def convexified(matrix: Matrix, name: str) -> tuple[Matrix, Vector]:
     """Q + diag(shift), which is semidefinite, and the shift: 0, or within Q's rounding."""
-    if not matrix.nnz or _is_semidefinite(matrix):
+    if not matrix.nnz or is_semidefinite(matrix):
         return matrix, np.zeros(matrix.shape[0])
-    return _excuse(matrix, name)
+    return _repaired(matrix, name)
 
 
-def _excuse(matrix: Matrix, name: str) -> tuple[Matrix, Vector]:
-    """Takes about the least shift that will do. Raises unless rounding explains it."""
-    for shifted, shift in _repairs(matrix, name):  # noqa: B007
-        least, largest = _eigenvalue_range(shifted)
-        if least >= -_SLACK * largest and _is_semidefinite(shifted):
+def _repaired(matrix: Matrix, name: str) -> tuple[Matrix, Vector]:
+    """Adds about the least shift that makes it convex. Raises unless rounding explains that."""
+    for shifted, shift in _repairs(matrix, name):
+        if seems_convex(shifted._array().dot, len(shift)) and is_semidefinite(shifted):
             break
     else:
         raise ValueError(
@@ -95,12 +100,7 @@ def _rounding_shift(matrix: Matrix) -> Vector:
     return lift + np.minimum(sums, 2 * np.sqrt(squares)) * roots**2
 
 
-def _eigenvalue_range(matrix: Matrix) -> tuple[float, float]:
-    array = matrix._array()
-    return ritz_range(lambda x: array @ x, matrix.shape[0])
-
-
-def _is_semidefinite(matrix: Matrix) -> bool:
+def is_semidefinite(matrix: Matrix) -> bool:
     """Judged at a unit diagonal. One too large to factorize is trusted if its diagonal is right."""
     array, size = matrix._array(), matrix.shape[0]
     diagonal = array.diagonal()

@@ -2,18 +2,26 @@
 
 from scipy.linalg.cython_blas cimport dsyrk
 
-from tmacpy._native.memory cimport address, fill
-from tmacpy._native.team cimport Task, cut
+from tmacpy._native.memory cimport Arena, address, fill
+from tmacpy._native.team cimport Task, Team, cut
 from tmacpy.linalg._matrix cimport Matrix
-from tmacpy.linalg.interface cimport Column, column_of, index_at, indices_of, row_of
+from tmacpy.linalg.interface cimport Column, Columns, Indices, column_of, index_at, row_of
 
 import numpy as np
 
 cdef double BLAS_SPEED = 16  # multiply-adds in the time of a sparse one
 
 
+cdef struct Scratch:  # one thread's arrays
+    double* sums
+    Py_ssize_t* cursors  # for each column, its first entry that is not yet used
+    double* values
+    int* places
+    int* ends
+
+
 cdef (double, double) costs(const Columns* matrix, Indices chosen) noexcept nogil:
-    """By dense bands and by sparse rows. Rows differ in length, which about doubles the latter."""
+    """The work by dense bands, and by sparse rows, whose uneven lengths about double it."""
     cdef double entries = 0, rows = max(matrix.n_rows, 1), count = chosen.count
     cdef Py_ssize_t k
     for k in range(chosen.count):
@@ -25,33 +33,32 @@ cdef (double, double) costs(const Columns* matrix, Indices chosen) noexcept nogi
 
 
 cdef class CrossProducts:
+    cdef Team team
+    cdef Arena arena
+    # The product in progress.
+    cdef const Columns* matrix
+    cdef Indices chosen
+    cdef const double* roots
+    cdef Scratch* scratches
+    cdef int parts, height
+    cdef bint dense
+
     def __cinit__(self, Team team not None):
         self.team, self.arena = team, Arena()
 
     def of(self, Matrix matrix not None, chosen, roots):
-        """As a symmetric array."""
-        gram = np.empty((len(chosen), len(chosen)))
-        cdef Indices columns = indices_of(<const Py_ssize_t*>address(chosen), len(chosen))
-        cdef const double* factors = <const double*>address(roots)
-        cdef double* out = <double*>address(gram)
-        with nogil:
-            self.compute(&matrix.columns, columns, factors, out)
-        return gram + np.triu(gram, 1).T
-
-    cdef int compute(
-        self, const Columns* matrix, Indices chosen, const double* roots, double* gram
-    ) except -1 nogil:
-        """B = diag(roots) A; NULL for ones. Entry (a, b) for a <= b is at a · count + b.
-
-        The others are 0. A stop leaves the sums incomplete.
-        """
-        cdef (double, double) both = costs(matrix, chosen)
-        cdef Py_ssize_t count = chosen.count
+        """BᵀB for B = diag(roots) A[:, chosen]; None for ones. A stop leaves it incomplete."""
+        cdef Py_ssize_t count = len(chosen)
         cdef Scratch* own
         cdef int part
-        self.matrix, self.chosen, self.roots, self.dense = matrix, chosen, roots, both[0] < both[1]
+        upper = np.empty((count, count))
+        cdef double* gram = <double*>address(upper)
+        self.matrix, self.roots = &matrix.columns, <const double*>address(roots)
+        self.chosen = Indices(<const Py_ssize_t*>address(chosen), count)
+        by_bands, by_rows = costs(self.matrix, self.chosen)
+        self.dense = by_bands < by_rows
         self.height = 256 if self.dense else 1024
-        self.parts = self.team.parts_for(min(both[0], both[1]) / (1 + count * count / 1e4))
+        self.parts = self.team.parts_for(min(by_bands, by_rows) / (1 + count * count / 1e4))
         self.arena.rewind()
         self.scratches = <Scratch*>self.arena.take(self.parts, sizeof(Scratch))
         for part in range(self.parts):
@@ -61,11 +68,12 @@ cdef class CrossProducts:
             own.values = self.arena.doubles(count * self.height)
             own.places = <int*>self.arena.take(count * self.height, sizeof(int))
             own.ends = <int*>self.arena.take(self.height + 1, sizeof(int))
-        if count:
-            self.team.run(<Task>self._add_rows, <void*>self, self.parts)
-        for part in range(1, self.parts):
-            matrix.simd.dense_axpy(count * count, 1, self.scratches[part].sums, gram)
-        return 0
+        with nogil:
+            if count:
+                self.team.run(<Task>self._add_rows, <void*>self, self.parts)
+            for part in range(1, self.parts):
+                self.matrix.simd.dense_axpy(count * count, 1, self.scratches[part].sums, gram)
+        return upper + np.triu(upper, 1).T
 
     cdef void _add_rows(self, int part) noexcept nogil:
         cdef Scratch* own = &self.scratches[part]

@@ -12,7 +12,7 @@ cdef Py_ssize_t LARGEST_GRAM = 2000
 
 
 cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogil:
-    """Of factorizing one block of all these columns, in iterations of conjugate gradients."""
+    """The cost of factorizing these columns as one block, in steps of conjugate gradients."""
     cdef double size = chosen.count, iteration = 1
     cdef Py_ssize_t k
     if chosen.count > LARGEST_GRAM:

@@ -1,6 +1,5 @@
 """Single passes that check a user's arrays before native code trusts them."""
 
-from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from tmacpy._native.memory cimport address
@@ -30,17 +29,3 @@ def inspect_columns(offset_array, row_array, uint32_t n_rows):
 def sum_of_squares(array):
     cdef const double* values = <const double*>address(array)
     return chosen_simd().dense_dot(len(array), values, values)
-
-
-def largest_magnitude(array):
-    """max |array[k]| of a vector of doubles; not finite if any entry is not."""
-    cdef const double* values = <const double*>address(array)
-    cdef Py_ssize_t k, count = len(array)
-    cdef double largest = 0
-    with nogil:
-        for k in range(count):
-            if not fabs(values[k]) <= largest:
-                largest = fabs(values[k])
-                if largest != largest:
-                    break
-    return largest

@@ -24,7 +24,7 @@ cdef class Elimination:
         off = rows != columns
         diagonal = np.bincount(rows[~off], values[~off], size).astype(np.float64)
         rows, columns, values = rows[off], columns[off], values[off]
-        places = order_of(size, rows, columns).astype(np.intp)
+        places = _order_of(size, rows, columns).astype(np.intp)
         rows, columns = places[rows], places[columns]
         rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
         by_column, ordered = np.argsort(columns, kind="stable"), np.empty(size)
@@ -60,7 +60,7 @@ cdef class Elimination:
         self.nnz = self.offsets[size]
 
 
-def order_of(size, rows, columns):
+def _order_of(size, rows, columns):
     """Minimum degree. Dense rows would make its search slow, and come last in any case."""
     from scipy.sparse.linalg import spilu
 
@@ -89,8 +89,9 @@ cdef class Ldl:
         self.marks, self.stack = self.arena.indices(order.size), self.arena.indices(order.size)
 
     def factorize(self, shift):
-        """Of the matrix plus diag(shift). Counts the negative pivots; −1 if it is singular,
-        or the team is stopping.
+        """Factorizes the matrix plus diag(shift), and counts the negative pivots.
+
+        Returns −1 if it is singular, or the team is stopping.
         """
         cdef const double* entries = <const double*>address(shift)
         cdef Py_ssize_t negative

@@ -30,7 +30,3 @@ class Incidence(LinearMap):
 
 class Stack(LinearMap):
     def __init__(self, *maps: Any) -> None: ...
-
-def differences(
-    rows: Any, heads: Any, tails: Any, weights: ArrayLike, shape: tuple[int, int]
-) -> Any: ...

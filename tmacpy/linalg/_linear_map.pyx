@@ -152,7 +152,7 @@ cdef class ImageGradient(LinearMap):
             right = entry[entry % self.line < self.line - self.channels]
             rows, tails = np.append(2 * down, 2 * right + 1), np.append(down, right)
             heads = np.append(down + self.line, right + self.channels)
-            self.by_columns = Matrix(differences(rows, heads, tails, 1.0, self.shape))
+            self.by_columns = Matrix(_differences(rows, heads, tails, 1.0, self.shape))
         return self.by_columns
 
     @property
@@ -241,11 +241,10 @@ cdef class Incidence(LinearMap):
             raise ValueError("edges must be pairs of node numbers")
         known = ((edges >= 0) & (edges < nodes)).all(axis=1)
         _checks.entries("edges", edges, known, f"in 0 .. {nodes - 1}")
-        if weights is not None:
-            weights = _checks.vector("weights", weights, len(edges))
-            _checks.entries("weights", weights, weights >= 0, "at least 0")
-        weights = 1.0 if weights is None else weights
-        matrix = differences(np.arange(len(edges)), *edges.T, weights, (len(edges), nodes))
+        weights = np.ones(len(edges)) if weights is None else weights
+        weights = _checks.vector("weights", weights, len(edges))
+        _checks.entries("weights", weights, weights >= 0, "at least 0")
+        matrix = _differences(np.arange(len(edges)), *edges.T, weights, (len(edges), nodes))
         super().__init__(sp.kron(matrix, sp.eye_array(width), "csc") if width > 1 else matrix)
 
 
@@ -272,7 +271,8 @@ cdef class Stack(LinearMap):
         super().__init__(sp.vstack([sp.csr_array(array) for array in arrays]))
 
 
-def differences(rows, heads, tails, weights, shape):
+def _differences(rows, heads, tails, weights, shape):
+    """The sparse matrix whose row rows[k] gives weights[k] · (x[heads[k]] − x[tails[k]])."""
     values = np.broadcast_to(weights, len(rows))
     places = np.tile(rows, 2), np.append(heads, tails)
     return sp.csc_array((np.append(values, -values), places), shape=shape)

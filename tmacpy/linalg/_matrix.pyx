@@ -8,16 +8,7 @@ from tmacpy._native.primitives cimport random_stream
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.linalg.interface cimport (
-    Column,
-    Indices,
-    column_axpy,
-    column_dot,
-    column_of,
-    index_at,
-    indices_of,
-    row_of,
-)
+from tmacpy.linalg.interface cimport Column, Indices, column_of, index_at, indices_of, row_of
 
 import numpy as np
 import scipy.sparse as sp
@@ -219,16 +210,7 @@ cdef class Matrix:
         ndarray, shape (m,)
             A x.
         """
-        x = _checks.vector("x", x, self.columns.n_stored)
-        result = np.zeros(self.columns.n_rows)
-        cdef const double* coefficients = <const double*>address(x)
-        cdef double* out = <double*>address(result)
-        cdef int64_t j
-        with nogil:
-            for j in range(self.columns.n_stored):
-                if coefficients[j] != 0:
-                    column_axpy(&self.columns, j, coefficients[j], out)
-        return result
+        return self._multiply(_checks.vector("x", x, self.columns.n_stored), Team(1))
 
     def rmatvec(self, y):
         """Multiplies a vector by the transpose of the matrix.
@@ -243,12 +225,4 @@ cdef class Matrix:
         ndarray, shape (n,)
             Aᵀy.
         """
-        y = _checks.vector("y", y, self.columns.n_rows)
-        result = np.empty(self.columns.n_stored)
-        cdef const double* coefficients = <const double*>address(y)
-        cdef double* out = <double*>address(result)
-        cdef int64_t j
-        with nogil:
-            for j in range(self.columns.n_stored):
-                out[j] = column_dot(&self.columns, j, coefficients)
-        return result
+        return self._multiply(_checks.vector("y", y, self.columns.n_rows), Team(1), transposed=True)

@@ -8,6 +8,8 @@ from tmacpy._checks import Vector
 
 NEGLIGIBLE = 1e-9
 """In the user's units, no larger number is taken for the residue of a cancellation."""
+HUGE = 1e9
+"""In the user's units, a bound of this size or more may stand for infinity."""
 
 # What cancellation leaves of numbers near 1, and so the least ratio of real data.
 _RESIDUE = 1e-13
@@ -49,7 +51,7 @@ class Noise:
 
     def __init__(self, values: Vector, scaled: Vector, units: Vector | float) -> None:
         sizes, scaled = np.abs(values), np.abs(scaled)
-        reference = scaled[sizes < 1 / NEGLIGIBLE].max(initial=0)  # more may stand for infinity
+        reference = scaled[sizes < HUGE].max(initial=0)
         dwarfed = (sizes < _RESIDUE * np.minimum(units, 1)) & (scaled < _RESIDUE * reference)
         self.certain = float(scaled[dwarfed | are_residues(values, units)].max(initial=0))
         """The largest that is noise whatever the solution is; or 0."""

@@ -46,7 +46,7 @@ def symmetric_part(matrix: Any, name: str) -> Matrix:
 
 
 def saddle_order(hessian: Matrix, matrix: Matrix) -> Elimination:
-    """Of (H Kᵀ; K 0)."""
+    """The order of elimination for the saddle matrix (H Kᵀ; K 0)."""
     H, K, n = hessian._entries(), matrix._entries(), matrix.shape[1]
     lower = H[0] >= H[1]
     entries = map(np.append, (part[lower] for part in H), (n + K[0], *K[1:]))
@@ -62,7 +62,7 @@ def suits_saddle_factors(hessian: Matrix, matrix: Matrix) -> bool:
 
 
 def is_cheap_to_factorize(array: Any) -> bool:
-    """Of a symmetric pattern, from its envelope in Cuthill-McKee order: an overestimate."""
+    """Overestimates the work for a symmetric pattern, from its envelope in Cuthill-McKee order."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     size = array.shape[0]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tmacpy import _checks
 from tmacpy._native.machine import default_threads, usable_memory
 from tmacpy._native.team import Team
-from tmacpy.linalg._inspect import inspect_columns, largest_magnitude, sum_of_squares
+from tmacpy.linalg._inspect import inspect_columns, sum_of_squares
 from tmacpy.linalg._transpose import SparseTransposition, dense_by_columns
 
 MAX_ROWS = 2**31 - 1
@@ -68,42 +68,32 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
         _check_compressed(matrix, name)
     if matrix.dtype != np.float64:
         matrix = matrix.astype(np.float64)
-    if matrix.format == "csr" and matrix.nnz > _LARGE and matrix.shape[1] < 2**31:
-        return _by_columns(matrix, name)
-    matrix = matrix.tocsc()
+    transposes = matrix.format == "csr" and matrix.nnz > _LARGE and matrix.shape[1] < 2**31
+    if not transposes:
+        matrix = matrix.tocsc()
     offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
-    count = int(offsets[-1])
-    if len(offsets) != matrix.shape[1] + 1 or count > min(len(matrix.indices), len(matrix.data)):
+    count, major = int(offsets[-1]), matrix.shape[0 if transposes else 1]
+    if len(offsets) != major + 1 or count > min(len(matrix.indices), len(matrix.data)):
         raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
-    rows = np.require(matrix.indices[:count], np.int32, ["C", "A"])
+    indices = np.require(matrix.indices[:count], np.int32, ["C", "A"])
     values = np.require(matrix.data[:count], np.float64, ["C", "A"])
-    return _tidied(Storage(matrix.shape, values, offsets, rows), name)
+    if transposes:
+        with _team_for(count) as team:
+            turned = SparseTransposition(offsets, indices, values, matrix.shape[1], team)
+        offsets, indices, values = turned.offsets, turned.rows, turned.values
 
-
-def _by_columns(matrix: Any, name: str) -> Storage:
-    starts = np.require(matrix.indptr, np.int64, ["C", "A"])
-    columns = np.require(matrix.indices[: starts[-1]], np.int32, ["C", "A"])
-    values = np.require(matrix.data[: starts[-1]], np.float64, ["C", "A"])
-    with _team_for(len(values)) as team:
-        turned = SparseTransposition(starts, columns, values, matrix.shape[1], team)
-    return _tidied(Storage(matrix.shape, turned.values, turned.offsets, turned.rows), name)
+    in_range, ascending = inspect_columns(offsets, indices, matrix.shape[0])
+    if not in_range:
+        raise ValueError(f"{name} is corrupt: an index lies outside its shape")
+    if not ascending:
+        tidy = sp.csc_array((values, indices, offsets), shape=matrix.shape, copy=True)
+        tidy.sum_duplicates()
+        return _sparse_storage(tidy, name)
+    return Storage(matrix.shape, values, offsets, indices)
 
 
 def _team_for(entries: int) -> Team:
     return Team(min(default_threads(), 1 + entries // (3 * _LARGE), 8))
-
-
-def _tidied(storage: Storage, name: str) -> Storage:
-    shape, values, offsets, rows = storage
-    assert offsets is not None and rows is not None
-    in_range, ascending = inspect_columns(offsets, rows, shape[0])
-    if not in_range:
-        raise ValueError(f"{name} is corrupt: an index lies outside its shape")
-    if not ascending:
-        tidy = sp.csc_array((values, rows, offsets), shape=shape, copy=True)
-        tidy.sum_duplicates()
-        return _sparse_storage(tidy, name)
-    return storage
 
 
 def _check_compressed(matrix: Any, name: str) -> None:
@@ -124,7 +114,7 @@ def _check_compressed(matrix: Any, name: str) -> None:
 def _check_values(storage: Storage, name: str) -> None:
     if 1e-200 < sum_of_squares(storage.values) < 1e200:
         return
-    largest = largest_magnitude(storage.values)
+    largest = np.maximum(storage.values.max(initial=0), -storage.values.min(initial=0))
     if not np.isfinite(largest):
         place = int(np.argmin(np.isfinite(storage.values)))
         if storage.offsets is None or storage.rows is None:

@@ -30,7 +30,7 @@ cdef void turn_band(void* context, int band) noexcept nogil:
 
 
 def dense_by_columns(array, Team team not None):
-    """Of a C-ordered array of doubles."""
+    """The entries of a C-ordered array of doubles, column after column."""
     result = np.empty(array.size)
     cdef Dense a = Dense(
         <const double*>address(array), <double*>address(result), array.shape[0], array.shape[1]
@@ -41,7 +41,7 @@ def dense_by_columns(array, Team team not None):
 
 
 cdef class SparseTransposition:
-    """Of checked CSR arrays. Entries are dealt into buckets of columns, and each is then sorted.
+    """Turns checked CSR arrays into CSC: deals entries into buckets of columns, and sorts each.
 
     Writing straight to a million columns would miss the cache each time.
     """

@@ -41,7 +41,8 @@ __all__ = [
     "MCP",
     "SCAD",
     "AffineSet",
-    "BlackBox", "Box",
+    "BlackBox",
+    "Box",
     "DirectSum",
     "DualSVM",
     "ElasticNet",
@@ -81,4 +82,4 @@ __all__ = [
     "TwoHalfspaces",
     "VectorMap",
     "Zero",
-]  # fmt: skip
+]

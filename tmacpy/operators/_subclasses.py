@@ -1,6 +1,5 @@
 """Checks that a subclass of a function overrides what the solvers will call."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -101,10 +100,4 @@ def _base(function: Any) -> type:
             f"{type(function).__name__} has no matrix: its __init__ must call that of Loss, or "
             "`adopt`, which a Python subclass cannot; write it in Cython"
         )
-    kind: type = type(function)
-    return _abstract_base(kind)
-
-
-@cache
-def _abstract_base(kind: type) -> type:
-    return next(base for base in kind.__mro__ if base.__module__ == _BASES)
+    return next(base for base in type(function).__mro__ if base.__module__ == _BASES)

@@ -67,14 +67,14 @@ cdef class WholePenalty:
         return WholePenalty(self.g, self.penalized, factor)
 
     def value(self, x):
-        """A set counts as 0."""
+        """The penalty at x. A set counts as 0."""
         if self.g.is_set:
             return 0.0
         cdef double factor = self.view.factor if self.separable else 1
         return factor * self.g.total(<const double*>address(x), self.penalized)
 
     def prox(self, v, steps, Py_ssize_t first=0):
-        """Of the entries from `first` on. Unless g is separable: of all, with equal steps."""
+        """The prox of the entries from `first` on; of all, at one step, unless g is separable."""
         result = v.copy()
         cdef double* out = <double*>address(result)
         cdef const double* step = <const double*>address(steps)

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdlib cimport free, malloc
 
 from tmacpy._native.memory cimport address, fill
+from tmacpy._native.team cimport Team
 from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at, row_of
 
 import numpy as np
@@ -59,6 +60,7 @@ cdef class Smooth:
 
     is_separable = False
     has_dual = False
+    _calls_python = False
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
@@ -140,13 +142,10 @@ cdef class Smooth:
         return self.curvature * total
 
     cdef object _evaluate(self, x, Cache* cache):
-        arrays = np.zeros((2, self.columns.n_rows))
-        arrays[0] = self.matrix.matvec(x[:self.columns.n_stored]) + x[self.columns.n_stored:].sum()
+        x, arrays = _checks.vector("x", x, self.size), np.zeros((2, self.columns.n_rows))
         cache.product = <double*>address(arrays)
         cache.slope = cache.product + (0 if self.slope_is_product else self.columns.n_rows)
-        if self.origin != NULL:
-            self.columns.simd.dense_axpy(self.columns.n_rows, 1, self.origin, cache.product)
-        self.derive(cache, row_range(self.columns.n_rows), 0)
+        rebuild_cache(self, Products(Team(1)), <const double*>address(x), cache)
         return arrays
 
     def value(self, x):
@@ -281,10 +280,6 @@ cdef class Smooth:
         if self.weights != NULL:
             rows *= self._weights
         return self.curvature * np.append(self.matrix.rmatvec(rows), rows.sum())[:self.size]
-
-    @property
-    def _calls_python(self):
-        return False
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
@@ -470,6 +465,7 @@ cdef class Proximable:
     has_dual = False
     _operands = ()  # the functions that this one is made of
     _repr_fields = ()  # the numbers among its attributes that `repr` shows
+    _cell_key = None  # equal for functions with the same cells; None for one cell
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
@@ -589,10 +585,13 @@ cdef class Proximable:
     def _calls_python(self):
         return any([g._calls_python for g in self._operands])
 
-    @property
-    def _cell_key(self):
-        """Equal for functions with the same cells; None for one cell."""
-        return None
+    def _project(self, v):
+        """The prox at step 1 of a vector of doubles: unchecked, and quicker than `prox`."""
+        cdef double one = 1
+        v = v.copy()
+        cdef double* values = <double*>address(v)
+        self.prox_span(0, len(v), values, Steps(&one, 0, 1, False), values)
+        return v
 
     def _cuts(self, size):
         """Where the cells begin, and the size."""

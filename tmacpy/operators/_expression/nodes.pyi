@@ -1,5 +1,4 @@
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
@@ -37,13 +36,10 @@ class LowRankNode(ProxNode): ...
 
 class SmoothNode(Node):
     def __init__(
-        self, target: int, source: int, smooth: Smooth, team: Team, step: Any = 1.0
-    ) -> None: ...
-
-class ForwardNode(SmoothNode):
-    def __init__(
         self, target: int, source: int, smooth: Smooth, step: float | Vector, team: Team
     ) -> None: ...
+
+class ForwardNode(SmoothNode): ...
 
 class ShapedNode(ForwardNode):
     def __init__(

@@ -99,8 +99,9 @@ cdef class PythonNode(Node):
 
 
 cdef class ProxNode(Node):
-    """Like all proxes, it passes an intercept through. A frame with a list of coordinates holds
-    whole cells; on any other, `rebuild` has done the work.
+    """The prox of any function. Like all proxes, it passes an intercept through.
+
+    A frame with a list of coordinates holds whole cells; on any other, `rebuild` has done the work.
     """
 
     def __init__(self, int target, int source, Proximable function, step, Py_ssize_t size):
@@ -221,7 +222,7 @@ cdef class LowRankNode(ProxNode):
 cdef class SmoothNode(Node):
     """Keeps the cache of a smooth function, and writes no register."""
 
-    def __init__(self, int target, int source, Smooth smooth, Team team, step=1.0):
+    def __init__(self, int target, int source, Smooth smooth, step, Team team):
         super().__init__(target, source, step)
         self.smooth, self.products = smooth, Products(team)
         self.length, self.affine = smooth.columns.n_rows, True
@@ -251,8 +252,7 @@ cdef class SmoothNode(Node):
 
 
 cdef class ForwardNode(SmoothNode):
-    def __init__(self, int target, int source, Smooth smooth, step, Team team):
-        super().__init__(target, source, smooth, team, step)
+    def __cinit__(self):
         self.pushes = True
 
     cdef void apply(self, const Frame* frame) noexcept nogil:

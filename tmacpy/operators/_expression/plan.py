@@ -169,7 +169,7 @@ class Plan:
                 self.reason = f"{self.groups} updates each group at once"
             elif leaf is None or (leaf.kind == "backward" and isinstance(leaf.function, Penalty)):
                 pass
-            elif leaf.kind != "forward" and not _is_low_rank(leaf):
+            elif leaf.kind != "forward" and not isinstance(leaf.function, LowRank):
                 return self._full(f"{leaf} needs the whole vector")
             elif is_local:
                 continue
@@ -188,11 +188,11 @@ class Plan:
         return "full"
 
     def _has_linear_shape(self, leaf: Any, source: int) -> bool:
-        inner = self._instruction(source).leaf
-        if self.intercept or leaf.kind != "forward" or not (inner and _is_low_rank(inner)):
+        """Whether the leaf is a quadratic's forward step, at the result of a low-rank prox."""
+        g = getattr(self._instruction(source).leaf, "function", None)
+        if self.intercept or leaf.kind != "forward" or not isinstance(g, LowRank):
             return False
-        directions = inner.function.directions
-        few = directions is None or directions.shape[1] <= _LARGEST_RANK
+        few = g.directions is None or g.directions.shape[1] <= _LARGEST_RANK
         return bool(leaf.function.quadratic and few)
 
     def _node(self, register: int, nodes: dict[int, Any], size: int, team: Team) -> Any:
@@ -208,8 +208,10 @@ class Plan:
         if leaf.kind == "forward":
             return native.ForwardNode(register, source, function, leaf.step, team)
         kind = native.ProxNode
-        if isinstance(function, Penalty | LowRank):
-            kind = native.PenaltyNode if isinstance(function, Penalty) else native.LowRankNode
+        if isinstance(function, Penalty):
+            kind = native.PenaltyNode
+        elif isinstance(function, LowRank):
+            kind = native.LowRankNode
         elif isinstance(function, GroupL2) and not function.consecutive:
             kind = native.GroupNode
         return kind(register, source, function, leaf.step, size - self.intercept)
@@ -228,7 +230,7 @@ class Plan:
                 terms[id(leaf.function)] = node
         for function in (leaf.function for leaf in self.leaves):
             if isinstance(function, Smooth) and id(function) not in terms:
-                later.append(native.SmoothNode(0, self.solution, function._bound(team), team))
+                later.append(native.SmoothNode(0, self.solution, function._bound(team), 1.0, team))
                 terms[id(function)] = later[-1]
         return list(terms.values())
 
@@ -248,7 +250,3 @@ def partition(function: Any, size: int) -> tuple[Any, Any]:
 def _group_key(function: Any) -> object:
     scattered = isinstance(function, GroupL2) and not function.consecutive
     return ("labels", function.labels.tobytes()) if scattered else function._cell_key
-
-
-def _is_low_rank(leaf: Any) -> bool:
-    return leaf.kind == "backward" and isinstance(leaf.function, LowRank)

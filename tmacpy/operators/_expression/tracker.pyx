@@ -1,4 +1,4 @@
-"""An expression's coordinate form, by hand."""
+"""Lets Python code read T(z) and change z by coordinates, as a solve does."""
 
 from tmacpy._native.memory cimport Arena, address, copy
 from tmacpy.operators._expression.nodes cimport Frame, coordinate, values_of
@@ -51,7 +51,7 @@ cdef class Tracker:
         self.program.run_whole(self.program.updating, self.values)
         copy(out, values_of(&self.program.whole, self.program.output), self.program.size)
         self.rebuilt = True
-        self._raise_failure()
+        self.program.team.raise_failure()
         return result
 
     def __getitem__(self, where):
@@ -63,7 +63,7 @@ cdef class Tracker:
             return np.array([self[j] for j in where])
         cdef Py_ssize_t k = self._load(where)
         self.program.run(self.program.updating, &self.frame)
-        self._raise_failure()
+        self.program.team.raise_failure()
         return values_of(&self.frame, self.program.output)[k]
 
     def move(self, index, value):
@@ -81,7 +81,7 @@ cdef class Tracker:
         copy(after.values, self.frame.values, after.count)
         after.values[k] = self.values[coordinate(&after, k)] = _checks.real("value", value)
         self.program.shift(&self.frame, &after)
-        self._raise_failure()
+        self.program.team.raise_failure()
 
     cdef Py_ssize_t _load(self, index) except -1:
         """Loads the cell of that coordinate, and returns its place in the frame."""
@@ -94,8 +94,3 @@ cdef class Tracker:
         while coordinate(&self.frame, k) != j:
             k += 1
         return k
-
-    cdef int _raise_failure(self) except -1:
-        if self.program.team.failure is not None:
-            raise self.program.team.failure
-        return 0

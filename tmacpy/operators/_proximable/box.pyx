@@ -64,9 +64,6 @@ cdef class Box(Penalty):
         return 0 if self.end(j, False) <= x <= self.end(j, True) else INFINITY
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
-        return self.clipped(j, v)
-
-    cdef inline double clipped(self, Py_ssize_t j, double v) noexcept nogil:
         cdef double lower = self.end(j, False), upper = self.end(j, True)
         return lower if v < lower else upper if v > upper else v
 
@@ -74,10 +71,9 @@ cdef class Box(Penalty):
         self, Indices coordinates, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps,
         double* out,
     ) noexcept nogil:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t k
         for k in range(end - begin):
-            j = index_at(coordinates, begin + k)
-            out[k] = self.clipped(j, v[k])
+            out[k] = Box.prox_at(self, index_at(coordinates, begin + k), v[k], 1)
 
     cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
         if self.end(j, False) < x < self.end(j, True):

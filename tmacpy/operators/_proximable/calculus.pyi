@@ -1,5 +1,3 @@
-from typing import Any
-
 from tmacpy.operators.interface import Penalty, Proximable
 
 class SeparableConjugate(Penalty):
@@ -12,5 +10,3 @@ class DirectSum(Proximable):
     def __init__(self, *parts: Proximable | tuple[Proximable, int]) -> None: ...
     @property
     def parts(self) -> tuple[tuple[Proximable, int], ...]: ...
-
-def sized(part: Any) -> tuple[Proximable, int]: ...

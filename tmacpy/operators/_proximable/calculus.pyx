@@ -15,20 +15,15 @@ cdef class SeparableConjugate(Penalty):
     """prox_{s g*}(v) = v − s prox_{g/s}(v / s), by Moreau's identity."""
 
     cdef Penalty inner
+    cdef readonly tuple _operands
+    cdef readonly bint has_bounded_curvature
 
     def __init__(self, Penalty inner not None):
-        self.inner, self.size = inner, inner.size
+        self.inner, self.size, self._operands = inner, inner.size, (inner,)
+        self.has_bounded_curvature = inner.convexity > 0
 
     def __repr__(self):
         return f"{self.inner}.conjugate()"
-
-    @property
-    def has_bounded_curvature(self):
-        return self.inner.convexity > 0
-
-    @property
-    def _operands(self):
-        return (self.inner,)
 
     def _bound(self, team):
         return SeparableConjugate(self.inner._bound(team))
@@ -50,27 +45,19 @@ cdef class SeparableConjugate(Penalty):
 
 
 cdef class Conjugate(Proximable):
-    """Its value is not known, and counts as NaN."""
+    """The conjugate of a function that is no `Penalty`. Its value is unknown, and counts as NaN."""
 
     cdef Proximable inner
+    cdef readonly tuple _operands
+    cdef readonly bint has_bounded_curvature, is_separable
 
     def __init__(self, Proximable inner not None):
-        self.inner, self.size = inner, inner.size
+        self.inner, self.size, self._operands = inner, inner.size, (inner,)
+        self.has_bounded_curvature = inner.convexity > 0
+        self.is_separable = inner.is_separable
 
     def __repr__(self):
         return f"{self.inner}.conjugate()"
-
-    @property
-    def has_bounded_curvature(self):
-        return self.inner.convexity > 0
-
-    @property
-    def _operands(self):
-        return (self.inner,)
-
-    @property
-    def is_separable(self):
-        return self.inner.is_separable
 
     @property
     def _cell_key(self):
@@ -123,7 +110,8 @@ cdef class DirectSum(Proximable):
     [2.0, -2.0, 0.0]
     """
 
-    cdef readonly tuple parts
+    cdef readonly tuple parts, _operands
+    cdef readonly bint is_separable, has_bounded_curvature, _constrains
     cdef Arena arena
     cdef object offset_array
     cdef const Py_ssize_t* offsets
@@ -134,38 +122,26 @@ cdef class DirectSum(Proximable):
         cdef Py_ssize_t k
         if not parts:
             raise ValueError("DirectSum needs at least one function")
-        self.parts, self.count, self.arena = tuple(map(sized, parts)), len(parts), Arena()
-        self.offset_array = np.cumsum([0, *[size for _, size in self.parts]], dtype=np.intp)
+        self.parts, self.count, self.arena = tuple(map(_sized, parts)), len(parts), Arena()
+        self._operands, sizes = zip(*self.parts)
+        self.offset_array = np.cumsum([0, *sizes], dtype=np.intp)
         self.offsets = <const Py_ssize_t*>address(self.offset_array)
         self.functions = <void**>self.arena.take(self.count, sizeof(void*))
         for k in range(self.count):
-            self.functions[k] = <void*>self.parts[k][0]
+            self.functions[k] = <void*>self._operands[k]
         self.size = self.offsets[self.count]
-        self.is_set = all([g.is_set for g, _ in self.parts])
-        self.convexity = min([g.convexity for g, _ in self.parts])
+        self.is_set = all([g.is_set for g in self._operands])
+        self.is_separable = all([g.is_separable for g in self._operands])
+        self.has_bounded_curvature = all([g.has_bounded_curvature for g in self._operands])
+        self._constrains = any([g._constrains for g in self._operands])
+        self.convexity = min([g.convexity for g in self._operands])
 
     def __repr__(self):
-        return f"DirectSum({', '.join([repr(g) for g, _ in self.parts])})"
+        return f"DirectSum({', '.join(map(repr, self._operands))})"
 
     def _value(self, x):
         pieces = np.split(x, self.offset_array[1:self.count])
         return sum([g._value(piece) for g, piece in zip(self._operands, pieces)])
-
-    @property
-    def is_separable(self):
-        return all([g.is_separable for g in self._operands])
-
-    @property
-    def has_bounded_curvature(self):
-        return all([g.has_bounded_curvature for g in self._operands])
-
-    @property
-    def _constrains(self):
-        return any([g._constrains for g, _ in self.parts])
-
-    @property
-    def _operands(self):
-        return [g for g, _ in self.parts]
 
     @property
     def _cell_key(self):
@@ -206,7 +182,7 @@ cdef class DirectSum(Proximable):
             v, out, begin, k = v + (last - begin), out + (last - begin), last, k + 1
 
 
-def sized(part):
+def _sized(part):
     function, size = part if isinstance(part, tuple) else (part, getattr(part, "size", None))
     if not isinstance(function, Proximable):
         raise TypeError(f"each part must be a penalty or a set, not {type(function).__name__}")

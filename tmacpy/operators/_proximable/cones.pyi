@@ -1,6 +1,5 @@
 from numpy.typing import ArrayLike
 
-from tmacpy._checks import Vector
 from tmacpy.operators.interface import Proximable
 
 class L21(Proximable):
@@ -12,4 +11,3 @@ class L21(Proximable):
 
 class SecondOrderCones(Proximable):
     def __init__(self, sizes: ArrayLike, *, apex: ArrayLike | None = None) -> None: ...
-    def _project(self, v: Vector) -> Vector: ...

@@ -53,6 +53,7 @@ cdef class L21(Proximable):
     [2.4, 3.2, 0.0, 0.0]
     """
 
+    _repr_fields = "lam", "width"
     is_convex = True
 
     cdef readonly double lam
@@ -60,9 +61,6 @@ cdef class L21(Proximable):
 
     def __init__(self, lam=1.0, width=2):
         self.lam, self.width = _checks.number("lam", lam), _checks.integer("width", width, 1)
-
-    def __repr__(self):
-        return f"L21({self.lam:g}, {self.width})"
 
     @property
     def _cell_key(self):
@@ -137,9 +135,8 @@ cdef class SecondOrderCones(Proximable):
         self.start_array = np.cumsum([0, *sizes], dtype=np.intp)
         self.label_array = np.repeat(np.arange(len(sizes)), sizes)
         self.size, self.is_set = sum(sizes), True
-        self.apex_array = np.zeros(self.size)
-        if apex is not None:
-            self.apex_array = _checks.vector("apex", apex, self.size)
+        apex = np.zeros(self.size) if apex is None else apex
+        self.apex_array = _checks.vector("apex", apex, self.size)
         self.starts = <const Py_ssize_t*>address(self.start_array)
         self.labels = <const Py_ssize_t*>address(self.label_array)
         self.apex = <const double*>address(self.apex_array)
@@ -150,14 +147,6 @@ cdef class SecondOrderCones(Proximable):
 
     def _cuts(self, size):
         return self.start_array
-
-    def _project(self, v):
-        """Unchecked, and quicker than building the operator."""
-        cdef double one = 1
-        v = v.copy()
-        cdef double* values = <double*>address(v)
-        self.prox_span(0, len(v), values, Steps(&one, 0, 1, False), values)
-        return v
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out

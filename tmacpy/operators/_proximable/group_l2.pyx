@@ -46,14 +46,13 @@ cdef class GroupL2(Proximable):
 
     def __init__(self, lam, groups, *, weights=None):
         self.lam = _checks.number("lam", lam)
-        self.labels = labels_of(groups)
+        self.labels = _group_numbers(groups)
         self.members = np.argsort(self.labels, kind="stable")
         self.starts = np.append(0, np.cumsum(np.bincount(self.labels))).astype(np.intp)
         self.size, self.count = len(self.labels), len(self.starts) - 1
         self.consecutive = (np.diff(self.labels) >= 0).all()
-        radii = np.ones(self.count)
-        if weights is not None:
-            radii = _checks.weights("weights", weights, self.count)
+        weights = np.ones(self.count) if weights is None else weights
+        radii = _checks.weights("weights", weights, self.count)
         radii[np.isfinite(radii)] *= self.lam
         self.radius_array = radii
         self.radii = <const double*>address(radii)
@@ -130,7 +129,7 @@ cdef inline Indices places_of(GroupL2 penalty, Py_ssize_t g, bint gathered) noex
     )
 
 
-def labels_of(groups):
+def _group_numbers(groups):
     """For each coordinate, its group's number from 0."""
     if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) == 0:
         raise TypeError("groups must be a label for each coordinate, or a list of index lists")

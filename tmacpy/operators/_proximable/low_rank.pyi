@@ -27,7 +27,3 @@ class TwoHalfspaces(LowRank):
     def __init__(
         self, a1: ArrayLike, b1: float, a2: ArrayLike, b2: float, *, equality: bool = False
     ) -> None: ...
-
-def unit_normal(
-    name: str, normal: ArrayLike, level_name: str, level: float, size: int | None
-) -> Any: ...

@@ -148,7 +148,7 @@ cdef class Hyperplane(AffineSet):
     """
 
     def __init__(self, a, b):
-        normal, level = unit_normal("a", a, "b", b, None)
+        normal, level = _unit_normal("a", a, "b", b)
         super().__init__(normal[None], [level])
 
 
@@ -173,7 +173,7 @@ cdef class Halfspace(LowRank):
     cdef double level
 
     def __init__(self, a, b):
-        normal, self.level = unit_normal("a", a, "b", b, None)
+        normal, self.level = _unit_normal("a", a, "b", b)
         self._span(normal[:, None])
         self.is_set = True
 
@@ -217,8 +217,8 @@ cdef class TwoHalfspaces(LowRank):
 
     def __init__(self, a1, b1, a2, b2, *, equality=False):
         self.equality = _checks.flag("equality", equality)
-        along, self.first = unit_normal("a1", a1, "b1", b1, None)
-        normal, self.second = unit_normal("a2", a2, "b2", b2, len(along))
+        along, self.first = _unit_normal("a1", a1, "b1", b1)
+        normal, self.second = _unit_normal("a2", a2, "b2", b2, len(along))
         self.cosine = along @ normal
         across = normal - self.cosine * along
         across -= (along @ across) * along
@@ -245,7 +245,8 @@ cdef class TwoHalfspaces(LowRank):
             c[2] = (self.second - self.cosine * self.first) / self.sine - q if self.sine else 0
 
 
-def unit_normal(name, normal, level_name, level, size):
+def _unit_normal(name, normal, level_name, level, size=None):
+    """The normal and the right-hand side of a hyperplane, scaled to a unit normal."""
     normal = _checks.data_vector(name, normal, size)
     if not normal.any():
         raise ValueError(f"{name} must not be zero")

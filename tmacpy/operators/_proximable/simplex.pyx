@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, copysign, fabs
 
-from tmacpy._native.memory cimport address, copy
+from tmacpy._native.memory cimport copy
 from tmacpy.operators.interface cimport Proximable, Steps
 
 from tmacpy import _checks
@@ -30,22 +30,6 @@ cdef Level level_of(const double* v, Py_ssize_t size, double total, bint absolut
         if not 0 < count < previous:
             return level
         level.threshold, previous = <double>((above - total) / count), count
-
-
-cdef void project(double* v, Py_ssize_t size, double total) noexcept nogil:
-    cdef Level level = level_of(v, size, total, False)
-    cdef Py_ssize_t j
-    for j in range(size):
-        v[j] = v[j] - level.largest - level.threshold
-        if v[j] <= 0:
-            v[j] = 0
-
-
-def on_simplex(v):
-    """The projection of a vector, whose entries may be −∞, on the unit simplex."""
-    v = v.copy()
-    project(<double*>address(v), len(v), 1)
-    return v
 
 
 cdef class Simplex(Proximable):
@@ -80,8 +64,16 @@ cdef class Simplex(Proximable):
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
     ) noexcept nogil:
-        copy(out, v, end)
-        project(out, end, self.radius)
+        cdef Level level = level_of(v, end, self.radius, False)
+        cdef double excess
+        cdef Py_ssize_t j
+        for j in range(end):
+            excess = v[j] - level.largest - level.threshold
+            out[j] = 0 if excess <= 0 else excess
+
+
+# The projection of a vector, whose entries may be −∞, on the unit simplex.
+on_simplex = Simplex()._project
 
 
 cdef class L1Ball(Proximable):

@@ -35,6 +35,8 @@ cdef class BlackBox:
     ----------
     is_convex, is_separable, has_bounded_curvature, has_dual
         The traits, as of `Smooth`. Nothing is known but what `lipschitz` says.
+    intercept : bool
+        Always False: no entry of x is treated as an intercept.
 
     Examples
     --------
@@ -48,6 +50,7 @@ cdef class BlackBox:
     is_convex = None
     is_separable = False
     has_dual = False
+    intercept = False
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords
@@ -70,11 +73,6 @@ cdef class BlackBox:
     @property
     def has_bounded_curvature(self):
         return None if self.lipschitz is None else True
-
-    @property
-    def intercept(self):
-        """Always False: no entry of x is treated as an intercept."""
-        return False
 
     def value(self, x):
         """Evaluates the function.

@@ -10,8 +10,7 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy.linalg import Matrix
-from tmacpy.linalg._convexity import _SLACK, _is_semidefinite
-from tmacpy.linalg._spectrum import ritz_range
+from tmacpy.linalg._convexity import is_semidefinite, seems_convex
 from tmacpy.linalg._square import by_rows, symmetric_part
 from tmacpy.operators._labels import signs_of
 
@@ -22,7 +21,7 @@ cdef class _Affine(Smooth):
     cdef object origin_array, diagonal_array
     cdef const double* diagonal
 
-    cdef int _take(self, matrix, str name) except -1:
+    def __init__(self, matrix, str name):
         self.adopt(matrix, name)
         _checks.square(name, self.matrix.shape)
         self.diagonal_array = np.zeros(self.size)
@@ -30,7 +29,6 @@ cdef class _Affine(Smooth):
             self.diagonal_array[:] = self.matrix._array().diagonal()
         self.diagonal = <const double*>address(self.diagonal_array)
         self.quadratic = self.slope_is_product = self.product_is_gradient = True
-        return 0
 
 
 cdef class Quadratic(_Affine):
@@ -51,22 +49,19 @@ cdef class Quadratic(_Affine):
     """
 
     def __init__(self, Q, c=None):
-        self._take(symmetric_part(Q, "Q"), "Q")
-        self.origin_array = np.zeros(self.size)
-        if c is not None:
-            self.origin_array = _checks.data_vector("c", c, self.size)
+        super().__init__(symmetric_part(Q, "Q"), "Q")
+        c = np.zeros(self.size) if c is None else c
+        self.origin_array = _checks.data_vector("c", c, self.size)
         self.origin = <const double*>address(self.origin_array)
 
     @property
     def is_convex(self):
         """Whether Q is semidefinite. It takes a factorization; for a large Q, an estimate."""
-        return self._seems_convex and _is_semidefinite(self.matrix)
+        return self._seems_convex and is_semidefinite(self.matrix)
 
     @property
     def _seems_convex(self):
-        """False if a few Lanczos steps find negative curvature."""
-        least, largest = ritz_range(self._curve, self.size)
-        return least >= -_SLACK * largest
+        return seems_convex(self._curve, self.size)
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
         return (
@@ -85,7 +80,7 @@ cdef class LinearEquations(_Affine):
     """For the Jacobi map: D⁻¹(A x − b) stands for a gradient, ‖A x − b‖ for a value."""
 
     def __init__(self, A, b):
-        self._take(A, "A")
+        super().__init__(A, "A")
         if not self.diagonal_array.all():
             j = np.argmin(self.diagonal_array != 0)
             raise ValueError(f"A[{j}, {j}] is 0, but the Jacobi map divides by the diagonal")

@@ -50,9 +50,10 @@ cdef class QuadraticModel(Smooth):
         for k in range(chosen.count):
             offsets[k + 1] = offsets[k] + column_of(&self.loss.columns, index_at(chosen, k)).count
         cdef Py_ssize_t* picks = self.arena.indices(chosen.count)
+        cdef Py_ssize_t nnz = offsets[chosen.count]
         cdef bint views = (
             self.loss.quadratic and self.loss.weights == NULL and self.loss.curvature == 1
-            and damping == 0 and offsets[chosen.count] > LONG_COLUMN * chosen.count
+            and damping == 0 and nnz > LONG_COLUMN * chosen.count
         )
         self.columns = self.loss.columns
         self.columns.n_stored, self.columns.n_viewed = chosen.count, self.columns.n_stored
@@ -61,13 +62,11 @@ cdef class QuadraticModel(Smooth):
             for k in range(chosen.count):
                 picks[k] = index_at(chosen, k)
         else:
-            self.columns.values = self.arena.doubles(offsets[chosen.count])
-        if not views and self.loss.columns.offsets != NULL:
-            self.columns.offsets = offsets
-            self.columns.rows = <int32_t*>self.arena.take(offsets[chosen.count], sizeof(int32_t))
-
-        self.parts = self.team.parts_for(20.0 * self.columns.n_rows)
-        if not views:
+            self.columns.values = self.arena.doubles(nnz)
+            if self.loss.columns.offsets != NULL:
+                self.columns.offsets = offsets
+                self.columns.rows = <int32_t*>self.arena.take(nnz, sizeof(int32_t))
+            self.parts = self.team.parts_for(20.0 * self.columns.n_rows)
             self.team.run(<Task>self._take_roots, <void*>self, self.parts)
         self.parts = split_by_nonzeros(self.team, &self.loss.columns, chosen, self.cuts)
         self.team.run(<Task>self._copy_columns, <void*>self, self.parts)
