@@ -46,6 +46,8 @@ cdef class GradientEstimator:
     cdef Cache remembered  # its slopes, one for each sample
     cdef double* vector  # of n entries, for the leading thread
 
+    cdef void read_point(self, double* x) noexcept nogil
+    cdef void write_point(self, const double* x) noexcept nogil
     cdef void differentiate(self, Scratch* arrays, Indices samples) noexcept nogil
     cdef void add_samples(self, Scratch* arrays, Step* step) noexcept nogil
     cdef void add_memory(self, Scratch* arrays, Indices coordinates) noexcept nogil

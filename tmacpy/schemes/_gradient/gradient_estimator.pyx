@@ -44,6 +44,16 @@ cdef class GradientEstimator:
             self.remembered.product = self.arena.doubles(self.m)
         fill(self.remembered.slope, self.m, 0)
 
+    cdef void read_point(self, double* x) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            x[j] = self.entries[j].x
+
+    cdef void write_point(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.entries[j].x = x[j]
+
     cdef void differentiate(self, Scratch* arrays, Indices samples) noexcept nogil:
         """Sets the changes φ_i' − s_i."""
         cdef const Entry* entries = self.entries
@@ -140,9 +150,7 @@ cdef class GradientEstimator:
 
     cdef int take_snapshot(self) except -1 nogil:
         """Remembers the slopes of all samples at x."""
-        cdef Py_ssize_t j
-        for j in range(self.n):
-            self.vector[j] = self.entries[j].x
+        self.read_point(self.vector)
         rebuild_cache(self.loss, self.products, self.vector, &self.remembered)
         return self.add_up()
 
@@ -158,7 +166,7 @@ cdef class GradientEstimator:
 
     def begin_epoch(self, x, bint first):
         """Renews the memory, for a caller of `estimate`."""
-        store_point(self, <const double*>address(x))
+        self.write_point(<const double*>address(x))
         with nogil:
             if self.memory == SVRG or (first and self.memory != FORGET):
                 self.take_snapshot()
@@ -174,16 +182,10 @@ cdef class GradientEstimator:
         arrays.sums = arrays.x = arrays.direction = self.vector  # only `gradient` is kept
         step.samples = indices_of(<const Py_ssize_t*>address(samples), len(samples))
         step.coordinates = indices_of(NULL, self.n)
-        store_point(self, <const double*>address(x))
+        self.write_point(<const double*>address(x))
         with nogil:
             self.differentiate(&arrays, step.samples)
             self.add_samples(&arrays, &step)
             self.add_memory(&arrays, step.coordinates)
             self.remember(&arrays, step.samples)
         return gradient
-
-
-cdef void store_point(GradientEstimator estimator, const double* x) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(estimator.n):
-        estimator.entries[j].x = x[j]

@@ -19,8 +19,7 @@ from tmacpy.schemes._gradient.gradient_estimator import Memory
 from tmacpy.schemes._gradient.gradient_method import GradientMethod
 from tmacpy.schemes._gradient.oracle import Oracle
 from tmacpy.schemes._gradient.python_policy import PythonPolicy
-from tmacpy.schemes._gradient.stochastic_iteration import StochasticIteration
-from tmacpy.schemes._gradient.stochastic_update import Order, StochasticUpdate
+from tmacpy.schemes._gradient.stochastic_iteration import Order, StochasticIteration, StochasticUpdate
 from tmacpy.schemes._needs import Need, bounded_curvature, check_needs
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Iteration

@@ -14,7 +14,7 @@ from tmacpy._checks import Vector
 from tmacpy.operators._smooth.row_sums import RowSums
 from tmacpy.schemes._gradient.gradient_estimator import GradientEstimator, Memory
 from tmacpy.schemes._gradient.prox_gradient import ProxGradient
-from tmacpy.schemes._gradient.stochastic_update import Order
+from tmacpy.schemes._gradient.stochastic_iteration import Order
 from tmacpy.schemes._optimality.summed_problem import SummedProblem
 
 

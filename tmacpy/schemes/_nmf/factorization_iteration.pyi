@@ -1,7 +1,10 @@
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.linalg._matrix import Matrix
-from tmacpy.schemes.interface import Certificate, Iteration
+from tmacpy.schemes.interface import Certificate, Iteration, Update
+
+class FactorUpdate(Update):
+    def __init__(self, rank: int, size: int) -> None: ...
 
 class Factors:
     def __init__(

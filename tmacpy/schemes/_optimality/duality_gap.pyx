@@ -7,13 +7,25 @@ for the lack of a minimizer.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
+from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport column_dot, indices_of
-from tmacpy.operators.interface cimport weight_of
-from tmacpy.schemes.interface cimport Coordinate, Iteration, Survey, step_for
+from tmacpy.operators.interface cimport Loss, weight_of
+from tmacpy.schemes._optimality.dual_correction cimport Correction
+from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
+from tmacpy.schemes._optimality.objective cimport Objective
+from tmacpy.schemes._optimality.recession cimport Recession
+from tmacpy.schemes._optimality.rounding cimport Rounding
+from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, Survey, step_for
 
 # An objective this many times its first value has diverged.
 cdef double BLOW_UP = 1e12
+
+
+cdef enum RoundingAllowance:  # for a G_j beyond its dual radius; each includes those before it
+    SUM_ROUNDING
+    SLOPE_ROUNDING
+    NO_ROOM  # the radius is 0
 
 
 cdef inline double ratio(double gap, double scale) noexcept nogil:
@@ -24,6 +36,19 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
 
 
 cdef class DualityGap(FenchelGap):
+    cdef Objective objective
+    cdef Loss loss
+    cdef Rounding rounding
+    cdef Correction correction
+    cdef Recession recession
+    cdef double tol
+    cdef double ceiling  # an objective above it has diverged
+    cdef Arena scratch
+    cdef double* dual  # before scaling
+    cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
+    cdef RoundingAllowance allowance  # in force
+    cdef double error_bound  # times a column's norm, it bounds the rounding of G_j
+
     def __init__(self, Objective objective not None, double tol):
         super().__init__(objective.penalty, objective.loss.size, objective.loss.intercept)
         self.objective, self.loss, self.x = objective, objective.loss, objective.x
@@ -39,12 +64,6 @@ cdef class DualityGap(FenchelGap):
         return self.recession.prepare()
 
     cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
-        self._measure_gap(measures)
-        measures.blown_up = not self.objective.value() <= self.ceiling
-        measures.unbounded = not measures.blown_up and self.recession.found()
-        return 0
-
-    cdef int _measure_gap(self, Measures* measures) except -1 nogil:
         """Also brings the survey up to date."""
         cdef Survey* survey = &self.objective.survey
         self.objective.rebuild()
@@ -63,6 +82,8 @@ cdef class DualityGap(FenchelGap):
         else:
             measures.gap = ratio(fabs(gap), self.objective.scale())
             measures.residual = sqrt(self.movement / (2 * excess)) if excess > 0 else measures.gap
+        measures.blown_up = not self.objective.value() <= self.ceiling
+        measures.unbounded = not measures.blown_up and self.recession.found()
         return 0
 
     cdef bint _is_at_floor(self, double gap) noexcept nogil:
@@ -106,7 +127,7 @@ cdef class DualityGap(FenchelGap):
         cdef Py_ssize_t j, k
         for k in range(cut(survey.count, part, parts), cut(survey.count, part + 1, parts)):
             j = survey.live[k].index
-            if j == self.loss.columns.n_stored:
+            if j == self.loss.columns.n_stored:  # the intercept
                 survey.live[k].gradient = 0
             else:
                 survey.live[k].gradient = column_dot(&self.loss.columns, j, self.dual)

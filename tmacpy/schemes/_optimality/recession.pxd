@@ -1,10 +1,8 @@
-from tmacpy._native.memory cimport Arena
 from tmacpy.schemes._optimality.objective cimport Objective
 
 
 cdef class Recession:
     cdef Objective objective
-    cdef Arena arena
     cdef Py_ssize_t* free
     cdef Py_ssize_t n_free
     cdef double* previous

@@ -16,14 +16,13 @@ cdef class Recession:
 
     def __cinit__(self, Objective objective not None):
         self.objective = objective
-        self.arena = Arena()
 
     cdef int prepare(self) except -1 nogil:
         cdef const Coordinate* coordinate
         cdef Py_ssize_t k
         if self.objective.loss.quadratic:
             return 0
-        self.free = self.arena.indices(self.objective.survey.count)
+        self.free = self.objective.arena.indices(self.objective.survey.count)
         for k in range(self.objective.survey.count):
             coordinate = &self.objective.survey.live[k]
             if coordinate.radius == 0 and not (
@@ -35,9 +34,9 @@ cdef class Recession:
                 self.along_a_column |= self.objective.loss.recedes(
                     column_of(&self.objective.loss.columns, coordinate.index), 0
                 )
-        self.previous = self.arena.doubles(self.n_free)
-        self.direction = self.arena.doubles(self.n_free)
-        self.image = self.arena.doubles(self.objective.loss.columns.n_rows)
+        self.previous = self.objective.arena.doubles(self.n_free)
+        self.direction = self.objective.arena.doubles(self.n_free)
+        self.image = self.objective.arena.doubles(self.objective.loss.columns.n_rows)
         fill(self.previous, self.n_free, 0)
         return 0
 

@@ -15,8 +15,9 @@ from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.operators._expression.nodes cimport Node, values_of
+from tmacpy.operators._expression.program cimport Program
 from tmacpy.operators.interface cimport weight_of
-from tmacpy.schemes.interface cimport Iteration, Measures
+from tmacpy.schemes.interface cimport Certificate, Iteration, Measures
 
 import numpy as np
 
@@ -29,6 +30,29 @@ cdef class Residual(Certificate):
 
     With `probes`, T may be called at 0, which gives a reference that x0 cannot inflate.
     """
+
+    cdef Program program
+    cdef readonly object solution
+    cdef object arrays
+    cdef const double* z
+    cdef double* x  # the solution
+    cdef Py_ssize_t counted  # its entries, without an intercept
+    cdef const double* dual_weights  # NULL for all ones
+    cdef const double* primal_weights
+    cdef const double* gains  # of each register
+    cdef const int* maps_after  # pairs of registers
+    cdef Py_ssize_t n_pairs
+    cdef double tol, first_dual, first_primal
+    cdef bint probes
+    cdef double length  # of z − T z, at the last measure
+    cdef double ceiling  # a length above it has diverged
+    # The norm in progress.
+    cdef const double* values
+    cdef const double* others
+    cdef const double* weights
+    cdef double* sums
+    cdef double scale
+    cdef int parts
 
     def __init__(
         self, Program program not None, z, dual_weights, primal_weights, tol, bint probes, plan
@@ -46,8 +70,10 @@ cdef class Residual(Certificate):
         self.primal_weights = <const double*>address(primal_weights)
 
     cdef int prepare(self) except -1 nogil:
-        """The references are T(0) and the dual scale at 0, or else there. If T(0) = 0, z gives
-        them.
+        """Finds the references, which stand in for scales that vanish at the solution.
+
+        They are ‖T(0)‖ and the dual scale at 0, or at T(0) if that is zero. Where T(0) is zero or
+        may not be computed, they are ‖z‖ and the dual scale at z.
         """
         cdef double* image = values_of(&self.program.whole, self.program.output)
         if self.probes:
@@ -144,7 +170,7 @@ cdef class Residual(Certificate):
         return longest if longest >= 0 else self._norm(0, -1, self.primal_weights)
 
     cdef double _rounding(self, const double* weights) noexcept nogil:
-        """Of z; and of a point that a map passes on, where a gain enlarges it."""
+        """The rounding error of z, or of a point that a map passes on and a gain enlarges."""
         cdef double passed, largest = self._norm(0, -1, weights)
         cdef void* node
         cdef int k, target
@@ -158,7 +184,7 @@ cdef class Residual(Certificate):
         return DBL_EPSILON / 2 * largest
 
     cdef double _norm(self, int number, int less, const double* weights) noexcept nogil:
-        """Of a register, less another unless that is −1."""
+        """The weighted norm of a register, less another unless `less` is −1."""
         self.values, self.weights = values_of(&self.program.whole, number), weights
         self.others = values_of(&self.program.whole, less) if less >= 0 else NULL
         cdef double total = self._squares(1)

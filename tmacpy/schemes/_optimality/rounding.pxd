@@ -1,4 +1,3 @@
-from tmacpy._native.memory cimport Arena
 from tmacpy.operators.interface cimport Loss
 from tmacpy.schemes._optimality.objective cimport Objective
 
@@ -6,7 +5,6 @@ from tmacpy.schemes._optimality.objective cimport Objective
 cdef class Rounding:
     cdef Objective objective
     cdef Loss loss
-    cdef Arena arena
     cdef double* magnitudes  # |A| |x|
     cdef double* curvatures
     cdef bint known

@@ -11,12 +11,11 @@ from tmacpy.operators.interface cimport weight_of
 cdef class Rounding:
     def __cinit__(self, Objective objective not None):
         self.objective, self.loss = objective, objective.loss
-        self.arena = Arena()
-        self.magnitudes = self.arena.doubles(self.loss.columns.n_rows)
-        self.curvatures = self.arena.doubles(self.loss.columns.n_rows)
+        self.magnitudes = objective.arena.doubles(self.loss.columns.n_rows)
+        self.curvatures = objective.arena.doubles(self.loss.columns.n_rows)
 
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil:
-        """Of a_j · slope: that of the sum alone, or with the error that the slope brings in."""
+        """The rounding of a_j · slope: of the sum alone, or with that of the slope itself."""
         cdef Column column = column_of(&self.loss.columns, j)
         cdef double size, total = 0
         cdef Py_ssize_t i, k

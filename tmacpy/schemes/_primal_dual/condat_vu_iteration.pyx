@@ -171,6 +171,7 @@ cdef inline double record(
     return movement
 
 
-def tile_starts(cuts):
+cdef object tile_starts(cuts):
+    """The first cut at or after each multiple of TILE."""
     wanted = np.append(np.arange(0, cuts.max(), TILE), cuts.max())
     return np.unique(cuts[np.searchsorted(cuts, wanted)]).astype(np.intp)

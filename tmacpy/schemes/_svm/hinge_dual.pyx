@@ -12,7 +12,7 @@ g_i. The squared hinge adds 1 / C_i there, and lifts the cap.
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from tmacpy._native.memory cimport Arena, address
+from tmacpy._native.memory cimport address
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport Column, column_dot, column_of, indices_of, row_of
 from tmacpy.operators.interface cimport Loss, Penalty, Piece
@@ -100,7 +100,7 @@ cdef class MultiplierStep(OuterStep):
         self.factors = self.repeats + len(ridges)
 
     cdef int64_t take(self, Iteration iteration, int64_t epochs, int64_t budget) except -1 nogil:
-        """It is a part of the epoch before it."""
+        """Moves the multipliers. That counts as a part of the epoch before it."""
         self.objective.rebuild()
         if self._move_origin():
             self._rescale()
@@ -165,7 +165,6 @@ cdef class HingeGap(Certificate):
     cdef Loss loss
     cdef HingeConjugate box
     cdef MultiplierStep multipliers  # None where no row has a proximal term
-    cdef Arena arena
     cdef object arrays
     cdef const double* ridges  # ρ
     cdef const double* scales  # t
@@ -186,15 +185,15 @@ cdef class HingeGap(Certificate):
     ):
         self.objective, self.loss, self.box = objective, objective.loss, objective.penalty
         self.multipliers, self.has_intercept = multipliers, ridges.min() == 0
-        self.arena, self.arrays = Arena(), (ridges, scales, weights, features, lone)
+        self.arrays = ridges, scales, weights, features, lone
         self.features, self.n_lone = <Py_ssize_t*>address(features), len(lone[0])
         self.lone_features = <int32_t*>address(lone[0])
         self.lone_samples, self.lone_values = <int32_t*>address(lone[1]), <double*>address(lone[2])
         self.ridges, self.scales = <double*>address(ridges), <double*>address(scales)
         self.weights = <double*>address(weights)
-        self.slack = self.arena.doubles(self.loss.size)
-        self.balanced = self.arena.doubles(self.loss.size)
-        self.image = self.arena.doubles(self.loss.columns.n_rows)
+        self.slack = objective.arena.doubles(self.loss.size)
+        self.balanced = objective.arena.doubles(self.loss.size)
+        self.image = objective.arena.doubles(self.loss.columns.n_rows)
 
     cdef int prepare(self) except -1 nogil:
         cdef double at_zero = 0  # the hinge objective
