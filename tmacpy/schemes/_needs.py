@@ -1,14 +1,22 @@
 """What a scheme needs of its functions, as data, and the check of it.
 
-A scheme lists `Need`s in its class attribute `needs`, and its constructor calls `check_needs`.
+A scheme lists `Need`s in its class attribute `needs`, and has `Kinds` in `_kinds`. Its
+constructor calls `check_parts`.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tmacpy._warnings import warn
-from tmacpy.operators import Loss, Penalty, Proximable, Quadratic, Smooth
+from tmacpy.operators import BlackBox, Loss, Penalty, Proximable, Quadratic, Smooth
 from tmacpy.operators._subclasses import require_dual, require_operator
+
+_KIND_NAMES = {  # every other kind is a smooth function
+    Loss: "a loss, such as LogisticLoss",
+    Penalty: "a penalty, such as L1",
+    Proximable: "a penalty or a set, such as L1",
+    Proximable | Smooth: "a function or a set, such as L1",
+}
 
 
 def is_nonconvex(function: Any) -> bool:
@@ -28,6 +36,16 @@ _TRAITS: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 
 
+class Kinds(NamedTuple):
+    """The class that each of a scheme's functions must have, by the name of its argument."""
+
+    f: Any = Smooth
+    g: Any = Proximable
+    h: Any = Proximable
+    functions: Any = Smooth
+    T: Any = object  # its forward steps, which the algebra has checked
+
+
 class Need(NamedTuple):
     """A trait that some of a scheme's functions must have.
 
@@ -43,8 +61,6 @@ class Need(NamedTuple):
         A scheme that does without the trait, as a phrase that follows "Use".
     strict : bool
         Whether a mismatch is an error. If it only voids a proof of convergence, it is a warning.
-    when : callable or None
-        Given the scheme, whether the need applies to its options.
     """
 
     parts: str
@@ -52,7 +68,6 @@ class Need(NamedTuple):
     reason: str
     remedy: str
     strict: bool = True
-    when: Callable[[Any], object] | None = None
 
 
 def convex(parts: str) -> Need:
@@ -67,20 +82,15 @@ def bounded_curvature(parts: str) -> Need:
     return Need(parts, "bounded curvature", reason, "FISTA with a BlackBox, which backtracks")
 
 
-def check_needs(scheme: Any, **parts: Any) -> None:
-    """Raises or warns where the functions lack a native method, or a trait in `scheme.needs`.
-
-    Each part is a function, a tuple of functions, or None.
-    """
-    groups = {name: part if isinstance(part, tuple) else (part,) for name, part in parts.items()}
-    named = [(name, f) for name, group in groups.items() for f in group if f is not None]
-    for _, function in named:
+def check_parts(scheme: Any, **parts: Any) -> None:
+    """Raises or warns where a function is of the wrong kind, or lacks a native method or trait."""
+    for name, function in parts.items():
+        _check_kind(name, function, getattr(scheme._kinds, name))
         _check_subclass(function)
     for need in sorted(scheme.needs, key=lambda need: not need.strict):
         lacks, phrase = _TRAITS[need.trait]
-        for name, function in named:
-            applies = name in need.parts.split() and (need.when is None or need.when(scheme))
-            if applies and lacks(function):
+        for name, function in parts.items():
+            if name in need.parts.split() and function is not None and lacks(function):
                 text = (
                     f"{type(scheme).__name__} needs {name} {phrase}, because {need.reason}; "
                     f"that does not hold for {function}. Use {need.remedy}"
@@ -97,6 +107,18 @@ def has_duality_gap(f: object, g: object) -> bool:
     require_dual(f)
     require_dual(g)
     return True
+
+
+def _check_kind(name: str, function: object, kind: Any) -> None:
+    if isinstance(function, kind):
+        return
+    if isinstance(function, BlackBox):
+        raise TypeError(
+            f"{name} is a BlackBox, which has no cheap partial derivatives for this scheme; "
+            "FISTA, AcceleratedGradient and ProxGradient take one as f"
+        )
+    expected = _KIND_NAMES.get(kind, "a smooth function, such as LogisticLoss")
+    raise TypeError(f"{name} must be {expected}, not {type(function).__name__}")
 
 
 def _check_subclass(function: Any) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.schemes._needs import Need
+from tmacpy.schemes._needs import Kinds, Need
 from tmacpy.schemes.interface import Certificate, Iteration
 
 CHECKS_EACH_EPOCH = (
@@ -100,6 +100,7 @@ class Scheme(ABC):
     max_epochs: int | None = None
     endings: Mapping[str, str] = {}
     needs: tuple[Need, ...] = ()
+    _kinds = Kinds()
     _certificates: tuple[Certificate, ...] = ()  # which `solve` attaches after the scheme's own
     _descends = False  # whether a safe step never raises the objective
 

@@ -1,31 +1,12 @@
-"""Default steps, and checks of a scheme's parts."""
+"""Default steps, and the test of given ones."""
 
 import numpy as np
 
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
 from tmacpy.linalg._spectrum import ritz_range
-from tmacpy.operators import BlackBox, GroupL2, Loss, Penalty, Proximable, Smooth
+from tmacpy.operators import GroupL2, Penalty, Proximable, Smooth
 from tmacpy.operators._expression.plan import partition
-
-_KINDS: dict[object, str] = {
-    Smooth: "a smooth function, such as LogisticLoss",
-    Loss: "a loss, such as LogisticLoss",
-    Penalty: "a penalty, such as L1",
-    Proximable: "a penalty or a set, such as L1",
-    Proximable | Smooth: "a function or a set, such as L1",
-}
-
-
-def check_kinds(**parts: tuple[object, object]) -> None:
-    for name, (part, kind) in parts.items():
-        if isinstance(part, BlackBox):
-            raise TypeError(
-                f"{name} is a BlackBox, which has no cheap partial derivatives for this scheme; "
-                "FISTA, AcceleratedGradient and ProxGradient take one as f"
-            )
-        if not isinstance(part, kind):  # type: ignore[arg-type]
-            raise TypeError(f"{name} must be {_KINDS[kind]}, not {type(part).__name__}")
 
 
 def default_step(f: Smooth, *proxes: Proximable | Smooth) -> float | Vector:

@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Proximable, Smooth, SquaredL2, Zero
+from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
-from tmacpy.schemes._needs import bounded_curvature, check_needs, has_duality_gap
+from tmacpy.schemes._needs import bounded_curvature
 from tmacpy.schemes._optimality.duality_gap import DualityGap
-from tmacpy.schemes._scheme import SEPARATED_CLASSES, LongStepScheme, Settings
-from tmacpy.schemes._steps import check_kinds, default_step, warn_of_long_step
+from tmacpy.schemes._scheme import LongStepScheme, Settings
+from tmacpy.schemes._steps import default_step, warn_of_long_step
 from tmacpy.schemes.interface import Iteration
 
 NO_ZEROS = "the penalty sets no coordinate to zero"
 
 
-class ForwardBackward(LongStepScheme):
+class ForwardBackward(CompositeScheme, LongStepScheme):
     """Minimizes f + g by forward-backward splitting, T = prox_g ∘ (I − step ∇f).
 
     A loss with a convex separable penalty is certified by its duality gap, and can use working
@@ -54,27 +55,20 @@ class ForwardBackward(LongStepScheme):
     [2.0, 0.0]
     """
 
-    endings = SEPARATED_CLASSES
+    f: Smooth
     needs = (bounded_curvature("f"),)
     _descends = True
 
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
-        check_kinds(f=(f, Smooth), g=(g, Proximable))
-        check_needs(self, f=f, g=g)
-        self.f, self.g = f, g
+        super().__init__(f, g)
         self.step = None if step is None else _checks.steps(step, f.size)
-        check_sizes(f, g)
-        self.size, self.intercept = f.size - f.intercept, f.intercept
         self.updates, self.reason, self._expression = "coordinate", "", None
-        if not has_duality_gap(f, g):
+        if not self._has_gap:
             step = default_step(f, g) if step is None else step
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
             self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
             self.extrapolated = None
             self.updates, self.reason = self._expression.updates, self._expression.reason
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.f}, {self.g})"
 
     def work(self, size: int) -> int:
         return self._expression.work(size) if self._expression else self.f.matrix.nnz
@@ -136,8 +130,3 @@ class GradientDescent(ForwardBackward):
 
 def sets_zeros(g: Proximable) -> bool:
     return not isinstance(g, Zero | SquaredL2)
-
-
-def check_sizes(f: Smooth, g: Proximable) -> None:
-    if g.size not in (None, f.size - f.intercept):
-        raise ValueError(f"g has {g.size} entries, but f has {f.size - f.intercept} columns")

@@ -2,16 +2,16 @@
 
 from tmacpy._checks import Vector
 from tmacpy.operators import Loss, Penalty
-from tmacpy.schemes._composite.forward_backward import NO_ZEROS, check_sizes, sets_zeros
+from tmacpy.schemes._composite.composite_scheme import CompositeScheme
+from tmacpy.schemes._composite.forward_backward import NO_ZEROS, sets_zeros
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
-from tmacpy.schemes._needs import Need, bounded_curvature, check_needs, has_duality_gap
+from tmacpy.schemes._needs import Kinds, Need, bounded_curvature
 from tmacpy.schemes._optimality.duality_gap import DualityGap
-from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, SEPARATED_CLASSES, LongStepScheme, Settings
-from tmacpy.schemes._steps import check_kinds
+from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Settings
 from tmacpy.schemes.interface import Iteration
 
 
-class ProxNewton(LongStepScheme):
+class ProxNewton(CompositeScheme, LongStepScheme):
     """Minimizes a loss f plus a convex penalty g by the proximal Newton method.
 
     That is forward-backward in the metric of the Hessian H of f::
@@ -43,26 +43,16 @@ class ProxNewton(LongStepScheme):
     [2.0, 0.0]
     """
 
+    f: Loss
     accelerated = True
     needs = (
         Need("f g", "dual", "it screens and stops by the duality gap", "ForwardBackward"),
         bounded_curvature("f"),
     )
-    endings = SEPARATED_CLASSES
+    _kinds = Kinds(f=Loss, g=Penalty)
 
     def __init__(self, f: Loss, g: Penalty) -> None:
-        check_kinds(f=(f, Loss), g=(g, Penalty))
-        check_needs(self, f=f, g=g)
-        has_duality_gap(f, g)  # raises if a method is missing
-        check_sizes(f, g)
-        self.f, self.g = f, g
-        self.size, self.intercept = f.size - f.intercept, f.intercept
-
-    def __repr__(self) -> str:
-        return f"ProxNewton({self.f}, {self.g})"
-
-    def work(self, size: int) -> int:
-        return self.f.matrix.nnz
+        super().__init__(f, g)
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         reasons = {"check_every": CHECKS_EACH_EPOCH}

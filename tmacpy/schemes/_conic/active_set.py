@@ -107,13 +107,12 @@ class ActiveSetFinish(OuterStep):
         targets = np.where(active, np.where(multipliers > 0, self._upper, self._lower), 0)
         z, moving = np.append(np.where(active[:n], targets[:n], x), multipliers[n:]), active.copy()
         moving[:n] = ~active[:n]
-        shift = np.where(moving, _RIDGE, _ABSENT) * np.repeat(
-            [1 / weight, -weight], [n, len(z) - n]
-        )
-        for _ in range(_REFINEMENTS if self._factors.factorize(shift) >= 0 else 0):
-            slope = data.Q._sums(z[:n])[0] + data.c + data.A._sums(z[n:], transposed=True)[0]
-            error = np.append(slope, data.A._sums(z[:n])[0] - targets[n:])
-            z -= self._factors.solve(error * moving) * moving
+        units = np.repeat([1 / weight, -weight], [n, len(z) - n])
+        if self._factors.factorize(np.where(moving, _RIDGE, _ABSENT) * units) >= 0:
+            for _ in range(_REFINEMENTS):
+                slope = data.Q._sums(z[:n])[0] + data.c + data.A._sums(z[n:], transposed=True)[0]
+                error = np.append(slope, data.A._sums(z[:n])[0] - targets[n:])
+                z -= self._factors.solve(error * moving) * moving
         return z[:n].clip(data.lb, data.ub), z[n:]
 
     def _search(

@@ -64,11 +64,9 @@ class ConicData:
         if not blocks:  # the schemes need a row
             blocks, self.rows = [Matrix(empty_storage((1, n)))], 1
             lower, upper = _interval(("", ""), (None, None), 1)
-        self.A = (
-            blocks[0]
-            if len(blocks) == 1
-            else Matrix(sp.vstack([b._array() for b in blocks], "csc"))
-        )
+        self.A = blocks[0]
+        if len(blocks) > 1:
+            self.A = Matrix(sp.vstack([block._array() for block in blocks], "csc"))
 
         coefficients = _largest_by(self.A, axis=0)
         self.row_scales, self.column_scales = rows, columns = self._equilibrate()
@@ -81,10 +79,8 @@ class ConicData:
         noise = self.limit_noise.certain
         self.conflict = _conflict("row", lower, upper, noise / rows[: self.rows])
         self.conflict = self.conflict or _conflict("variable", lb, ub, noise * columns)
-        self.lower, self.upper = (
-            np.minimum(lower, upper) * rows[: self.rows],
-            upper * rows[: self.rows],
-        )
+        self.lower = np.minimum(lower, upper) * rows[: self.rows]
+        self.upper = upper * rows[: self.rows]
         self.lb, self.ub = np.minimum(lb, ub) / columns, ub / columns
         self.apex = -np.concatenate([[], *shifts]) * rows[self.rows :]
 
@@ -133,10 +129,8 @@ class ConicData:
                 break
             scales /= np.sqrt(largest)
         scales[:] = 2 ** np.round(np.log2(scales))
-        self.A, self.Q = (
-            self.A._scaled(scales[n:], scales[:n]),
-            self.Q._scaled(scales[:n], scales[:n]),
-        )
+        self.A = self.A._scaled(scales[n:], scales[:n])
+        self.Q = self.Q._scaled(scales[:n], scales[:n])
         return scales[n:], scales[:n]
 
 

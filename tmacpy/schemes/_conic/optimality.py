@@ -30,7 +30,7 @@ class Optimality:
         self._least_dual_scale = costs.min(initial=self.dual_scale)
 
     def clean(self, y: Vector) -> Vector:
-        """Without the multipliers of bounds that do not exist."""
+        """A copy of y without the multipliers of limits that do not exist."""
         data, y = self.data, y.copy()
         rows = y[: data.rows]
         rows[np.isinf(np.where(rows > 0, data.upper, data.lower))] = 0

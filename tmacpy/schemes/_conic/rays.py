@@ -29,11 +29,8 @@ class Rays:
 
     def of_infeasibility(self, y: Vector, x: Vector, refine: bool) -> Vector | None:
         """Farkas: yᵀA x is at most one number by the rows, and above it by the bounds on x."""
-        data, length, y = (
-            self._data,
-            self._optimality.length,
-            self._optimality.clean(_pruned(y, 1e-12)),
-        )
+        data, length = self._data, self._optimality.length
+        y = self._optimality.clean(_pruned(y, 1e-12))
         if data.cones:
             y[data.rows :] = -data.cones._project(-y[data.rows :])
         At_y, sizes = data.A._sums(y, transposed=True)
@@ -55,10 +52,8 @@ class Rays:
             return None
         open_ended = np.isinf(data.lb) | np.isinf(data.ub)
         equations = missed | (open_ended & (np.abs(At_y) < 1e-3 * sizes))
-        found = (
-            self.of_infeasibility(v, x, False)
-            for v in _nullified(data.A._array()[:, equations].T, y)
-        )
+        system = data.A._array()[:, equations].T
+        found = (self.of_infeasibility(v, x, False) for v in _nullified(system, y))
         return next((ray for ray in found if ray is not None), None)
 
     def of_unboundedness(self, ray: Vector, y: Vector, refine: bool) -> Vector | None:
@@ -82,11 +77,8 @@ class Rays:
             return None
         largest = data.Q._sums(np.full(len(ray), np.abs(ray).max()))[1]
         curvature = (np.abs(data.Q._sums(ray)[0]) / np.where(largest > 0, largest, 1)).max()
-        if (
-            exact
-            and margin > error * max(_PROOF * dual_scale, 1e3 * np.abs(y).max())
-            and curvature <= 1e-11
-        ):
+        is_proof = exact and margin > error * max(_PROOF * dual_scale, 1e3 * np.abs(y).max())
+        if is_proof and curvature <= 1e-11:
             return ray
         if not (refine and curvature < 1e-2):
             return None

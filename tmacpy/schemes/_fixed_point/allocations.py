@@ -29,9 +29,8 @@ class Allocations:
         The return is piecewise linear in μ, so secants end exactly.
         """
         if self._surplus.max() == 0:  # only the best assets are allowed
-            return self._on_budget(
-                np.where(self._surplus[: len(v)] == 0, v, -np.inf), self.full or self.least > 0
-            )
+            best = np.where(self._surplus[: len(v)] == 0, v, -np.inf)
+            return self._on_budget(best, self.full or self.least > 0)
         direction = self._surplus[: len(v)] - (0 if self.full else self._surplus[-1])
         low, below = 0.0, self._on_budget(v, self.full)
         high = self._shortfall(below)
@@ -40,9 +39,8 @@ class Allocations:
         while self._shortfall(above := self._on_budget(v + high * direction, self.full)) > 0:
             low, below, high = high, above, 4 * high
         for turn in range(200):
-            if np.array_equal(below > 0, above > 0) and (below.sum() < 1 - 1e-12) == (
-                above.sum() < 1 - 1e-12
-            ):
+            same_budget = (below.sum() < 1 - 1e-12) == (above.sum() < 1 - 1e-12)
+            if same_budget and np.array_equal(below > 0, above > 0):  # both on one linear piece
                 break
             lack, spare = self._shortfall(below), -self._shortfall(above)
             middle = low + (high - low) * (0.5 if turn % 2 else lack / (lack + spare))

@@ -12,8 +12,7 @@ from tmacpy.linalg._convexity import convex_curvature
 from tmacpy.operators import L2Ball, Quadratic
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.splittings import BackwardForward
-from tmacpy.schemes._scheme import Settings
-from tmacpy.schemes.interface import Certificate, Iteration
+from tmacpy.schemes.interface import Certificate
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -34,10 +33,8 @@ class BallQP(BackwardForward):
         start = super().variable(x0, seed) * self._c.any()
         return start if x0 is None else self.operator(start)
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        iteration = super().start(x, settings)
-        iteration.attach(BallGap(self._f, self._c, self._radius, settings.team))
-        return iteration
+    def _second_certificate(self, team: Team) -> Certificate:
+        return BallGap(self._f, self._c, self._radius, team)
 
 
 class BallGap(Certificate):

@@ -9,6 +9,7 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native.team import Team
 from tmacpy._warnings import warn
 from tmacpy.operators import LowRank, Operator, Penalty
 from tmacpy.operators._expression.algebra import VectorFunction, as_operator
@@ -16,7 +17,7 @@ from tmacpy.operators._expression.plan import Plan
 from tmacpy.operators._expression.program import Program
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.expression_iteration import ExpressionIteration
-from tmacpy.schemes._needs import Need, bounded_curvature, check_needs
+from tmacpy.schemes._needs import Need, bounded_curvature, check_parts
 from tmacpy.schemes._optimality.residual import Residual
 from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes._steps import step_excess, warn_of_long_step
@@ -101,7 +102,9 @@ class FixedPoint(Scheme):
         self._objective = objective
         self._sums_objective = objective is None  # whether the program is to compute it
         self._plan = plan = Plan(self.operator, self.solution)
-        check_needs(self, T=tuple(leaf.function for leaf in plan.leaves if leaf.kind == "forward"))
+        for leaf in plan.leaves:
+            if leaf.kind == "forward":
+                check_parts(self, T=leaf.function)
         last = plan.outermost
         self._settles = solution is None and last is not None and last.kind == "backward"
         if self._settles and not (
@@ -156,8 +159,12 @@ class FixedPoint(Scheme):
         residual = Residual(program, z, *self._norm_weights, settings.tol, probes, self._plan)
         iteration.solution = residual.solution
         iteration.attach(residual)
-        if self._objective:
-            iteration.attach(GivenObjective(self._objective))
+        if certificate := self._second_certificate(settings.team):
+            iteration.attach(certificate)
+
+    def _second_certificate(self, team: Team) -> Certificate | None:
+        """A test that follows the residual, and supplies the objective."""
+        return GivenObjective(self._objective) if self._objective else None
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         if self.updates == "full":
@@ -182,7 +189,7 @@ class FixedPoint(Scheme):
         return twin
 
     def _takes_zero(self, x: Vector) -> bool:
-        """A user's function need not be defined there."""
+        """Whether T is finite at 0, where a user's function need not be defined."""
         try:
             with np.errstate(all="ignore"):
                 return bool(x.any() and np.isfinite(self.operator(0 * x)).all())

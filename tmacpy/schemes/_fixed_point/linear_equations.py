@@ -15,8 +15,7 @@ from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import Jacobi
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
-from tmacpy.schemes._scheme import Settings
-from tmacpy.schemes.interface import Certificate, Iteration
+from tmacpy.schemes.interface import Certificate
 
 
 class LinearEquations(FixedPoint):
@@ -49,10 +48,8 @@ class LinearEquations(FixedPoint):
             twin._plan = self._plan.with_steps_divided(squared**0.5)
         return twin
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        iteration = super().start(x, settings)
-        iteration.attach(LinearResidual(self._matrix, self._diagonal, self._b, settings.team))
-        return iteration
+    def _second_certificate(self, team: Team) -> Certificate:
+        return LinearResidual(self._matrix, self._diagonal, self._b, team)
 
 
 class LinearResidual(Certificate):

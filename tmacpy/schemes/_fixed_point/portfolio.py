@@ -18,8 +18,7 @@ from tmacpy.operators import (
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.allocations import Allocations
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
-from tmacpy.schemes._scheme import Settings
-from tmacpy.schemes.interface import Certificate, Iteration
+from tmacpy.schemes.interface import Certificate
 
 _EPSILON = float(np.finfo(float).eps)
 # The weights sum to about 1, so each is known to within this.
@@ -54,10 +53,8 @@ class Portfolio(FixedPoint):
         """Where cash alone will do, it is optimal."""
         return super().variable(x0, seed) * (self._allowed.full or self._allowed.least > 0)
 
-    def start(self, x: Vector, settings: Settings) -> Iteration:
-        iteration = super().start(x, settings)
-        iteration.attach(PortfolioGap(self._f, self._allowed, settings.team))
-        return iteration
+    def _second_certificate(self, team: Team) -> Certificate:
+        return PortfolioGap(self._f, self._allowed, team)
 
 
 class PortfolioGap(Certificate):

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from tmacpy.operators import Identity, Operator, Proximable, Smooth
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
-from tmacpy.schemes._needs import bounded_curvature, check_needs, convex
-from tmacpy.schemes._steps import check_kinds, default_step
+from tmacpy.schemes._needs import Kinds, bounded_curvature, check_parts, convex
+from tmacpy.schemes._steps import default_step
 
 HasProx = Proximable | Smooth
 _I = Identity()
@@ -37,8 +37,10 @@ class ProximalPoint(FixedPoint):
     [3.0, 0.5]
     """
 
+    _kinds = Kinds(g=HasProx)
+
     def __init__(self, g: HasProx, step: ArrayLike = 1.0, *, size: int | None = None) -> None:
-        check_kinds(g=(g, HasProx))
+        check_parts(self, g=g)
         super().__init__(g.prox(step), size=size)
 
 
@@ -74,8 +76,7 @@ class BackwardForward(FixedPoint):
     needs = (bounded_curvature("f"),)
 
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
-        check_kinds(f=(f, Smooth), g=(g, Proximable))
-        check_needs(self, f=f, g=g)
+        check_parts(self, f=f, g=g)
         if step is None:
             step = default_step(f, g)
             self._blocks_at_once = not np.ndim(step)
@@ -115,15 +116,15 @@ class PeacemanRachford(FixedPoint):
     """
 
     needs = (convex("f g"),)
+    _kinds = Kinds(f=HasProx, g=HasProx)
 
     def __init__(
         self, f: HasProx, g: HasProx, step: ArrayLike | None = None, *, size: int | None = None
     ) -> None:
+        check_parts(self, f=f, g=g)
         Q, P = _proxes(f, g, step)
-        check_needs(self, f=f, g=g)
-        super().__init__(
-            Q.reflection() @ P.reflection(), _pick(g, P, f, Q @ P.reflection()), size=size
-        )
+        solution = _pick(g, P, f, Q @ P.reflection())
+        super().__init__(Q.reflection() @ P.reflection(), solution, size=size)
 
 
 class DouglasRachford(FixedPoint):
@@ -156,12 +157,13 @@ class DouglasRachford(FixedPoint):
     """
 
     needs = (convex("f g"),)
+    _kinds = Kinds(f=HasProx, g=HasProx)
 
     def __init__(
         self, f: HasProx, g: HasProx, step: ArrayLike | None = None, *, size: int | None = None
     ) -> None:
+        check_parts(self, f=f, g=g)
         Q, P = _proxes(f, g, step)
-        check_needs(self, f=f, g=g)
         second = Q @ P.reflection()
         super().__init__(_I - P + second, _pick(g, P, f, second), size=size)
 
@@ -204,8 +206,7 @@ class DavisYin(FixedPoint):
     def __init__(
         self, f: Smooth, g: Proximable, h: Proximable, step: ArrayLike | None = None
     ) -> None:
-        check_kinds(f=(f, Smooth), g=(g, Proximable), h=(h, Proximable))
-        check_needs(self, f=f, g=g, h=h)
+        check_parts(self, f=f, g=g, h=h)
         if step is None:
             step = default_step(f, g, h)
             self._blocks_at_once = not np.ndim(step)
@@ -215,8 +216,7 @@ class DavisYin(FixedPoint):
 
 
 def _proxes(f: HasProx, g: HasProx, step: ArrayLike | None) -> tuple[Operator, Operator]:
-    """By default the step is 1, or 1 over the mean curvature of a quadratic."""
-    check_kinds(f=(f, HasProx), g=(g, HasProx))
+    """Both proxes. The default step is 1, or 1 over the mean curvature of a quadratic."""
     if step is None:
         curvatures = [1 / h.coordinate_steps for h in (f, g) if isinstance(h, Smooth)]
         step = 1 / float(np.mean(curvatures[0])) if curvatures else 1.0
@@ -224,8 +224,9 @@ def _proxes(f: HasProx, g: HasProx, step: ArrayLike | None) -> tuple[Operator, O
 
 
 def _pick(first: HasProx, by_first: Operator, second: HasProx, by_second: Operator) -> Operator:
-    """Both proxes return the solution in the limit. A barrier's has a finite objective, a set's
-    is feasible, and a penalty's has exact zeros.
+    """Picks the prox whose output is the result, as both return the solution in the limit.
+
+    A barrier's has a finite objective, a set's is feasible, and a penalty's has exact zeros.
     """
 
     def rank(function: HasProx) -> int:

@@ -11,7 +11,7 @@ from tmacpy.schemes._gradient.accelerated_iteration import (
 )
 from tmacpy.schemes._gradient.gradient_method import GradientMethod
 from tmacpy.schemes._gradient.oracle import Oracle
-from tmacpy.schemes._needs import bounded_curvature, check_needs, convex
+from tmacpy.schemes._needs import bounded_curvature, convex
 from tmacpy.schemes._scheme import Settings, inert_in_full_updates
 from tmacpy.schemes.interface import Iteration
 
@@ -65,7 +65,6 @@ class AcceleratedGradient(GradientMethod):
         stop: str = "certificate",
     ) -> None:
         super().__init__(f, g)
-        check_needs(self, f=f, g=g)
         self.lipschitz = (
             None if lipschitz is None else _checks.number("lipschitz", lipschitz, positive=True)
         )

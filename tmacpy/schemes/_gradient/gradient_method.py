@@ -9,38 +9,25 @@ from tmacpy._checks import Vector
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import BlackBox, Identity, Proximable, Smooth, VectorMap, Zero
 from tmacpy.schemes._candidate import Candidate
+from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
 from tmacpy.schemes._gradient.oracle import GradientIteration
-from tmacpy.schemes._needs import has_duality_gap
+from tmacpy.schemes._needs import Kinds
 from tmacpy.schemes._optimality.duality_gap import DualityGap
 from tmacpy.schemes._optimality.objective import Objective
-from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
-from tmacpy.schemes._steps import check_kinds, default_step, inverse_curvature
+from tmacpy.schemes._scheme import Settings
+from tmacpy.schemes._steps import default_step, inverse_curvature
 from tmacpy.schemes.interface import Certificate
 
 
-class GradientMethod(Scheme):
-    """Minimizes f + g."""
+class GradientMethod(CompositeScheme):
+    """Minimizes f + g, where f may be a black box."""
 
-    size: int
-    endings = SEPARATED_CLASSES
+    _kinds = Kinds(f=Smooth | BlackBox)
 
     def __init__(self, f: Smooth | BlackBox, g: Proximable | None) -> None:
-        self.f, self.g = f, Zero() if g is None else g
-        if not isinstance(f, BlackBox):
-            check_kinds(f=(f, Smooth))
-        check_kinds(g=(self.g, Proximable))
-        self.size, self.intercept = f.size - f.intercept, f.intercept
-        if self.g.size not in (None, self.size):
-            raise ValueError(f"g has {self.g.size} entries, but f has {self.size}")
-        self.g._cuts(self.size)
-        has_duality_gap(f, self.g)  # raises if a method is missing
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.f}, {self.g})"
-
-    def work(self, size: int) -> int:
-        return 0 if isinstance(self.f, BlackBox) else self.f.matrix.nnz
+        super().__init__(f, Zero() if g is None else g)
+        self.g._cuts(self.size)  # raises unless its cells fit
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         if isinstance(self.f, BlackBox):
@@ -48,7 +35,7 @@ class GradientMethod(Scheme):
         return {}
 
     def _curvature(self, x: Vector) -> float:
-        """About L. Of a black box, by differences at x."""
+        """Estimates the Lipschitz constant of ∇f; that of a black box by differences at x."""
         f = self.f
         if isinstance(f, Smooth):
             return self._spectral_curvature
@@ -81,7 +68,7 @@ class GradientMethod(Scheme):
     ) -> None:
         """Forward-backward's duality gap or residual, and then the scheme's `own` test."""
         f, g = self.f, self.g
-        if isinstance(f, Smooth) and has_duality_gap(f, g):
+        if isinstance(f, Smooth) and self._has_gap:
             iteration.objective = Objective(f, g, x, settings.team)
             iteration.attach(DualityGap(iteration.objective, settings.tol))
         else:

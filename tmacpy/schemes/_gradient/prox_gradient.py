@@ -19,8 +19,12 @@ from tmacpy.schemes._gradient.gradient_estimator import Memory
 from tmacpy.schemes._gradient.gradient_method import GradientMethod
 from tmacpy.schemes._gradient.oracle import Oracle
 from tmacpy.schemes._gradient.python_policy import PythonPolicy
-from tmacpy.schemes._gradient.stochastic_iteration import Order, StochasticIteration, StochasticUpdate
-from tmacpy.schemes._needs import Need, bounded_curvature, check_needs
+from tmacpy.schemes._gradient.stochastic_iteration import (
+    Order,
+    StochasticIteration,
+    StochasticUpdate,
+)
+from tmacpy.schemes._needs import Need, bounded_curvature
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import Iteration
 from tmacpy.schemes.policies import Policy
@@ -42,6 +46,12 @@ _NAMED: dict[str, dict[str, Any]] = {
     },
     "observer": {},
 }
+_SEPARABLE_G = Need(
+    "g",
+    "separable",
+    "it takes a step for each coordinate, or moves only some coordinates",
+    "ProxGradient without `smoothing` and `coordinates`, or FISTA",
+)
 NOISY_EPOCHS = 100
 
 
@@ -97,16 +107,7 @@ class ProxGradient(GradientMethod):
     [1.5]
     """
 
-    needs = (
-        bounded_curvature("f"),
-        Need(
-            "g",
-            "separable",
-            "it takes a step for each coordinate, or moves only some coordinates",
-            "ProxGradient without `smoothing` and `coordinates`, or FISTA",
-            when=lambda scheme: scheme.smoothing or scheme.coordinates,
-        ),
-    )
+    needs: tuple[Need, ...] = (bounded_curvature("f"),)
 
     def __init__(
         self,
@@ -122,15 +123,15 @@ class ProxGradient(GradientMethod):
         sparse: bool | None = None,
         observer: Policy | None = None,
     ) -> None:
+        if smoothing is not None or coordinates is not None:
+            self.needs += (_SEPARABLE_G,)
         super().__init__(f, g)
-        self._memory = (
-            _MEMORIES.get(boosting, Memory.FORGET) if isinstance(boosting, str) else Memory.FORGET
-        )
+        self._memory = Memory.FORGET
+        if isinstance(boosting, str) and boosting in _MEMORIES:
+            self._memory = _MEMORIES[boosting]
         self.boosting = None if self._memory else _policy("boosting", boosting)
-        self.smoothing, self.observer = (
-            _policy("smoothing", smoothing),
-            _policy("observer", observer),
-        )
+        self.smoothing = _policy("smoothing", smoothing)
+        self.observer = _policy("observer", observer)
         self._order_name = _checks.choice("order", order, _ORDERS)
         self._order = _ORDERS[order]
         self.batch, self._batches = self._batch_size(batch), 1
@@ -141,16 +142,14 @@ class ProxGradient(GradientMethod):
             self.coordinates = _checks.integer("coordinates", coordinates, 1, f.size)
         self._per_epoch = self._batches * -(-f.size // (self.coordinates or f.size))
 
-        separable = isinstance(self.g, Penalty)
         if self._memory and not self.batch:
             raise ValueError(f"{boosting} remembers the gradients of samples, so it needs a batch")
-        check_needs(self, f=f, g=g)
         obstacles = {
             "it needs a batch, and no sampled coordinates": not self.batch or self.coordinates,
             "these policies change every coordinate": (
                 self.boosting or self.smoothing or self._memory == Memory.AGGREGATED
             ),
-            f"the prox of {self.g} couples the coordinates": not separable,
+            f"the prox of {self.g} couples the coordinates": not isinstance(self.g, Penalty),
         }
         obstacle = next((reason for reason, holds in obstacles.items() if holds), "")
         if sparse is not None and _checks.flag("sparse", sparse) and obstacle:
@@ -159,11 +158,11 @@ class ProxGradient(GradientMethod):
             not obstacle and sp.issparse(self._loss.matrix._array()) if sparse is None else sparse
         )
 
-        noisy = self._batches > 1 and not self._memory
+        self._noisy = self._batches > 1 and not self._memory
         if not (step is None or isinstance(step, str | Policy)):
             step = policies.Constant(_checks.number("step", step, positive=True))
         self.step = _policy("step", step)
-        self.max_epochs = NOISY_EPOCHS if noisy else None
+        self.max_epochs = NOISY_EPOCHS if self._noisy else None
 
     @property
     def _loss(self) -> Loss:
@@ -174,7 +173,7 @@ class ProxGradient(GradientMethod):
         return self.f
 
     def _batch_size(self, batch: int | str | None) -> int | None:
-        """ "auto" gives a step about as many nonzeros as the coordinates that it must update."""
+        """The samples in a step. With "auto" they have about a nonzero for each coordinate."""
         if batch is None or (batch == "auto" and not isinstance(self.f, Loss)):
             return None
         matrix = self._loss.matrix
@@ -197,7 +196,7 @@ class ProxGradient(GradientMethod):
         return np.append(inv_probability, 1.0) if self.intercept else inv_probability
 
     def work(self, size: int) -> int:
-        """Steps on few features would have the threads fight over them."""
+        """With a batch, 0 unless steps are very sparse: threads would contend for features."""
         if not self.batch:
             return super().work(size)
         m, nnz = self._loss.matrix.shape[0], self._loss.matrix.nnz
@@ -206,11 +205,8 @@ class ProxGradient(GradientMethod):
     @property
     def _calls_python(self) -> bool:
         parts = self.boosting, self.smoothing, self.step, self.observer
-        return (
-            any(hasattr(p, "update") for p in parts)
-            or self.g._calls_python
-            or self._loss._calls_python
-        )
+        has_python_policy = any(hasattr(policy, "update") for policy in parts)
+        return has_python_policy or self.g._calls_python or self._loss._calls_python
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         own_draws = "a stochastic step draws by the scheme's own batch, order and coordinates"
@@ -233,17 +229,13 @@ class ProxGradient(GradientMethod):
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         team = settings.team
-        if (
-            self.batch
-            and team.size > 1
-            and settings.mode == "async"
-            and not isinstance(self.g, Penalty)
-        ):
+        is_lock_free = self.batch and team.size > 1 and settings.mode == "async"
+        if is_lock_free and not isinstance(self.g, Penalty):
             raise ValueError(
                 f"without a lock, writes would leave the domain of {self.g}; use mode='locked'"
             )
         self._project(x)
-        chain = self._chain(len(x), team, self._batches > 1 and not self._memory)
+        chain = self._chain(len(x), team, self._noisy)
         size = getattr(self.step, "size", 0) or self._default_size(x)
         update = StochasticUpdate(self, Oracle(self.f, self.g, team), chain, size, settings)
         iteration = StochasticIteration(update, x)
@@ -277,11 +269,8 @@ class ProxGradient(GradientMethod):
         if self.batch and self._batches > 1:
             f, (_, samples, values) = self._loss, self._rows._entries()
             squares = np.bincount(samples, values * values, f.matrix.shape[0]) + f.intercept
-            largest = (
-                f._curvature
-                * len(squares)
-                * np.max(squares * (1 if f._weights is None else f._weights))
-            )
+            weights = 1 if f._weights is None else f._weights
+            largest = f._curvature * len(squares) * np.max(squares * weights)
             curvature = 2 * (largest / self.batch + (1 - 1 / self.batch) * curvature) or 1
         elif self.coordinates and isinstance(self.f, Smooth):
             curvature = min(curvature, self.coordinates / self.f.coordinate_steps.min())

@@ -33,7 +33,7 @@ class AlternatingFactors(Scheme):
         self._matrix = by_rows(A) if self._flipped else A if isinstance(A, Matrix) else Matrix(A)
         array = self._matrix._array().T if self._flipped else self._matrix._array()
         self._transpose = by_rows(array) if sp.issparse(array) else None
-        self.shape = array.shape
+        self._array, self.shape = array, array.shape
         if array.min() < 0:
             i, j = np.unravel_index(array.argmin(), self.shape)
             raise ValueError(f"A[{i}, {j}] is {array[i, j]}, but must be at least 0")
@@ -48,12 +48,10 @@ class AlternatingFactors(Scheme):
         if x0 is None:
             rng = np.random.default_rng(seed)
             start = rng.random(self.size) * 2 * np.sqrt(self._mean / self.rank)
-            if not (self._accelerated and 4 * self.rank + 32 < min(self.shape)):
-                return start
-            array = self._matrix._array().T if self._flipped else self._matrix._array()
-            if not 1e-60 < self._mean < 1e60:  # its products go up to the fourth power
-                return start
-            return spectral_factors(array, self.rank, rng).ravel() + 0.01 * start
+            in_range = 1e-60 < self._mean < 1e60  # its products go up to the fourth power
+            if self._accelerated and 4 * self.rank + 32 < min(self.shape) and in_range:
+                return spectral_factors(self._array, self.rank, rng).ravel() + 0.01 * start
+            return start
         if isinstance(x0, tuple | list) and len(x0) == 2 and np.ndim(x0[0]) == 2:
             shapes = (self.shape[0], self.rank), (self.rank, self.shape[1])
             if tuple(map(np.shape, x0)) != shapes:

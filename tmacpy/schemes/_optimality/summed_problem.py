@@ -74,9 +74,8 @@ class SummedProblem:
         """About the least c with Hessian <= c · diag(metric)."""
         self.sums.majorize()
         roots = np.sqrt(metric)
-        return (
-            ritz_range(lambda v: self.sums.hessian_product(v / roots) / roots, self.size)[1] or 1.0
-        )
+        _, largest = ritz_range(lambda v: self.sums.hessian_product(v / roots) / roots, self.size)
+        return largest or 1.0
 
     def flatness(self) -> float:
         """The rows' curvature at the last check, as a part of the largest."""
@@ -101,10 +100,10 @@ class SummedProblem:
         movement = np.sum((self.forward_backward(x, gradient) - x) ** 2 / self.steps)
         # An exact fit ends at the rounding of its rows, not at 0.
         floor = 1e-16 * abs(self._at_zero) or 1e-300
-        residual = math.sqrt(movement / (2 * max(abs(objective), floor)))
+        size = max(abs(objective), floor)
+        residual = math.sqrt(movement / (2 * size))
         if residual <= self._tol and self.g.has_dual and not self.has_gap:
-            gain = self._newton_gain(x, gradient, self._tol * max(abs(objective), floor))
-            residual = max(residual, gain / max(abs(objective), floor))
+            residual = max(residual, self._newton_gain(x, gradient, self._tol * size) / size)
         gap = rows = math.nan
         if self.has_gap:
             total, rows = self.fenchel.at(x, gradient, slope_sums)

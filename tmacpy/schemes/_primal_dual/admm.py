@@ -146,10 +146,8 @@ class _System:
 
     def factorize(self, weight: float) -> None:
         n, metric = len(self.linear), self.rho / weight
-        if (
-            self.factors.factorize(np.append(metric[:n], -1 / metric[n:])) < 0
-            and not self._team.stopped
-        ):
+        diagonal = np.append(metric[:n], -1 / metric[n:])
+        if self.factors.factorize(diagonal) < 0 and not self._team.stopped:
             raise ValueError("ADMM's system is singular: f is not convex, or the step is extreme")
 
 

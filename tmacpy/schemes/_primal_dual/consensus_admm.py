@@ -12,10 +12,10 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Identity, Operator, Penalty, Proximable, Smooth, Zero
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarning
-from tmacpy.schemes._needs import bounded_curvature, check_needs, convex
+from tmacpy.schemes._needs import bounded_curvature, check_parts, convex
 from tmacpy.schemes._primal_dual.consensus_iteration import ConsensusIteration, ConsensusUpdate
 from tmacpy.schemes._scheme import SEPARATED_CLASSES, Scheme, Settings
-from tmacpy.schemes._steps import check_kinds, inverse_curvature
+from tmacpy.schemes._steps import inverse_curvature
 from tmacpy.schemes.interface import Iteration
 
 
@@ -68,10 +68,9 @@ class ConsensusADMM(Scheme):
         self.functions, self.g = tuple(functions), Zero() if g is None else g
         if not self.functions:
             raise ValueError("functions is empty")
-        check_kinds(g=(self.g, Proximable))
+        check_parts(self, g=self.g)
         for f in self.functions:
-            check_kinds(functions=(f, Smooth))
-        check_needs(self, functions=self.functions, g=g)
+            check_parts(self, functions=f)
         first = self.functions[0]
         if any((f.size, f.intercept) != (first.size, first.intercept) for f in self.functions):
             raise ValueError("functions must all have the same columns, and an intercept or none")

@@ -12,14 +12,13 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.operators import Box, LinearMap, Proximable, Smooth, Zero
 from tmacpy.schemes._fixed_point.fixed_point import warn_of_full_updates
-from tmacpy.schemes._needs import Need, bounded_curvature, check_needs, convex
+from tmacpy.schemes._needs import Kinds, Need, bounded_curvature, check_parts, convex
 from tmacpy.schemes._primal_dual.condat_vu_coordinates import CoordinateIteration
 from tmacpy.schemes._primal_dual.condat_vu_iteration import PrimalDualIteration
 from tmacpy.schemes._primal_dual.diagonal_steps import DiagonalSteps
 from tmacpy.schemes._primal_dual.saddle_iteration import SaddleIteration
 from tmacpy.schemes._primal_dual.saddle_residual import SaddleResidual
 from tmacpy.schemes._scheme import LongStepScheme, Scheme, Settings, inert_in_full_updates
-from tmacpy.schemes._steps import check_kinds
 from tmacpy.schemes.interface import Iteration
 
 # Of the modulus of strong convexity, the part that the step schedule counts on.
@@ -31,23 +30,21 @@ class Coupled(Scheme):
 
     size: int
     extrapolated: bool | None = None
+    _kinds = Kinds(f=Smooth | None)
     _first_step: float | None = None  # a typical length of x over a typical gradient, if known
 
     def __init__(
         self, f: Smooth | None, g: Proximable | None, h: Proximable, K: Any, updates: str
     ) -> None:
         self.f, self.g, self.h = f, Zero() if g is None else g, h
-        check_kinds(g=(self.g, Proximable), h=(h, Proximable))
+        check_parts(self, f=f, g=self.g, h=h)
         self.K = K if isinstance(K, LinearMap) else LinearMap(K)
         rows, self.size = self.K.shape
-        if f is not None:
-            check_kinds(f=(f, Smooth))
-            if f.intercept:
-                raise ValueError("f must have no intercept here; add a column of ones to its A")
+        if f is not None and f.intercept:
+            raise ValueError("f must have no intercept here; add a column of ones to its A")
         for name, part, size in ("f", f, self.size), ("g", self.g, self.size), ("h", h, rows):
             if part is not None and part.size not in (None, size):
                 raise ValueError(f"{name} has {part.size} entries, but K is {rows} x {self.size}")
-        check_needs(self, f=f, g=g, h=h)
 
         self.updates, self.reason = _checks.choice("updates", updates, ("coordinate", "full")), ""
         for part, size in (self.g, self.size), (h, rows):
@@ -76,12 +73,8 @@ class Coupled(Scheme):
         if self.updates != "full":
             return {}
         reason = "each update is of the whole vector"
-        if self.reason:
-            reason += f", since {self.reason}"
-        else:
-            reason += (
-                "; a problem's method='arock' or a scheme's updates='coordinate' goes by parts"
-            )
+        remedy = "a problem's method='arock' or a scheme's updates='coordinate' goes by parts"
+        reason += f", since {self.reason}" if self.reason else f"; {remedy}"
         given = "full primal-dual updates converge with the relaxation as given"
         return inert_in_full_updates(reason) | {"controller": given}
 
@@ -173,9 +166,8 @@ class CondatVu(Coupled, LongStepScheme):
             return CoordinateIteration(self, x, settings.team, steps, block_size)
         steps, acceleration = DiagonalSteps(self, self.steps, None), 0.0
         if self._accelerates:
-            acceleration = (
-                _ACCELERATION * self.g.convexity * steps.full_steps(steps.weight)[0].min()
-            )
+            primal_steps, _ = steps.full_steps(steps.weight)
+            acceleration = _ACCELERATION * self.g.convexity * primal_steps.min()
         return PrimalDualIteration(self, x, settings.team, steps, acceleration)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from tmacpy._checks import Vector
-from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import Loss, Smooth
+from tmacpy.schemes._steps import step_excess
 
 
 class DiagonalSteps:
@@ -28,8 +28,8 @@ class DiagonalSteps:
         self._smooth: Any = 0.0
         if f is not None and f.matrix.nnz:
             roots = np.sqrt(f.coordinate_steps)
-            spread = ritz_range(lambda x: roots * f._curve(roots * x), n)[1]
-            self._smooth = _level(max(spread, 0) / roots**2, cuts) if spread > 0 else 0.0
+            spread = step_excess(f, f.coordinate_steps)
+            self._smooth = _level(spread / roots**2, cuts) if spread > 0 else 0.0
         curvature = np.mean(self._smooth) or problem.g.convexity
         self.weight = float(np.mean(self._columns) / curvature) if curvature else 1.0
         self._by_blocks = block_size is not None
@@ -58,9 +58,8 @@ class DiagonalSteps:
         if self._given is None and self._by_blocks:
             curvature = self._block_smooth + 2 * self._block_rows / weight
             primal = 1 / _level(np.where(curvature > 0, curvature, 1 / primal), self._cuts)
-        return np.concatenate(
-            [np.full(n, s) for n, s in zip(self._shape, (primal, dual), strict=True)]
-        )
+        n, m = self._shape
+        return np.append(np.full(n, primal), np.full(m, dual))
 
 
 def _level(values: Any, cuts: Any) -> Any:
@@ -73,7 +72,7 @@ def _level(values: Any, cuts: Any) -> Any:
 
 
 def _block_majorant(f: Smooth, blocks: Any, spectral: Any) -> Vector:
-    """By absolute sums, or the bound for all coordinates together where that is less."""
+    """A diagonal above ∇²f within each block: its absolute sums, or `spectral` if that is less."""
     if len(blocks) > f.size:
         return f.coordinate_lipschitz
     if f._product_is_gradient:
@@ -82,7 +81,6 @@ def _block_majorant(f: Smooth, blocks: Any, spectral: Any) -> Vector:
         inside = block_of[entries.row] == block_of[entries.col]
         sums: Any = np.bincount(entries.col, np.abs(entries.data) * inside, f.size)
     else:
-        sums = f._curvature * f.matrix._majorant(
-            f._weights if isinstance(f, Loss) else None, blocks
-        )
+        weights = f._weights if isinstance(f, Loss) else None
+        sums = f._curvature * f.matrix._majorant(weights, blocks)
     return sums if sums.sum() < np.sum(spectral) else np.full(f.size, spectral)

@@ -13,9 +13,10 @@ from tmacpy.linalg._lone_rows import split_lone_rows
 from tmacpy.linalg._square import by_rows
 from tmacpy.operators import SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
+from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
-from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Scheme, Settings
+from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Settings
 from tmacpy.schemes._svm.hinge_dual import HingeConjugate, HingeGap, MultiplierStep
 from tmacpy.schemes.interface import Iteration
 
@@ -50,11 +51,8 @@ class SupportVectors(LongStepScheme):
         self._squared = squared
         split = split_lone_rows(self._samples) if accelerated else None
         none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-        self._samples, self._features, self._lone = split or (
-            self._samples,
-            np.arange(self.size),
-            none,
-        )
+        unsplit = self._samples, np.arange(self.size), none
+        self._samples, self._features, self._lone = split or unsplit
         self._lone_squares = np.bincount(self._lone[1], self._lone[2] ** 2, count).astype(float)
         self._condition()
 
@@ -123,7 +121,7 @@ class SupportVectors(LongStepScheme):
         return iteration
 
 
-class SharedSupportVectors(Scheme):
+class SharedSupportVectors(CompositeScheme):
     """The same problem on a share of the samples. It only describes: MPI drivers do the steps."""
 
     def __init__(
@@ -135,12 +133,9 @@ class SharedSupportVectors(Scheme):
         sample_weight: ArrayLike | None,
         accelerated: bool,
     ) -> None:
-        self.f, self.g = SquareLoss(A, np.zeros(A.shape[0]), intercept=intercept), SquaredL2(0.5)
+        super().__init__(SquareLoss(A, np.zeros(A.shape[0]), intercept=intercept), SquaredL2(0.5))
         self.lam, self.caps = lam, _caps(b, lam, sample_weight, A.shape[0], is_share=True)
-        self.size, self.intercept, self.accelerated = A.shape[1], intercept, accelerated
-
-    def work(self, size: int) -> int:
-        return self.f.matrix.nnz
+        self.accelerated = accelerated
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         raise ValueError("a share of the samples needs comm")
