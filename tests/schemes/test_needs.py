@@ -69,3 +69,28 @@ def test_a_nonconvex_problem_reports_no_gap(scheme):
         result = tm.solve(scheme(None, op.SquaredDistance(B), g, EYE))
     assert result.status == "converged" and np.isnan(result.gap)
     np.testing.assert_allclose(result.x, g.prox()(B), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: schemes.ForwardBackward(None, op.L1()), "f must be a smooth .* not NoneType"),
+        (lambda: schemes.ProxNewton(SADDLE, op.L1()), "f must be a loss"),
+        (lambda: schemes.ProxNewton(SQUARE, op.L2Ball()), "g must be a penalty, such"),
+        (lambda: schemes.FISTA(op.L1()), "f must be a smooth .* not L1"),
+        (lambda: schemes.CondatVu(op.L1(), None, op.L1(), EYE), "f must be a smooth"),
+        (lambda: schemes.CondatVu(None, None, None, EYE), "h must be a penalty or a set"),
+        (lambda: schemes.DouglasRachford(SQUARE, EYE), "g must be a function or a set"),
+        (lambda: schemes.ConsensusADMM([SQUARE, op.L1()]), "functions must be a smooth"),
+        (lambda: schemes.GradientDescent(op.BlackBox(lambda x: (0, x), 3)), "f is a BlackBox"),
+    ],
+)
+def test_a_part_of_the_wrong_kind_is_named(make, message):
+    with pytest.raises(TypeError, match=message):
+        make()
+
+
+@pytest.mark.parametrize("scheme", [schemes.ForwardBackward, schemes.ProxNewton, schemes.FISTA])
+def test_f_and_g_must_have_one_size(scheme):
+    with pytest.raises(ValueError, match="g has 3 entries, but f has 12 columns"):
+        scheme(SQUARE, op.Box(np.zeros(3), 1))
