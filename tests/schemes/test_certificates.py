@@ -82,11 +82,22 @@ def test_a_certificate_overrules_every_scheme_and_only_reads(name):
 def test_the_iteration_goes_on_from_its_own_point():
     class Doubles(Certificate):
         def check(self, point):
-            point.x = 2 * point.x
+            point.x, point.gap = 2 * point.x, point.gap
 
     plain = tm.solve(ProxNewton(F, G), threads=1)
     doubled = tm.solve(ProxNewton(F, G).certified_by(Doubles()), threads=1)
     assert np.array_equal(doubled.x, 2 * plain.x) and doubled.x.flags.writeable
+    assert np.isnan(doubled.objective)
+
+
+def test_a_solve_that_the_certificate_did_not_end_says_so():
+    class OnlyFarAway(Certificate):
+        def check(self, point):
+            if point.gap > 0.1:
+                point.gap = 1.0
+
+    with pytest.warns(UserWarning, match="OnlyFarAway.check set neither"):
+        assert tm.solve(ProxNewton(F, G).certified_by(OnlyFarAway())).status == "converged"
 
 
 @pytest.mark.parametrize(
@@ -96,6 +107,7 @@ def test_the_iteration_goes_on_from_its_own_point():
         ({"unbounded": True, "objective": -np.inf, "ray": [1, 2]}, "unbounded"),
         ({"gap": np.nan}, "diverged"),
         ({"residual": np.nan}, "diverged"),
+        ({"x": np.full(F.size, np.nan), "gap": 0.0}, "diverged"),
         ({"gap": -1.0}, "max_epochs"),
     ],
 )
@@ -120,6 +132,11 @@ def test_a_wrong_certificate_gets_an_error_that_names_the_cause():
         (Writes(), ValueError, "read-only"),
         (Certificate(), NotImplementedError, "must define check"),
         (Sets(x=[1.0]), ValueError, "the shape"),
+        (Sets(x=np.ones(F.size)), ValueError, "Sets.check replaces x, so it must set"),
+        (Sets(gap=False), TypeError, "point.gap must be a number"),
+        (Sets(gap=np.ones(1)), TypeError, "point.gap must be a number"),
+        (Sets(objective=None), TypeError, "point.objective must be a number"),
+        (Sets(infeasible="no"), TypeError, "point.infeasible must be True or False"),
         (Sets(gaps=0.0), AttributeError, "gaps"),
         (lambda x: 0.0, TypeError, "a subclass of tmacpy.schemes.Certificate"),
         (Sets, TypeError, "an instance"),

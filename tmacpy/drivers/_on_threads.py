@@ -7,6 +7,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads
 from tmacpy._native.team import Team
+from tmacpy._warnings import warn
 from tmacpy.drivers._blas import single_threaded_blas
 from tmacpy.drivers._context import SolveContext
 from tmacpy.drivers._ignored import ignored_options, warn_of_ignored
@@ -15,7 +16,7 @@ from tmacpy.drivers._monitor import Monitor
 from tmacpy.drivers._options import OPTIONS
 from tmacpy.drivers._parts import DELAY_RULES, MODES, kernel_for, rule_for, sharing_for, threads_for
 from tmacpy.drivers._result import Delays, Result
-from tmacpy.drivers._stopping import Stopping
+from tmacpy.drivers._stopping import Stopping, Verdict
 from tmacpy.kernels._agents import Agents
 from tmacpy.kernels._delays import StepRule
 from tmacpy.kernels._schedule import Schedule
@@ -66,6 +67,12 @@ def solve_on_threads(context: SolveContext) -> Result:
         loop = _loop(context, iteration, variable, team, rule, on_check)
         verdict = monitor.watch(loop.run)
 
+    if verdict == Verdict.CONVERGED and iteration._abstained in scheme._certificates:
+        warn(
+            f"{type(iteration._abstained).__name__}.check set neither point.gap nor point.residual "
+            "at the last check, so an earlier test ended the solve; where you have no bound, set "
+            "point.gap = math.inf"
+        )
     solution, dual, ray = iteration.checked_point
     return context.result(
         verdict,

@@ -86,7 +86,8 @@ class SolveOptions(TypedDict, total=False):
     """The keywords of `solve`, for the functions that take them as `**options`."""
 
     x0: Annotated[ArrayLike | Progress | None, Option(
-        None, "The starting point, or an earlier result; zeros by default.")]
+        None, "The starting point, or an earlier result; zeros by default. Where a splitting's "
+        "variable z is not its solution, this is z, and only a checkpoint resumes exactly.")]
     dual0: Annotated[ArrayLike | None, Option(
         None, "The starting dual point, for the primal-dual and ADMM schemes. By default it is "
         "that of `x0`, if that is a result, and otherwise zeros.",

@@ -100,7 +100,7 @@ cdef class Iteration:
     cdef bint movable  # whether the driver may change the iterate, and then call `refresh`
     cdef bint averaged  # whether T cannot go round in circles
     cdef bint skewed  # whether T is nonexpansive only in a metric that couples coordinates
-    cdef public bint patient  # whether sweeps beat `polish`, unless they nearly stand still
+    cdef public bint patient  # whether sweeps count as stalled only when they nearly stand still
     cdef int least_round  # epochs between checks, where a check costs many
     cdef int stages  # rounds in an epoch; 0 where a round may be many epochs
     cdef public OuterStep outer_step  # or None
@@ -108,6 +108,7 @@ cdef class Iteration:
     cdef Measures own_measures  # of the last check, by the first certificate alone
     cdef object _candidate  # what a Certificate's `check` made of the solution
     cdef bint _has_candidate
+    cdef readonly Certificate _abstained  # the last, if its `check` set no gap and no residual
 
     cdef int prepare(self) except -1 nogil
     cdef int measure(self, Measures* measures) except -1 nogil

@@ -126,18 +126,23 @@ cdef int check_in_python(Certificate test, Iteration iteration, Measures* measur
     name = type(test).__name__
     if test.check(point) is not None:
         raise TypeError(f"{name}.check must return nothing; it sets point.gap or point.residual")
-    if np.shape(point.x) != x.shape:
-        raise ValueError(f"{name}.check gave x the shape {np.shape(point.x)}, not {x.shape}")
-    if point.gap is gap and point.residual != measures.residual:
-        point.gap = None  # so that the new residual decides
 
-    iteration._candidate, iteration._has_candidate = point, True
-    measures.objective = point.objective
-    measures.gap = NAN if point.gap is None else fabs(point.gap)
+    judged = point._assigned & {"gap", "residual"}
+    if "x" in point._assigned:
+        if not judged:
+            raise ValueError(f"{name}.check replaces x, so it must set its gap or its residual")
+        measures.objective = NAN
+        measures.nonzeros += np.count_nonzero(point.x) - np.count_nonzero(x)
+        measures.blown_up = not np.isfinite(point.x).all()
+    if "objective" in point._assigned:
+        measures.objective = point.objective
+    by_gap = point.gap is not None and judged != {"residual"}
+    measures.gap = fabs(point.gap) if by_gap else NAN
     measures.residual = fabs(point.residual)
+    measures.blown_up |= isnan(measures.gap if by_gap else measures.residual)
     measures.infeasible, measures.unbounded = point.infeasible, point.unbounded
-    measures.blown_up = isnan(measures.residual if point.gap is None else measures.gap)
-    measures.nonzeros += np.count_nonzero(point.x) - np.count_nonzero(x)
+    iteration._candidate, iteration._has_candidate = point, True
+    iteration._abstained = None if judged else test
     return 0
 
 

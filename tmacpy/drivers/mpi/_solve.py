@@ -207,11 +207,10 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
 def _refuse_options_of_one_machine(options: SolveOptions) -> None:
     for name, value in options.items():
         option = OPTIONS[name]
-        if option.default is None:  # to switch off screening, say, asks for nothing
-            is_asked = value is not None if name == "dual0" else bool(value)
-        else:
-            is_asked = value != option.default
-        if option.one_machine and is_asked:
+        if not option.one_machine or value is None:
+            continue
+        # To switch off screening, say, asks for nothing.
+        if name == "dual0" or value != (option.default or False):
             raise ValueError(f"{name} is an option of one machine, and not for use with comm")
 
 

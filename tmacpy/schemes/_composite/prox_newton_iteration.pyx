@@ -9,11 +9,23 @@ nonzeros of x, and the zeros whose gradients are furthest beyond their threshold
 
        q(d) = ∇f(x)ᵀd + ½ ‖B d‖² + c g(x + d),    for d that is zero outside W.
 
-3. The Newton direction. Sweeps of proximal coordinate steps minimize q, until a sweep moves η times
-   as far as the first did; η is the forcing term. Where sweeps stall, conjugate gradients go on.
-4. The line search. x ← x + t d, for the first t in 1, ½, ¼, ... that meets Armijo's condition.
+3. The Newton direction. Up to 30 sweeps of proximal coordinate steps minimize q, until one moves
+   η times as far as the first; η is the forcing term. Where they stall, conjugate gradients help.
+4. The line search. x ← x + t d, for the first t in a falling sequence from 1 that meets Armijo's
+   condition. If none does, x stays.
 
 A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
+The dual of the SVM is such a problem too, with the samples as its columns.
+
+The base class provides:
+
+    objective      x, A x and F. Its `floor` is the sum of the terms' infima; `excess` is F − floor.
+    survey         the `count` of the columns that screening has left, and the `scale` in [0, 1]
+                   that made the last check's dual point feasible.
+    own_measures   that check's relative `gap`, which is at most 1; and its `residual`, the length
+                   of a forward-backward step over √(2 excess).
+    nonexpansive   whether a step rule for delays needs shorter coordinate steps.
+    patient        whether the columns are far from dependent, like the SVM's on wide data.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -31,10 +43,13 @@ from tmacpy.schemes.interface cimport Measures, Sweeps, part_way, step_for
 
 cdef double CONTINUATION = 0.15, LARGEST_FACTOR = 1e9
 cdef double DAMPING = 0.1
+# With unpenalized columns, the gap stays above this until the very end, and tells nothing.
+cdef double USELESS_GAP = 0.99
 cdef double LEAST_FORCING = 0.03, LARGEST_FORCING = 0.3
 # A sweep that keeps more than this part of the movement of the one before has stalled.
 cdef double STALL_RATIO = 0.3, PATIENT_STALL_RATIO = 0.7
 cdef int VERY_WIDE = 30  # columns for each row
+cdef double ROUGH_ERROR = 0.02
 cdef int EARLY_EPOCHS = 10, FOCUSED_STALLS = 12
 cdef double ARMIJO = 1e-4
 cdef double TOLERATED_RISE = 1e-11
@@ -53,7 +68,8 @@ cdef class NewtonIteration(CompositeIteration):
 
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         super().__init__(loss, penalty, x, settings)
-        self.has_model, self.tol, self.arena = True, settings.tol, Arena()
+        self.has_model = True  # so that the driver calls solve_subproblem
+        self.tol, self.arena = settings.tol, Arena()
         self.model = QuadraticModel(loss, settings.team)
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
         self.update = self.inner = ProxGradientUpdate(self.model, self.penalty)
@@ -71,10 +87,11 @@ cdef class NewtonIteration(CompositeIteration):
     # 1. Continuation
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        """Before the first epoch, turns continuation on for a start at x = 0 on wide data.
+        """The driver calls this at each check. At the first, it may turn continuation on.
 
-        There a tiny penalty would swell the support past the rank of A, from where it is slow to
-        shrink. That cannot happen where screening has left under half as many columns as rows.
+        That is for a start at x = 0 on wide data, where a tiny penalty would swell the support past
+        the rank of A. It is slow to shrink from there. That cannot happen where screening has left
+        under half as many columns as rows.
         """
         cdef Py_ssize_t j
         if self.epochs > 0 or 2 * self.survey.count <= self.objective.loss.columns.n_rows:
@@ -86,9 +103,9 @@ cdef class NewtonIteration(CompositeIteration):
         return 0
 
     cdef void _lower_penalty(self) noexcept nogil:
-        """c at least halves, and is at most a part of the c for which x would look optimal.
+        """c ← max(1, min(c / 2, CONTINUATION · max |∂f/∂x_j| / lam)), for g's threshold lam.
 
-        That is max |∂f/∂x_j| / lam, the inverse of the scale that makes the dual point feasible.
+        The largest gradient over its threshold is the inverse of the dual point's scale.
         """
         cdef double largest = 1 / self.survey.scale if self.survey.scale > 0 else 0
         self.penalty.factor = max(1.0, min(self.penalty.factor / 2, CONTINUATION * largest))
@@ -106,7 +123,7 @@ cdef class NewtonIteration(CompositeIteration):
         cdef double energy = 0
         cdef double damping = 0 if self.objective.loss.quadratic else DAMPING * self._error()
         self.model.expand(&self.objective.cache, working_set, damping)
-        self.penalty.coordinates = self.inner.names = working_set
+        self.penalty.coordinates = self.inner.names = working_set  # they map k to W[k]
 
         self.arena.rewind()
         self.center = self.arena.doubles(count)
@@ -114,9 +131,9 @@ cdef class NewtonIteration(CompositeIteration):
         self.inner.size = count
         self.inner.x = self.arena.doubles(count)
         self.inner.steps = self.arena.doubles(count)
-        self.inner.cache.product = self.arena.doubles(self.inner.cache_size)
-        self.inner.cache.slope = self.inner.cache.product
-        fill(self.inner.cache.product, self.inner.cache_size, 0)
+        self.inner.cache.product = self.arena.doubles(self.model.columns.n_rows)
+        self.inner.cache.slope = self.inner.cache.product  # ½ ‖u‖² has the derivative u
+        fill(self.inner.cache.product, self.model.columns.n_rows, 0)
         for k in range(count):
             self.center[k] = self.inner.x[k] = self.objective.x[index_at(working_set, k)]
             self.inner.steps[k] = step_for(self.model.squared_norms[k])
@@ -128,8 +145,8 @@ cdef class NewtonIteration(CompositeIteration):
         return 0
 
     cdef double _error(self) noexcept nogil:
-        """The relative gap. Unpenalized columns hold that at 1 until the end; then the residual."""
-        if self.own_measures.gap < 0.99:
+        """How far x is from optimal, from 0 to 1: the gap, or else a multiple of the residual."""
+        if self.own_measures.gap < USELESS_GAP:
             return self.own_measures.gap
         return min(1.0, 10 * self.own_measures.residual)
 
@@ -148,10 +165,13 @@ cdef class NewtonIteration(CompositeIteration):
         return 0
 
     cdef double _forcing_term(self) noexcept nogil:
-        """η = √gap, for fast convergence near the end, but no smaller than the tolerance needs."""
+        """η follows √gap between its two limits, but is no smaller than the tolerance needs.
+
+        Where the gap is useless, η follows the residual, down to 0.01.
+        """
         cdef double gap = self.own_measures.gap
         cdef double forcing = max(sqrt(gap), LARGEST_FORCING * self.tol / gap, LEAST_FORCING)
-        if gap > 0.99:
+        if gap > USELESS_GAP:
             forcing = min(forcing, max(self.own_measures.residual, 0.01))
         return min(LARGEST_FORCING, forcing)
 
@@ -159,12 +179,13 @@ cdef class NewtonIteration(CompositeIteration):
         """On the coordinates that are off the kinks of g, where q is a quadratic.
 
         The first epochs have two exceptions. On a very wide model, sweeps thin the support out more
-        cheaply. And `patient` says that the columns are far from dependent, like the SVM's samples
-        on wide data. A stall then comes from a few of them: those that moved most since the last.
+        cheaply. And where `patient` holds, a few nearly dependent columns cause the stall, so only
+        those that moved most since the last stall take part.
         """
         cdef bint early = self.epochs <= EARLY_EPOCHS
+        cdef bint very_wide = self.inner.size > VERY_WIDE * self.model.columns.n_rows
         cdef const double* earlier = NULL
-        if early and self.inner.size > VERY_WIDE * self.inner.cache_size and self._error() > 0.02:
+        if early and very_wide and self._error() > ROUGH_ERROR:
             return 0
         if early and self.patient and stalls < FOCUSED_STALLS:
             if stalls == 0:
@@ -202,7 +223,8 @@ cdef class NewtonIteration(CompositeIteration):
 
     cdef double _rounding_of(self, double value) noexcept nogil:
         """The rise of F that a step may make. Near the optimum, F does not resolve the steps that
-        the gap still needs. A x is off by about √noise, and the slopes have the length √(2 F).
+        the gap still needs. The rounding of A x has about the length √noise, and changes F by that
+        times the length of the loss's derivative, which is about √(2 F). The 8 is a margin.
         """
         cdef double size = fabs(value) + fabs(self.objective.floor)
         return TOLERATED_RISE * size + 8 * sqrt(self.inner.noise) * sqrt(size)
