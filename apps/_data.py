@@ -22,40 +22,40 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
             return A, b
         own = slice(flags.comm.rank, None, flags.comm.size)
         return tm.mpi.share(A[own], b[own], flags.comm)
+    labelled = {"word_labels": None if classes else False, "weighted": True}
     if flags.comm is not None:
         if flags.transpose or flags.as_tmac:
             raise ValueError("--mpi reads samples x features, or the way that fits the labels")
-        options = table_options(flags) | {
-            "word_labels": None if classes else False,
-            "weighted": True,
-        }
+        options = table_options(flags) | labelled
         data = tm.mpi._read_data(flags.data, flags.comm, flags.label, flags.threads, options)
         flags.layout, flags.weight = data._replace(A=None, b=None), data._weight
         with tm.mpi.together(flags.comm):
             _check_kind(data.b, classes)
         return data.A, data.b
 
-    data = _read(flags, classes, weighted=True)
-    matrix, own_labels = data[:2]
+    data = _read(flags, **labelled)
     labels = _labels(flags, data)
     _check_kind(labels, classes)
-    by_features = bool(flags.transpose or (flags.as_tmac and own_labels is None))
-    if matrix.ndim == 2:
-        fits = [size == len(labels) for size in matrix.shape]
-        if not (flags.transpose or fits[by_features]) and fits[not by_features]:
-            by_features = not by_features
-            layout = "features x samples" if by_features else "samples x features"
-            write_error(f"note: reading {flags.data} as {layout}, to fit the labels\n")
-        data = transposed(data, flags.data) if by_features else data
-        matrix = data.A
-        if not fits[by_features]:
-            raise ValueError(
-                f"{flags.data} has {matrix.shape[0]:,} samples, "
-                f"but there are {len(labels):,} labels"
-            )
+    if data.A.ndim == 2 and _is_by_features(flags, data, len(labels)):
+        data = transposed(data, flags.data)
+    if data.A.ndim == 2 and data.A.shape[0] != len(labels):
+        raise ValueError(
+            f"{flags.data} has {data.A.shape[0]:,} samples, but there are {len(labels):,} labels"
+        )
     flags.layout, flags.weight = data._replace(A=None, b=None), data._weight
     # Converted here, so that the copy by rows is freed before the solve.
-    return tm.linalg.Matrix(matrix, flags.data), labels
+    return tm.linalg.Matrix(data.A, flags.data), labels
+
+
+def _is_by_features(flags: argparse.Namespace, data: "tm.io.Data", count: int) -> bool:
+    """Whether the file is features x samples: as is usual, unless only the other way fits."""
+    by_features = bool(flags.transpose or (flags.as_tmac and data.b is None))
+    fits = [size == count for size in data.A.shape]
+    if not (flags.transpose or fits[by_features]) and fits[not by_features]:
+        by_features = not by_features
+        layout = "features x samples" if by_features else "samples x features"
+        write_error(f"note: reading {flags.data} as {layout}, to fit the labels\n")
+    return by_features
 
 
 def read_system(flags: argparse.Namespace, generator: str) -> tuple[Any, Any]:
@@ -64,7 +64,7 @@ def read_system(flags: argparse.Namespace, generator: str) -> tuple[Any, Any]:
         from . import _generated
 
         return getattr(_generated, generator)(flags.problem_size, flags.seed)
-    data = _read(flags)
+    data = _read(flags, word_labels=False)
     return data.A, _labels(flags, data)
 
 
@@ -73,7 +73,7 @@ def read_factorable(flags: argparse.Namespace) -> tuple[Any]:
         from ._generated import low_rank
 
         return (low_rank(flags.problem_size, flags.seed, flags.rank),)
-    return (_read(flags).A,)
+    return (_read(flags, word_labels=False).A,)
 
 
 def read_label_file(flags: argparse.Namespace, counts: tuple[int, ...]) -> Any:
@@ -83,16 +83,12 @@ def read_label_file(flags: argparse.Namespace, counts: tuple[int, ...]) -> Any:
     return read_labels(flags.label, counts, flags.decimal, flags.encoding)
 
 
-def _read(flags: argparse.Namespace, classes: bool = False, weighted: bool = False) -> "tm.io.Data":
+def _read(flags: argparse.Namespace, **more: Any) -> "tm.io.Data":
     from tmacpy.io._readers import read_wanted
-    from tmacpy.io._wanted import checked_options
+    from tmacpy.io._wanted import Wanted
 
-    options = table_options(flags)
-    encoding = options.pop("encoding")
-    wanted = checked_options(**options)._replace(
-        word_labels=None if classes else False, weighted=weighted
-    )
-    return read_wanted(flags.data, wanted, encoding, threads=flags.threads)
+    wanted = Wanted(threads=flags.threads, **table_options(flags), **more)
+    return read_wanted(flags.data, wanted.checked())
 
 
 def _check_kind(labels: Any, classes: bool) -> None:
@@ -112,9 +108,9 @@ def _wants_generated(flags: argparse.Namespace) -> bool:
 
 
 def _labels(flags: argparse.Namespace, data: "tm.io.Data") -> Any:
-    if flags.label is None and data.b is None:
+    if flags.label is not None:
+        return read_label_file(flags, data.A.shape)
+    if data.b is None:
         known = f", one of {', '.join(data.names[-12:])[:200]}" if data.names else ""
         raise ValueError(f"{flags.data} has no labels; give -label FILE, or --target COLUMN{known}")
-    if flags.label is None:
-        return data.b
-    return read_label_file(flags, data.A.shape)
+    return data.b

@@ -56,11 +56,9 @@ class Parser(argparse.ArgumentParser):
 
 def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
     def convert(text: str) -> float:
-        try:
+        with suppress(ValueError):
             if least <= kind(text) < math.inf:
                 return kind(text)
-        except ValueError:
-            pass
         noun = "an integer" if kind is int else "a finite number"
         raise argparse.ArgumentTypeError(f"must be {noun}, at least {least:g}, not {text!r}")
 
@@ -136,9 +134,8 @@ def add_option_flags(parser: Parser) -> None:
             settings = {"type": int, "choices": [0, 1], "nargs": "?", "const": 1}
             default = default if default is None else int(default)
         summary = option.text.partition(". ")[0].rstrip(".").replace('"', "")
-        text = (
-            summary[0].lower() + summary[1:] + ("" if default is None else f" (default {default})")
-        )
+        text = summary[0].lower() + summary[1:]
+        text += "" if default is None else f" (default {default})"
         parser.flag(option.flag, dest=name, default=default, help=text, **settings)
     parser.set_defaults(relaxation=None)  # as released; only the flags that are given are passed on
 
@@ -153,9 +150,8 @@ def _option_value(name: str, check: Callable[[str, Any], Any] | None, text: str)
         return check(name, value) if check else value
     except (TypeError, ValueError) as error:
         cause = str(error).removeprefix(f"{name} ")
-        raise argparse.ArgumentTypeError(
-            re.sub(r"not (str|float)$", lambda _: f"not {text!r}", cause)
-        ) from None
+        cause = re.sub(r"not (str|float)$", lambda _: f"not {text!r}", cause)
+        raise argparse.ArgumentTypeError(cause) from None
 
 
 def add_solve_flags(parser: Parser) -> None:

@@ -64,8 +64,9 @@ def solver_of(name: str) -> Callable[..., "tm.Result"]:
 def _solve_for_many_lams(
     name: str, flags: Namespace, A: Any, b: Any, options: dict[str, Any]
 ) -> "tm.Result":
+    import numpy as np
+
     started = perf_counter()
-    columns: dict[str, Any]
     if flags.cv:
         flags.found = found = tm.problems.cross_validate(
             name, A, b, flags.path or 20, folds=flags.cv, **options
@@ -75,37 +76,26 @@ def _solve_for_many_lams(
     else:
         flags.found = path = tm.problems.path(name, A, b, flags.path, **options)
         result, flags.lam = path.last, float(path.lams[-1])
-        columns = {
-            field: getattr(path, field) for field in ("objective", "gap", "nonzeros", "status")
-        }
+        columns = {"objective": path.objective, "gap": path.gap, "nonzeros": path.nonzeros}
+        columns["status"] = np.array(path.status, str)
         failed = [status for status in path.status if status != "converged"]
         if failed and result.status == "converged":
-            result = replace(
-                result, status=failed[0], message=f"{len(failed)} lams did not converge"
-            )
+            message = f"{len(failed)} lams did not converge"
+            result = replace(result, status=failed[0], message=message)
     flags.more["lambda"] = flags.lam
     flags.more["cv" if flags.cv else "path"] = [
-        {"lambda": float(lam)} | {key: _plain(column[k]) for key, column in columns.items()}
+        {"lambda": float(lam)} | {key: column[k].item() for key, column in columns.items()}
         for k, lam in enumerate(flags.found.lams)
     ]
     return replace(result, seconds=perf_counter() - started)
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if hasattr(value, "item") else str(value)
 
 
 def read_test(flags: Namespace, width: int) -> "tm.io.Data":
     """Before the solve, so that a bad file costs no time."""
     from tmacpy._model import read_like
 
-    data = read_like(
-        flags.layout,
-        width,
-        flags.test,
-        threads=flags.threads,
-        **table_options(flags) | {"target": None},
-    )
+    options = table_options(flags) | {"target": None, "threads": flags.threads}
+    data = read_like(flags.layout, width, flags.test, **options)
     if data.b is None:
         raise ValueError(f"{flags.test} has no labels; `tmacpy predict` takes them with -label")
     return data

@@ -2,9 +2,10 @@
 
 import argparse
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
+
+from tmacpy._warnings import warn
 
 from ._flags import Parser, at_least
 
@@ -38,11 +39,8 @@ def world(words: Sequence[str]) -> Any:
     from tmacpy.drivers.mpi._world import load_mpi
 
     comm = load_mpi().COMM_WORLD
-    for name in _LAUNCHER_SIZES:
-        if comm.size == 1 and os.environ.get(name, "1") != "1":
-            raise ValueError(
-                "this mpiexec is of another MPI than mpi4py's, so the ranks cannot meet"
-            )
+    if comm.size == 1 and any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES):
+        raise ValueError("this mpiexec is of another MPI than mpi4py's, so the ranks cannot meet")
     return comm
 
 
@@ -52,10 +50,9 @@ def note_lone_rank(comm: Any) -> None:
         return
     tasks = os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS") or "1"
     if tasks != "1":
-        warnings.warn(
+        warn(
             f"Slurm has {tasks} tasks, but MPI sees only this rank, which solves alone; start the "
-            "command with srun --mpi=pmix, srun --mpi=pmi2 or mpiexec",
-            stacklevel=1,
+            "command with srun --mpi=pmix, srun --mpi=pmi2 or mpiexec"
         )
 
 
@@ -81,23 +78,24 @@ def mpi_options(flags: argparse.Namespace) -> dict[str, Any]:
         (d for d, own in _OWN_FLAGS.items() if given and set(given) <= set(own)), None
     )
     if stray := set(given) - set(_OWN_FLAGS.get(driver or "", ())):
-        flag = min(stray).replace("_", "-")
-        raise ValueError(
-            f"--{flag} does not go with {f'--driver {driver}' if driver else 'the other flags'}"
-        )
+        others = f"--driver {driver}" if driver else "the other flags"
+        raise ValueError(f"--{min(stray).replace('_', '-')} does not go with {others}")
     if driver is None:
         return {"comm": flags.comm}
-    if any(character.isdigit() for character in given.get("graph", "")):
-        try:
-            given["graph"] = [
-                tuple(map(int, edge.split("-"))) for edge in given["graph"].split(",")
-            ]
-        except ValueError:
-            raise ValueError(
-                f"--graph must be edges such as 0-1,1-2, not {flags.graph!r}"
-            ) from None
+    if "graph" in given:
+        given["graph"] = _graph(flags.graph)
     if driver == "server":
         given["batch"] = getattr(flags, "batch", None)
     from tmacpy.drivers.mpi._solve import DRIVERS
 
     return {"comm": flags.comm, "driver": DRIVERS[driver](**given)}
+
+
+def _graph(text: str) -> str | list[tuple[int, ...]]:
+    """The name of a graph, or its edges."""
+    if not any(map(str.isdigit, text)):
+        return text
+    try:
+        return [tuple(map(int, edge.split("-"))) for edge in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--graph must be edges such as 0-1,1-2, not {text!r}") from None

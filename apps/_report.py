@@ -22,7 +22,9 @@ from ._unused import note_no_effect
 _OUTPUTS = "out", "certificate", "plot", "model", "table", "checkpoint"
 
 
-def check_paths(outputs: Mapping[str, str | None], inputs: Sequence[str | None]) -> None:
+def check_paths(
+    outputs: Mapping[str, str | None], inputs: Sequence[str | None], is_image: bool = False
+) -> None:
     """Each output can be written, and is neither an input nor another output."""
     if inputs.count("-") > 1:
         raise ValueError("only one input can be -, the standard input; give the others as files")
@@ -30,22 +32,21 @@ def check_paths(outputs: Mapping[str, str | None], inputs: Sequence[str | None])
     for flag, path in outputs.items():
         if path is None:
             continue
-        if flag in ("--out", "--certificate"):
+        if flag == "--out" and is_image:
+            check_image_target(path, ())
+        elif flag in ("--out", "--certificate"):
             check_output_suffix(path)
         check_writable(path)
         file = file_identity(path)
         if file is not None and file in taken:
-            raise ValueError(f"{flag.strip()} would overwrite {taken[file]}")
+            raise ValueError(f"{flag} would overwrite {taken[file]}")
         if not is_stream(path):  # a stream takes one output after another
-            taken[file] = f"the file of {flag.strip()}"
+            taken[file] = f"the file of {flag}"
 
 
 def check_outputs(flags: argparse.Namespace) -> None:
     outputs = {f"--{name}": getattr(flags, name) for name in _OUTPUTS}
-    if flags.writes_image and flags.out is not None:
-        check_image_target(flags.out, ())
-        outputs["--out "] = outputs.pop("--out")  # with suffixes of its own
-    check_paths(outputs, [flags.data, flags.label, flags.test])
+    check_paths(outputs, [flags.data, flags.label, flags.test], flags.writes_image)
     if flags.plot is not None:
         tm.plots._check_target(flags.plot)
     elif flags.plot_kind:

@@ -4,6 +4,8 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 
+from tmacpy._warnings import warn
+
 _FOR_ANY_FILE = "ignore", "header", "decimal", "encoding"
 _FOR_TRAINING_FILE = "label", "target", "transpose"
 
@@ -16,18 +18,16 @@ def note_unused(flags: Namespace) -> None:
         note_no_effect(flags, name, reason)
     for spelling, values in flags.given.values():
         if any(value != values[-1] for value in values):
-            warnings.warn(f"{spelling} is given {len(values)} times; the last counts", stacklevel=1)
+            warn(f"{spelling} is given {len(values)} times; the last counts")
     if {"label", "target", "data"} <= flags.given.keys():
-        warnings.warn(
-            f"the labels come from -label, so --target only leaves out the column {flags.target!r}",
-            stacklevel=1,
-        )
+        column = repr(flags.target)
+        warn(f"the labels come from -label, so --target only leaves out the column {column}")
 
 
 def note_no_effect(flags: Namespace, name: str, reason: str) -> None:
     """`name` is the flag's attribute in `flags`. A flag that was not given draws no note."""
     if name in flags.given:
-        warnings.warn(f"{flags.given[name].spelling} has no effect: {reason}", stacklevel=1)
+        warn(f"{flags.given[name].spelling} has no effect: {reason}")
 
 
 def _draws_with_seed(flags: Namespace) -> bool:
@@ -45,11 +45,9 @@ def _unused(flags: Namespace) -> Iterator[tuple[str, str]]:
             yield name, "-problem_size generates the data"
 
     if "cv" in given or "path" in given:
+        flag = "--cv" if "cv" in given else "--path"
         for name in "lam", "lambda_max":
-            yield (
-                name,
-                f"{'--cv' if 'cv' in given else '--path'} sets lam; list yours as --path A,B",
-            )
+            yield name, f"{flag} sets lam; list yours as --path A,B"
         if flags.path == 1:
             yield "lambda_ratio", "--path 1 has only one lam"
         elif isinstance(flags.path, list):

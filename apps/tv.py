@@ -1,10 +1,10 @@
 """Total-variation denoising and reconstruction."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
 import tmacpy as tm
+from tmacpy._warnings import warn
 
 from ._app import App
 from ._flags import Parser, add_lambda_flag, at_least
@@ -49,10 +49,7 @@ def _check_fits_png(image: Any, from_image_file: bool, flags: Namespace) -> None
     if abs(image).max(initial=0) > 10:
         raise ValueError("a PNG file takes values from 0 to 1; rescale the image, or write .npy")
     if from_image_file and abs(255 * image - (255 * image).round()).max() > 1e-6:
-        warnings.warn(
-            f"{flags.data} has finer levels than the 8 bits of {flags.out}; .npy keeps them",
-            stacklevel=2,
-        )
+        warn(f"{flags.data} has finer levels than the 8 bits of {flags.out}; .npy keeps them")
 
 
 def solve(flags: Namespace, *data: Any, **options: Any) -> "tm.Result":

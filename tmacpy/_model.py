@@ -18,7 +18,7 @@ from tmacpy.io._files import PathLike
 from tmacpy.io._frames import frame_names, model_columns
 from tmacpy.io._notes import counted, listed
 from tmacpy.io._readers import read_wanted, transposed
-from tmacpy.io._wanted import Dialect, Training, checked_options
+from tmacpy.io._wanted import READ_OPTIONS, Dialect, Training, Wanted
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
 from tmacpy.problems._glm.one_vs_rest import predictions
@@ -209,6 +209,7 @@ class Model:
             A table's target may be absent or empty, and then `b` is None. If only some labels are
             missing, `b` is a masked array.
         """
+        _checks.keywords("Model.read", options, READ_OPTIONS)
         return read_like(self, self.weights.shape[1], path, **options)
 
     def save(self, path: PathLike) -> None:
@@ -243,33 +244,24 @@ class Model:
             raise FormatError(path, f"the model is damaged ({error})") from None
 
 
-def read_like(
-    source: Model | Data,
-    width: int,
-    path: PathLike,
-    *,
-    encoding: str | None = None,
-    zero_based: bool | None = None,
-    threads: int | None = None,
-    **options: Any,
-) -> Data:
+def read_like(source: Model | Data, width: int, path: PathLike, **options: Any) -> Data:
     """Reads samples for a model of `width` features, or a test file for the training `Data`."""
-    wanted, training = checked_options(**options), _training(source, width)
+    wanted, training = Wanted(**options).checked(), _training(source, width)
     dialect = training.dialect or Dialect()
     if isinstance(source, Data) and dialect.width:
         wanted = wanted._replace(ignore=())  # the training file's, which the dialect holds
-    zero_based = source.zero_based if zero_based is None else zero_based
+    if wanted.zero_based is None:
+        wanted = wanted._replace(zero_based=source.zero_based)
     if dialect.transposed:
         ignore = wanted.ignore or [column + 1 for column in dialect.ignored]
         wanted = wanted._replace(ignore=ignore, expected_decimal=dialect.decimal)
-        data = read_wanted(path, wanted, encoding or dialect.encoding, zero_based, threads)
+        data = read_wanted(path, wanted._replace(encoding=wanted.encoding or dialect.encoding))
         if data.A.ndim == 2 and data.A.shape[0] == width and data.b is None:
             data = transposed(data, path)
     else:
         is_regression = isinstance(source, Model) and source.classes is None
         word_labels = False if is_regression else bool(training.classes) or None
-        wanted = wanted._replace(training=training, word_labels=word_labels)
-        data = read_wanted(path, wanted, encoding, zero_based, threads)
+        data = read_wanted(path, wanted._replace(training=training, word_labels=word_labels))
     if data.zero_based is None and data.A.shape[1:] != (width,):
         raise FormatError(
             path, f"the shape is {data.A.shape}, but the model has {width:,} features"

@@ -17,6 +17,7 @@ from PIL import Image
 
 import tmacpy as tm
 from tmacpy.io import FormatError, FormatWarning, read_image, read_matrix, read_vector
+from tmacpy.io._shares import read_pieces
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -122,3 +123,19 @@ def test_arrays_that_are_not_read_are_named(saved):
     assert np.array_equal(matrix.toarray(), A)
     with pytest.raises(FormatError, match="indices must be < 2"):
         read_matrix(saved(written(np.savez, **parts | {"indices": parts["indices"] + 9})))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("read_matrix", read_matrix),
+        ("Model.read", lambda path, **options: tm.Model.load(MODEL).read(path, **options)),
+        ("read_share", lambda path, **options: read_pieces(path, None, 0, 1, 1, **options)),
+    ],
+)
+def test_a_typo_is_reported_against_the_reader_that_was_called(name, read):
+    with pytest.raises(TypeError) as caught:
+        read("absent.csv", tagret="y")
+    assert str(caught.value) == (
+        f"{name}() got an unexpected keyword argument 'tagret'. Did you mean 'target'?"
+    )

@@ -1,10 +1,12 @@
 """File formats."""
 
-from tmacpy.io._files import FormatError, FormatWarning, atomic_write
+from tmacpy.io._data import Data
+from tmacpy.io._files import FormatError, FormatWarning
 from tmacpy.io._images import read_image, write_image
 from tmacpy.io._libsvm import read_libsvm
 from tmacpy.io._mps import read_mps
-from tmacpy.io._readers import Data, read_data, read_matrix, read_vector
+from tmacpy.io._output import atomic_write
+from tmacpy.io._readers import read_data, read_matrix, read_vector
 from tmacpy.io._writers import write_array, write_table
 
 __all__ = [

@@ -2,14 +2,14 @@
 
 import io
 import json
-import zipfile
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from tmacpy.io._files import FormatError, PathLike, atomic_write
+from tmacpy.io._files import FormatError, PathLike
 from tmacpy.io._input import ZIP, open_input, read_all
+from tmacpy.io._output import atomic_write
 
 
 def write_archive(
@@ -27,10 +27,9 @@ def read_archive(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any]
             raise FormatError(path, f"this is not a tmacpy {kind}")
         content = io.BytesIO(read_all(stream, path))
     try:
-        with zipfile.ZipFile(content) as archive:
-            if any(member.compress_type for member in archive.infolist()):
+        with np.load(content, allow_pickle=False) as members:
+            if any(member.compress_type for member in members.zip.infolist()):
                 raise KeyError("header")  # ours are never packed, and so cannot unpack to any size
-        with np.load(io.BytesIO(content.getvalue()), allow_pickle=False) as members:
             header = json.loads(members["header"].tobytes())
             arrays = {name: members[name] for name in members.files if name != "header"}
         found, version = header["format"], int(header["version"])

@@ -3,9 +3,8 @@
 import os
 
 from tmacpy import _warnings
-from tmacpy.io._output import PathLike, atomic_write, check_writable
 
-__all__ = ["FormatError", "FormatWarning", "PathLike", "atomic_write", "check_writable", "warn"]
+PathLike = str | os.PathLike[str]
 
 
 class FormatError(ValueError):

@@ -64,7 +64,9 @@ def decode_image(content: bytes, kind: str, path: PathLike) -> Vector:
             elif kind == "TIFF" and not _is_ordinary_tiff(image):
                 pixels = _deep_tiff(image)
             else:
-                pixels = _with_alpha(_upright(image)) / 255
+                image = _upright(image)
+                with_alpha = "LA" if image.mode in ("1", "L", "LA") else "RGBA"
+                pixels = np.asarray(image.convert(with_alpha), np.float64) / 255
     except (FormatError, FormatWarning, ImportError):
         raise
     except Exception as error:  # Pillow raises many kinds
@@ -83,11 +85,6 @@ def _upright(image: Any) -> Any:
 
     image.load()
     return ImageOps.exif_transpose(image)
-
-
-def _with_alpha(image: Any) -> Vector:
-    is_grey = image.mode in ("1", "L", "LA")
-    return np.asarray(image.convert("LA" if is_grey else "RGBA"), np.float64)
 
 
 def _is_ordinary_tiff(image: Any) -> bool:
@@ -121,7 +118,9 @@ def _deep_png(content: bytes) -> Vector:
     halves = bytearray(), bytearray()
     for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
         samples = channels * len(range(left, width, across))
-        for _ in range(top, height if samples else 0, down):
+        if not samples:  # a pass without columns has no rows either
+            continue
+        for _ in range(top, height, down):
             row = stream.read(1 + 2 * samples)  # the filter's type, then the samples
             if len(row) <= 2 * samples:
                 raise ValueError("it is cut short")

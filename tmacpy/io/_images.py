@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks, _warnings
 from tmacpy._checks import Vector
-from tmacpy.io._files import FormatError, warn
+from tmacpy.io._files import FormatError, PathLike, warn
 from tmacpy.io._image_formats import decode_image, image_format, pillow
 from tmacpy.io._input import Opened, open_input, read_all
-from tmacpy.io._output import PathLike, atomic_write, output_format
+from tmacpy.io._output import atomic_write, output_format
 from tmacpy.io._readers import read_matrix
 from tmacpy.io._writers import OUTPUT_SUFFIXES, write_array_as
 
@@ -88,10 +88,9 @@ def write_image(path: PathLike, image: ArrayLike) -> None:
             ".npy keeps them"
         )
     levels = np.rint(255 * np.atleast_2d(array).clip(0, 1)).astype(np.uint8)
+    picture = pillow().fromarray(levels[..., 0] if levels.shape[2:] == (1,) else levels)
     with atomic_write(path) as stream:
-        pillow().fromarray(levels[..., 0] if levels.shape[2:] == (1,) else levels).save(
-            stream, "PNG"
-        )
+        picture.save(stream, "PNG")
 
 
 def check_image_target(path: PathLike, shape: tuple[int, ...]) -> str:
@@ -99,9 +98,7 @@ def check_image_target(path: PathLike, shape: tuple[int, ...]) -> str:
     suffix = output_format(path, (".png", *OUTPUT_SUFFIXES), ".txt" if len(shape) < 3 else ".npy")
     if suffix == ".png":
         pillow()
-    fits = (
-        suffix == ".npy" or len(shape) < 3 or (suffix == ".png" and shape[2:] in ((1,), (3,), (4,)))
-    )
-    if not fits:
+    fits_png = suffix == ".png" and shape[2:] in ((1,), (3,), (4,))
+    if len(shape) > 2 and suffix != ".npy" and not fits_png:
         raise ValueError(f"an image of shape {shape} cannot be written as {suffix}; use .npy")
     return suffix

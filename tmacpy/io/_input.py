@@ -9,7 +9,6 @@ import lzma
 import os
 import re
 import sys
-import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,12 +16,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
-from tmacpy import _warnings
 from tmacpy._native.machine import usable_memory
-from tmacpy.io._files import FormatError, FormatWarning, PathLike
+from tmacpy.io._files import FormatError, PathLike
 
 HEAD_BYTES = 1 << 18  # that `peek` gives at first, even from a pipe
-ZIP = b"PK\x03\x04"
+NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -114,7 +112,7 @@ def open_input(path: PathLike, encoding: str | None = None) -> Iterator[io.Buffe
                 if (unpacked := _unpacked(stream, path)) is None:
                     break
                 stream = io.BufferedReader(_Whole(stack.enter_context(unpacked)), HEAD_BYTES)
-            if stream.peek().startswith((codecs.BOM_UTF8, ZIP, b"\x93NUMPY")):
+            if stream.peek().startswith((codecs.BOM_UTF8, ZIP, NPY)):
                 encoding = None
             if encoding := _matching(_WIDE_ENCODINGS, stream) or encoding:
                 stream = io.BufferedReader(_Utf8(stream, encoding), HEAD_BYTES)
@@ -141,16 +139,6 @@ def read_all(stream: IO[bytes], path: PathLike) -> bytes:
         chunks.append(chunk)
         check_memory(2 * len(chunks) * len(chunk), path)
     return b"".join(chunks)
-
-
-def as_words(texts: list[bytes], path: PathLike) -> list[str]:
-    """Names or labels, which are all that a code page can change."""
-    try:
-        return [unicodedata.normalize("NFC", text.decode()) for text in texts]
-    except UnicodeDecodeError:
-        cause = "is not UTF-8, so its words are read as Windows-1252; give the encoding if not so"
-        _warnings.warn(f"{os.fspath(path)} {cause}", FormatWarning)
-        return [text.decode("cp1252", "backslashreplace") for text in texts]
 
 
 def _matching(table: dict[bytes, Any], stream: io.BufferedReader) -> Any:

@@ -1,5 +1,6 @@
 """The cells of a table's target: numbers, or words that name classes."""
 
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tmacpy.io._files import FormatError, PathLike, warn
-from tmacpy.io._input import as_words
+from tmacpy import _warnings
+from tmacpy.io._files import FormatError, FormatWarning, PathLike, warn
 from tmacpy.io._notes import listed
 from tmacpy.io._numbers import is_missing, is_numeric, plain_values, why_no_number
 from tmacpy.io._summaries import is_summary_name
@@ -73,4 +74,11 @@ def word_labels(
 
 
 def decoded(texts: list[str], path: PathLike) -> list[str]:
-    return as_words([text.encode(errors="surrogateescape") for text in texts], path)
+    """Decodes names or labels, which are all that a code page can change."""
+    encoded = [text.encode(errors="surrogateescape") for text in texts]
+    try:
+        return [unicodedata.normalize("NFC", text.decode()) for text in encoded]
+    except UnicodeDecodeError:
+        cause = "is not UTF-8, so its words are read as Windows-1252; give the encoding if not so"
+        _warnings.warn(f"{os.fspath(path)} {cause}", FormatWarning)
+        return [text.decode("cp1252", "backslashreplace") for text in encoded]

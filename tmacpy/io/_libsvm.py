@@ -12,11 +12,13 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.machine import MAX_THREADS, default_threads
 from tmacpy._native.team import Team
+from tmacpy.io._data import Data
 from tmacpy.io._files import FormatError, PathLike, warn
 from tmacpy.io._input import check_memory, open_input
 from tmacpy.io._label_cells import word_labels
 from tmacpy.io._scanner import Scanner
 from tmacpy.io._table import LONGEST_LINE
+from tmacpy.io._wanted import Dialect, Wanted
 
 # Text is never held whole: it is twice the size of the matrix.
 _CHUNK_BYTES = 1 << 22
@@ -94,33 +96,32 @@ def read_libsvm(
     >>> A.toarray().tolist(), b.tolist()
     ([[0.5, 0.0, 2.0], [0.0, 1.0, 0.0]], [1.0, -1.0])
     """
+    weighted = _checks.flag("return_weight", return_weight)
+    wanted = Wanted(zero_based=zero_based, threads=threads, weighted=weighted)
     with open_input(path) as stream:
-        matrix, labels, _, weight = parse_libsvm(stream, path, n_features, zero_based, threads)
-    if _checks.flag("return_weight", return_weight):
-        return matrix, labels, np.ones(len(labels)) if weight is None else weight
-    warn_of_unused_costs(weight, path)
-    return matrix, labels
+        data = parse_libsvm(stream, path, wanted)
+    if n_features is not None:
+        data.A.resize(len(data.b), _checks.integer("n_features", n_features, 1, 2**31 - 1))
+    if weighted:
+        return data.A, data.b, np.ones(len(data.b)) if data._weight is None else data._weight
+    return data.A, data.b
 
 
 def parse_libsvm(
-    stream: io.BufferedReader,
-    path: PathLike,
-    n_features: int | None = None,
-    zero_based: bool | None = None,
-    threads: int | None = None,
-    part: tuple[int, int] | None = None,
-) -> tuple[sp.csr_array, Any, bool, Vector | None]:
-    """Also gives the index base, and the costs unless all are 1.
-
-    A part (k, count) is that of each chunk, and may have no rows.
-    """
-    scanner = _scan(stream, path, threads, part)
-    matrix, labels, zero_based = _samples(scanner, path, n_features, zero_based)
-    costs, weight = np.frombuffer(scanner.costs), None
-    if (costs != 1).any():
-        weight = np.ones(len(labels))
+    stream: io.BufferedReader, path: PathLike, wanted: Wanted, part: tuple[int, int] | None = None
+) -> Data:
+    """A part (k, count) is that of each chunk, and may have no rows."""
+    scanner = _scan(stream, path, wanted.threads, part)
+    data = _samples(scanner, path, wanted.zero_based)
+    data._dialect = Dialect(encoding=wanted.encoding)
+    if ((costs := np.frombuffer(scanner.costs)) != 1).any():
+        weight = np.ones(len(data.b))
         weight[np.frombuffer(scanner.cost_rows, np.int64)] = costs
-    return matrix, labels, zero_based, weight
+        if wanted.weighted:
+            data._weight = weight
+        else:
+            warn_of_unused_costs(weight, path)
+    return data
 
 
 def warn_of_unused_costs(weight: Vector | None, path: PathLike) -> None:
@@ -156,11 +157,7 @@ def _scan(
     return scanner
 
 
-def _samples(
-    scanner: Scanner, path: PathLike, n_features: int | None, zero_based: bool | None
-) -> tuple[sp.csr_array, Any, bool]:
-    if n_features is not None:
-        n_features = _checks.integer("n_features", n_features, 1, 2**31 - 1)
+def _samples(scanner: Scanner, path: PathLike, zero_based: bool | None) -> Data:
     indices = np.frombuffer(scanner.indices, np.int32)
     has_zero = len(indices) > 0 and indices.min() == 0
     zero_based = _checks.flag_or("zero_based", zero_based, bool(has_zero))
@@ -171,15 +168,11 @@ def _samples(
     lengths = np.frombuffer(scanner.lengths, np.int64)
     offsets = np.zeros(len(lengths) + 1, np.int32 if len(indices) < 2**31 else np.int64)
     np.cumsum(lengths, out=offsets[1:])
-    width = max(int(indices.max(initial=0)) + 1, n_features or 0)
-    matrix = sp.csr_array(
-        (np.frombuffer(scanner.values), indices, offsets), shape=(len(lengths), width)
-    )
-    if n_features is not None and n_features < width:
-        matrix.resize((len(lengths), n_features))
+    shape = len(lengths), int(indices.max(initial=0)) + 1
+    matrix = sp.csr_array((np.frombuffer(scanner.values), indices, offsets), shape)
     if scanner.words is None:
-        return matrix, np.frombuffer(scanner.labels), zero_based
-    return matrix, word_labels(scanner.words, None, path), zero_based
+        return Data(matrix, np.frombuffer(scanner.labels), zero_based=zero_based)
+    return Data(matrix, word_labels(scanner.words, None, path), zero_based=zero_based)
 
 
 def _whole_lines(stream: io.BufferedReader, path: PathLike) -> Iterator[memoryview]:

@@ -12,7 +12,6 @@ from tmacpy import _checks
 from tmacpy.io._files import FormatError, FormatWarning, PathLike, warn
 from tmacpy.io._input import ZIP, check_memory
 
-NPY = b"\x93NUMPY"
 # In the order of preference. np.savez(file, X, y) gives the labels the last of these names.
 _LABEL_NAMES = "y", "b", "labels", "target", "Y", "label", "arr_1"
 _SPARSE_NAMES = {
@@ -39,11 +38,10 @@ def parse_numpy(content: bytes, path: PathLike) -> tuple[Any, Any]:
 
 def _array(content: bytes, path: PathLike) -> Any:
     stream = io.BytesIO(content)
-    old = np.lib.format.read_magic(stream) == (1, 0)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
+    if np.lib.format.read_magic(stream) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
     if dtype.hasobject:
         raise FormatError(
             path,

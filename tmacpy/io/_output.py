@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import IO
 
 from tmacpy._warnings import warn
-
-PathLike = str | os.PathLike[str]
+from tmacpy.io._files import PathLike
 
 _SPOOL_BYTES = 1 << 26  # a longer draft moves from memory to the temporary folder
 _MOST_LINKS = 40

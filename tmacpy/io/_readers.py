@@ -5,20 +5,22 @@ import io
 import math
 import re
 from collections.abc import Collection
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from tmacpy import _checks
 from tmacpy.io._columns import Columns
+from tmacpy.io._data import Data
 from tmacpy.io._files import FormatError, PathLike, warn
-from tmacpy.io._input import HEAD_BYTES, ZIP, _Utf8, open_input, read_all
+from tmacpy.io._input import HEAD_BYTES, NPY, ZIP, _Utf8, open_input, read_all
 from tmacpy.io._libsvm import parse_libsvm, warn_of_unused_costs
 from tmacpy.io._matrix_market import is_matrix_market, parse_matrix_market
 from tmacpy.io._notes import listed
-from tmacpy.io._numpy import NPY, parse_numpy
+from tmacpy.io._numpy import parse_numpy
 from tmacpy.io._table import parse_table
-from tmacpy.io._wanted import Column, Dialect, Wanted, checked_options
+from tmacpy.io._wanted import READ_OPTIONS, Column, Dialect, Wanted
 
 # A label that is no date, and then index:value.
 _LIBSVM_LINE = re.compile(
@@ -27,46 +29,6 @@ _LIBSVM_LINE = re.compile(
 )
 _FIRST_LINE = re.compile(rb"\s*+(?:#[^\r\n]*+\s*+)*+([^\r\n#]*)")
 _USUAL_HEADERS = {"label", "labels", "class", "target", "y"}
-
-
-class _Fields(NamedTuple):
-    A: Any
-    b: Any = None
-    names: list[str] | None = None
-    target: Column | None = None
-    zero_based: bool | None = None
-
-
-class Data(_Fields):
-    """The content of a file, as `read_data` returns it.
-
-    Attributes
-    ----------
-    A : ndarray or scipy.sparse.csr_array
-        The matrix, with a row for each sample.
-    b : ndarray or None
-        The labels, as numbers or words; None if the file has none.
-    names : list of str or None
-        The names of the columns of A, if a table has a header.
-    target : str, int or None
-        The column of a table that holds the labels.
-    zero_based : bool or None
-        Whether LIBSVM text counts its columns from 0; None for other formats.
-    """
-
-    # These are no fields, since programs unpack the five.
-    _dialect: Dialect | None = None
-    _weight: Any = None  # SVMlight's costs, if they are wanted; a copy has none
-
-    def _with_dialect(self, dialect: Dialect | None) -> Self:
-        copy = type(self)(*self)
-        copy._dialect = dialect
-        return copy
-
-    def _replace(self, /, **fields: Any) -> Self:
-        return super()._replace(**fields)._with_dialect(self._dialect)
-
-    __replace__ = _replace
 
 
 def read_data(
@@ -118,8 +80,8 @@ def read_data(
     >>> data.names, data.b.tolist()
     (['area', 'rooms'], [100.0, 170.0])
     """
-    wanted = checked_options(target, ignore, header, decimal)
-    data = read_wanted(path, wanted, encoding, zero_based, threads)
+    wanted = Wanted(target, ignore, header, decimal, encoding, zero_based, threads)
+    data = read_wanted(path, wanted.checked())
     if zero_based is not None and data.zero_based is None:
         warn(path, "zero_based has no effect, since this is not LIBSVM text")
     return data
@@ -149,6 +111,7 @@ def read_matrix(path: PathLike, **options: Any) -> tuple[Any, Any]:
     >>> A.tolist(), b
     ([[1.0, 0.0], [0.0, 1.0]], None)
     """
+    _checks.keywords("read_matrix", options, READ_OPTIONS)
     return read_data(path, **options)[:2]
 
 
@@ -183,7 +146,8 @@ def read_vector(
     >>> tm.io.read_vector("b.txt").tolist()
     [1.5, -2.0]
     """
-    vector, may_have_header = _vector(path, checked_options(None, (), header, decimal), encoding)
+    wanted = Wanted(header=header, decimal=decimal, encoding=encoding).checked()
+    vector, may_have_header = _vector(path, wanted)
     if may_have_header and vector.dtype.kind == "U":
         if vector[0].lower() in _USUAL_HEADERS:
             return vector[1:]
@@ -199,7 +163,7 @@ def read_labels(
 
     `decimal` is that of the data file, and counts only where the labels do not tell theirs.
     """
-    vector, may_have_header = _vector(path, Wanted(expected_decimal=decimal), encoding)
+    vector, may_have_header = _vector(path, Wanted(encoding=encoding, expected_decimal=decimal))
     if may_have_header and len(vector) not in counts and len(vector) - 1 in counts:
         first = str(vector[0]) if vector.dtype.kind == "U" else "0"
         if first.lower() not in _USUAL_HEADERS:
@@ -208,9 +172,9 @@ def read_labels(
     return vector
 
 
-def _vector(path: PathLike, wanted: Wanted, encoding: str | None) -> tuple[Any, bool]:
+def _vector(path: PathLike, wanted: Wanted) -> tuple[Any, bool]:
     """Also whether the first entry could be a header: a word that does not recur, or pandas' 0."""
-    data = read_wanted(path, wanted._replace(lone=True), encoding)
+    data = read_wanted(path, wanted._replace(lone=True))
     array = data.A
     if math.prod(array.shape) != max(array.shape, default=0):
         cause = f"expected one row or column, but the shape is {array.shape}"
@@ -226,15 +190,9 @@ def _vector(path: PathLike, wanted: Wanted, encoding: str | None) -> tuple[Any, 
     return array.astype(np.float64), is_open and array[0] == 0
 
 
-def read_wanted(
-    path: PathLike,
-    wanted: Wanted,
-    encoding: str | None = None,
-    zero_based: bool | None = None,
-    threads: int | None = None,
-    part: tuple[int, int] | None = None,
-) -> Data:
-    """Of LIBSVM text, a part (k, count) can be read."""
+def read_wanted(path: PathLike, wanted: Wanted, part: tuple[int, int] | None = None) -> Data:
+    """Reads a file of any format. Of LIBSVM text, a part (k, count) can be read."""
+    encoding = wanted.encoding
     known = wanted.training and wanted.training.dialect
     with open_input(path, encoding) as stream:
         head = stream.peek()
@@ -247,20 +205,9 @@ def read_wanted(
         elif is_matrix_market(head):
             data = Data(parse_matrix_market(read_all(stream, path), path))
         elif _is_libsvm(head, wanted) or (part and not head.strip()):
-            A, b, zero_based, weight = parse_libsvm(stream, path, None, zero_based, threads, part)
-            data = Data(A, b, zero_based=zero_based)._with_dialect(Dialect(encoding=encoding))
-            if wanted.weighted:
-                data._weight = weight
-            else:
-                warn_of_unused_costs(weight, path)
+            data = parse_libsvm(stream, path, wanted, part)
         else:
-            table = parse_table(stream, path, wanted)
-            target = table.target_name or wanted.target
-            if wanted.training and target is None and table.b is not None:
-                target = wanted.training.target
-            is_lone = wanted.lone and not table.A.size
-            data = Data(table.b) if is_lone else Data(table.A, table.b, table.names, target)
-            return data._with_dialect(table.dialect._replace(encoding=encoding))
+            return parse_table(stream, path, wanted)
     # A label file and a test file share the options of the training file, which may use them.
     if not (wanted.training and wanted.training.needs_target):
         if wanted.header is not None or wanted.decimal:

@@ -18,6 +18,14 @@ _BLANK_CELLS = re.compile(r'"([^"]*)"|(\S+)')
 # The kinds of line that a Tally counts.
 TITLE, COMMENT, TRAILING, EMPTY = "title line", "comment line", "end-of-line comment", "empty row"
 _MARKED_ROW, _ROW_LIKE, _QUOTED_ROW = "marked", "row-like", "quoted"
+_DOUBTS = {
+    _MARKED_ROW: "read {rows} as data despite a leading # or %; "
+    "delete any that is commented out, or quote its first cell",
+    _ROW_LIKE: "skipped {rows} as commented out by a leading # or %, "
+    "since a number there is bad or missing; if it is data, mend the number",
+    _QUOTED_ROW: "read {rows} as part of a quoted cell above; "
+    "check that its closing quote is not missing",
+}
 
 
 class RowShape(NamedTuple):
@@ -93,10 +101,9 @@ def rows_of(
         if delimiter is None or '"' not in line:
             cells = split_line(line, delimiter)
         else:
+            reader = csv.reader(continued(line), delimiter=delimiter, skipinitialspace=True)
             try:
-                cells = next(
-                    csv.reader(continued(line), delimiter=delimiter, skipinitialspace=True)
-                )
+                cells = next(reader)
             except csv.Error as error:
                 raise FormatError(path, f"a quoted cell does not end ({error})", number) from None
         if any(map(str.strip, cells)):
@@ -112,24 +119,10 @@ def report_lines(tally: Tally, rows: int, path: PathLike) -> None:
     """Warns of the lines that were skipped, and of those that could be read in two ways."""
     if kinds := [kind for kind in (TITLE, COMMENT, TRAILING, EMPTY) if tally.counts[kind]]:
         warn(path, f"skipped {', '.join(map(tally.describe, kinds))}")
-    if 0 < tally.counts[_MARKED_ROW] < rows:
-        warn(
-            path,
-            f"read {tally.describe(_MARKED_ROW, 'row')} as data despite a leading # or %; "
-            "delete any that is commented out, or quote its first cell",
-        )
-    if tally.counts[_ROW_LIKE]:
-        warn(
-            path,
-            f"skipped {tally.describe(_ROW_LIKE, 'row')} as commented out by a leading # or %, "
-            "since a number there is bad or missing; if it is data, mend the number",
-        )
-    if tally.counts[_QUOTED_ROW]:
-        warn(
-            path,
-            f"read {tally.describe(_QUOTED_ROW, 'row')} as part of a quoted cell above; "
-            "check that its closing quote is not missing",
-        )
+    for kind, doubt in _DOUBTS.items():
+        is_every_row = kind == _MARKED_ROW and tally.counts[kind] >= rows
+        if tally.counts[kind] and not is_every_row:
+            warn(path, doubt.format(rows=tally.describe(kind, "row")))
 
 
 def _marked_kind(line: str, delimiter: str | None, shape: RowShape) -> str:

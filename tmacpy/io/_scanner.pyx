@@ -68,20 +68,20 @@ cdef class Scanner:
         self.indices, self.values = bytearray(), bytearray()
         self.cost_rows, self.costs = bytearray(), bytearray()
 
-    def scan(self, chunk, int share, int shares):
-        """Takes whole lines, and keeps one of `shares` equal parts of them.
+    def scan(self, chunk, int piece, int pieces):
+        """Takes whole lines, and keeps one of `pieces` equal pieces of them.
 
         Returns None, or what is wrong with line number `lines` + 1.
         """
         cdef const char* text = <const char*>address(chunk)
         cdef Py_ssize_t size = len(chunk)
-        cdef int part, parts = self.team.parts_for(size / shares)
+        cdef int part, parts = self.team.parts_for(size / pieces)
         cdef tm_scan* scan
         cdef Py_ssize_t row
         if size == 0 or text[size - 1] not in b"\r\n":
             raise ValueError("a chunk must end with a line end")
-        cdef Py_ssize_t begin = line_start(text, size, cut(size, share, shares))
-        cdef Py_ssize_t end = line_start(text, size, cut(size, share + 1, shares))
+        cdef Py_ssize_t begin = line_start(text, size, cut(size, piece, pieces))
+        cdef Py_ssize_t end = line_start(text, size, cut(size, piece + 1, pieces))
         self.lines += count_lines(text, begin)
         with nogil:
             self._split(text + begin, end - begin, parts)
@@ -91,8 +91,10 @@ cdef class Scanner:
             self.lines += scan.lines
             if scan.fault:
                 return describe(scan)
-            for row in range(scan.rows if scan.words else 0):
-                self.words.append(word_at(scan.begin + <Py_ssize_t>scan.labels[row], scan.end, 201))
+            if scan.words:  # each label is then the offset of its word
+                for row in range(scan.rows):
+                    word = word_at(scan.begin + <Py_ssize_t>scan.labels[row], scan.end, 201)
+                    self.words.append(word)
             for row in range(scan.n_costs):
                 scan.cost_rows[row] += len(self.labels) // sizeof(double)
             append(self.cost_rows, scan.cost_rows, scan.n_costs * sizeof(int64_t))

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from tmacpy import _checks
 from tmacpy.io._columns import match_names
+from tmacpy.io._data import Data
 from tmacpy.io._files import FormatError, PathLike, warn
 from tmacpy.io._notes import listed
-from tmacpy.io._readers import Data, read_labels, read_wanted, transposed
-from tmacpy.io._wanted import checked_options
+from tmacpy.io._readers import read_labels, read_wanted, transposed
+from tmacpy.io._wanted import READ_OPTIONS, Wanted
 
 NUMBER = "{rank}"
 
@@ -37,12 +39,15 @@ def read_pieces(
     **options: Any,
 ) -> list[Piece]:
     """Of numbered files, a rank takes its own and every `ranks`-th after it."""
+    valid = {*READ_OPTIONS, "word_labels", "weighted"} - {"zero_based"}
+    _checks.keywords("read_share", options, valid)
+    wanted = Wanted(zero_based=True, threads=threads, **options).checked()
     name = os.fspath(path)
     if NUMBER not in name:
         is_pipe = os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))
         if ranks > 1 and (is_pipe or name == "-"):
             raise FormatError(name, "every rank must read this, so it cannot be a pipe")
-        return [_read(0, name, label, (rank, ranks), threads, **options)]
+        return [_read(0, name, label, (rank, ranks), wanted)]
     if label is not None and NUMBER not in os.fspath(label) and _count_files(name) > 1:
         warn(label, f"every file of {name} gets these same labels, since the name has no {NUMBER}")
     pieces = []
@@ -51,7 +56,7 @@ def read_pieces(
         if number and not os.path.exists(own):
             continue  # the ranks compare their numbers
         labels = label and os.fspath(label).replace(NUMBER, str(number))
-        pieces.append(_read(number, own, labels, (0, 1), threads, **options))
+        pieces.append(_read(number, own, labels, (0, 1), wanted))
     return pieces
 
 
@@ -115,35 +120,24 @@ def stacked_weights(pieces: list[Piece]) -> Any:
 
 
 def _read(
-    number: int,
-    path: str,
-    label: PathLike | None,
-    part: tuple[int, int],
-    threads: int | None,
-    encoding: str | None = None,
-    word_labels: bool | None = None,
-    weighted: bool = False,
-    **options: Any,
+    number: int, path: str, label: PathLike | None, part: tuple[int, int], wanted: Wanted
 ) -> Piece:
-    wanted = checked_options(**options)._replace(word_labels=word_labels, weighted=weighted)
-    data = read_wanted(path, wanted, encoding, True, threads, part if label is None else (0, 1))
-    (matrix, labels), as_written = data[:2], data.zero_based is not None
-    layout = data._replace(A=None, b=None)
+    data = read_wanted(path, wanted, part if label is None else (0, 1))
+    as_written = data.zero_based is not None
     if as_written and label is None:
-        return Piece(number, matrix, labels, True, layout, data._weight)
-    if label is None and labels is None:
-        raise FormatError(path, "the file has no labels, so they need -label or --target")
+        return Piece(number, data.A, data.b, True, data._replace(A=None, b=None), data._weight)
+    b = data.b
     if label is not None:
-        labels = read_labels(label, matrix.shape, wanted.decimal, encoding)
-    if matrix.ndim == 2 and matrix.shape[0] != len(labels) == matrix.shape[1]:
+        b = read_labels(label, data.A.shape, wanted.decimal, wanted.encoding)
+    if b is None:
+        raise FormatError(path, "the file has no labels, so they need -label or --target")
+    if data.A.ndim == 2 and data.A.shape[0] != len(b) == data.A.shape[1]:
         warn(path, "read as features x samples, to fit the labels")
         data = transposed(data, path)
-        matrix, layout = data.A, data._replace(A=None, b=None)
-    if matrix.ndim != 2 or matrix.shape[0] != len(labels):
-        raise FormatError(
-            path, f"the shape is {matrix.shape}, but there are {len(labels):,} labels"
-        )
-    rows = slice(*(len(labels) * k // part[1] for k in (part[0], part[0] + 1)))
-    matrix = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
+    A, layout = data.A, data._replace(A=None, b=None)
+    if A.ndim != 2 or A.shape[0] != len(b):
+        raise FormatError(path, f"the shape is {A.shape}, but there are {len(b):,} labels")
+    rows = slice(*(len(b) * k // part[1] for k in (part[0], part[0] + 1)))
+    A = sp.csr_array(A) if sp.issparse(A) else A
     weight = None if data._weight is None else data._weight[rows]
-    return Piece(number, matrix[rows].copy(), labels[rows].copy(), as_written, layout, weight)
+    return Piece(number, A[rows].copy(), b[rows].copy(), as_written, layout, weight)

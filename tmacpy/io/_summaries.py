@@ -94,8 +94,8 @@ def _add_up(blocks: list[Any], named: Any) -> Any:
     result = np.zeros(len(named), bool)
     for total, size in (sums, sizes), (sums.cumsum(axis=0), sizes.cumsum()):
         agrees = np.isclose(own, total, 1e-3, 0) | np.isclose(own, total / size[:, None], 1e-3, 0)
-        share = 2 * np.count_nonzero(agrees & (own != 0), axis=1)
-        result |= (size > 1) & (share > np.maximum(np.count_nonzero(own, axis=1), 2))
+        matches = np.count_nonzero(agrees & (own != 0), axis=1)
+        result |= (size > 1) & (2 * matches > np.maximum(np.count_nonzero(own, axis=1), 2))
     return result
 
 

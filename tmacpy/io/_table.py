@@ -3,11 +3,12 @@
 import io
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tmacpy.io._columns import Columns
+from tmacpy.io._data import Data
 from tmacpy.io._files import FormatError, PathLike
 from tmacpy.io._input import check_memory
 from tmacpy.io._label_cells import are_words, decoded, missing_labels, word_labels
@@ -16,22 +17,14 @@ from tmacpy.io._notes import Tally
 from tmacpy.io._numbers import BadCell, Numbers
 from tmacpy.io._rows import COMMENT_MARK, TITLE, Row, report_lines, rows_of
 from tmacpy.io._summaries import Summaries, is_summary_name
-from tmacpy.io._wanted import Dialect, Wanted
+from tmacpy.io._wanted import Wanted
 
 LONGEST_LINE = 1 << 30
 _HEAD_LINES, _HEAD_COMMENTS, _HEAD_CHARACTERS, _BATCH_CELLS = 200, 5000, 1 << 20, 1 << 17
 
 
-class Table(NamedTuple):
-    A: Any
-    b: Any
-    """None without a target. For a model, the labels that are missing are masked."""
-    names: list[str] | None
-    target_name: str | None
-    dialect: Dialect
-
-
-def parse_table(stream: io.BufferedReader, path: PathLike, wanted: Wanted) -> Table:
+def parse_table(stream: io.BufferedReader, path: PathLike, wanted: Wanted) -> Data:
+    """For a model, the labels that are missing are masked."""
     lines = _lines(stream, path)
     head = _head(lines)
     layout = find_layout(head, path, wanted)
@@ -52,7 +45,8 @@ class _Parser:
         self._target, self._features = columns.choose(wanted)
         if wanted.lone and len(self._features) == 1:
             self._target, self._features = self._features[0], []
-        self._dialect = columns.dialect((self._target, self._features))
+        dialect = columns.dialect((self._target, self._features))
+        self._dialect = dialect._replace(delimiter=layout.delimiter, header=bool(self._names))
 
         expected = wanted.expected_decimal
         known = wanted.training and wanted.training.dialect
@@ -60,7 +54,7 @@ class _Parser:
             expected = known.decimal
         self._numbers = Numbers(wanted.decimal, expected, layout.delimiter)
 
-    def parse(self, lines: Iterator[str]) -> Table:
+    def parse(self, lines: Iterator[str]) -> Data:
         path, target, features = self._path, self._target, self._features
         tally, summaries = Tally(), Summaries()
         blocks, places, count = [], [], 0
@@ -91,13 +85,19 @@ class _Parser:
             summaries.scan(target, labels, 0)
         if self._names or len(features) < self._width:  # a bare matrix may have any rows
             summaries.report(A, b, target, line_numbers, path)
-        dialect = self._dialect._replace(
-            delimiter=self._layout.delimiter, decimal=self._numbers.mark, header=bool(self._names)
-        )
-        if not self._names:
-            return Table(A, b, None, None, dialect)
-        target_name = None if target is None else self._names[target]
-        return Table(A, b, [self._names[k] for k in features], target_name, dialect)
+        dialect = self._dialect._replace(decimal=self._numbers.mark, encoding=self._wanted.encoding)
+        return self._named(A, b)._with_dialect(dialect)
+
+    def _named(self, A: Any, b: Any) -> Data:
+        """Adds the names of the features and the target. A lone column comes back as A."""
+        wanted, names = self._wanted, self._names
+        if wanted.lone and not A.size:
+            return Data(b)
+        name = names[self._target] if names and self._target is not None else None
+        target = name or wanted.target
+        if wanted.training and target is None and b is not None:
+            target = wanted.training.target
+        return Data(A, b, [names[k] for k in self._features] if names else None, target)
 
     def _data_rows(self, lines: Iterator[str], tally: Tally) -> Iterator[Row]:
         layout, width = self._layout, self._width
@@ -152,8 +152,7 @@ class _Parser:
         if column == self._target:
             remedy = ", though other labels are; mend it or drop the row"
             return cause + remedy if bad.is_text else cause
-        is_whole_column = column in self._dialect.words
-        if not is_whole_column:
+        if column not in self._dialect.words:  # the rest of the column holds numbers
             return f"{cause}; mend it or drop the row" if bad.is_text else cause
         if self._wanted.training or self._wanted.lone:
             return cause

@@ -1,4 +1,4 @@
-"""What is known of a table before it is read: from the user, and from a model's training file."""
+"""What is known of a file before it is read: from the user, and from a model's training file."""
 
 from collections.abc import Collection, Sequence
 from numbers import Integral
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 from tmacpy import _checks
 
 Column = str | int
+READ_OPTIONS = "target", "ignore", "header", "decimal", "encoding", "zero_based", "threads"
 
 
 class Dialect(NamedTuple):
@@ -56,12 +57,15 @@ class Training(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """The first four are as in `read_data`."""
+    """How to read a file. The `READ_OPTIONS` among the fields are as in `read_data`."""
 
     target: Column | None = None
     ignore: Collection[Column] = ()
     header: bool | None = None
     decimal: str | None = None
+    encoding: str | None = None
+    zero_based: bool | None = None
+    threads: int | None = None
     expected_decimal: str | None = None
     """It counts only where the numbers do not tell the mark."""
     training: Training | None = None
@@ -79,18 +83,12 @@ class Wanted(NamedTuple):
             asked += [self.training.target, *(self.training.names or ())]
         return [name for name in asked if isinstance(name, str)]
 
-
-def checked_options(
-    target: Column | None = None,
-    ignore: Any = (),
-    header: bool | None = None,
-    decimal: str | None = None,
-) -> Wanted:
-    """From the table options of `read_data`."""
-    ignore = [ignore] if isinstance(ignore, str | Integral) else ignore
-    return Wanted(
-        int(target) if isinstance(target, Integral) else target,
-        () if ignore is None else tuple(ignore),
-        None if header is None else _checks.flag("header", header),
-        _checks.choice("decimal", decimal, (".", ",")) if decimal else None,
-    )
+    def checked(self) -> Self:
+        """With the options for tables in their plain form. The others are checked on use."""
+        ignore: Any = [self.ignore] if isinstance(self.ignore, str | Integral) else self.ignore
+        return self._replace(
+            target=int(self.target) if isinstance(self.target, Integral) else self.target,
+            ignore=() if ignore is None else tuple(ignore),
+            header=None if self.header is None else _checks.flag("header", self.header),
+            decimal=_checks.choice("decimal", self.decimal, (".", ",")) if self.decimal else None,
+        )
