@@ -1,11 +1,12 @@
 """What every named problem does before it touches its data."""
 
 import functools
+import inspect
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from tmacpy import _checks
-from tmacpy.problems._keywords import keywords_of
+from tmacpy.drivers._options import OPTIONS
 from tmacpy.problems._threads import at_most_threads
 
 _P = ParamSpec("_P")
@@ -23,3 +24,10 @@ def takes_solve_options(problem: Callable[_P, _R]) -> Callable[_P, _R]:
             return problem(*arguments, **options)
 
     return checked
+
+
+def keywords_of(problem: Callable[..., Any]) -> set[str]:
+    """Its own parameters, and the options that it passes on to `solve`."""
+    parameters = inspect.signature(problem).parameters.values()
+    own = {each.name for each in parameters if each.kind != each.VAR_KEYWORD}
+    return own | set(OPTIONS)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar, Unpack
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
@@ -185,7 +186,8 @@ def fused_lasso(
     >>> tm.problems.fused_lasso([0, 0, 4, 4], lam=1).x.round(2).tolist()
     [0.5, 0.5, 3.5, 3.5]
     """
-    l1, f = _checks.number("l1", l1), None if A is None else SquareLoss(A, b)
+    l1 = _checks.number("l1", l1)
+    f = None if A is None else SquareLoss(A, b)
     g = SquaredDistance(_checks.data_vector("b", b, None), l1=l1) if f is None else L1(l1)
     nodes = np.size(b) if f is None else f.size
     if edges is None:
@@ -263,8 +265,6 @@ def network_lasso(
 
 def _by_node(A: Any, node: ArrayLike | None, edges: ArrayLike) -> tuple[Any, tuple[int, int]]:
     """The matrix that applies each row of A to its node's part of x; and the shape of x."""
-    import scipy.sparse as sp
-
     entries = sp.coo_array(SquareLoss(A, np.zeros(np.shape(A)[0])).matrix._array())
     samples, width = entries.shape
     owner = np.arange(samples) if node is None else _checks.flat("node", np.asarray(node), samples)

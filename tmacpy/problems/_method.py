@@ -1,4 +1,4 @@
-"""The two methods."""
+"""What the two methods, "auto" and "arock", choose."""
 
 import warnings
 

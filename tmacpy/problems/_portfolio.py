@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy.drivers import Result, solve
 from tmacpy.drivers._options import SolveOptions
-from tmacpy.operators import (
-    Quadratic,
-)
+from tmacpy.operators import Quadratic
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes._fixed_point.allocations import Allocations

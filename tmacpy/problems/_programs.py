@@ -114,8 +114,7 @@ def qp(
     updates = "full" if auto else "coordinate"
 
     def again(earlier: Result, data: ConicData, constant: float) -> Result:
-        rest = options.copy()
-        rest.update({"x0": None, "dual0": None, "callback": None, "checkpoint": None})
+        rest = options | {"x0": None, "dual0": None, "callback": None, "checkpoint": None}
         if (limit := options.get("time_limit")) is not None:
             rest["time_limit"] = max(limit - earlier.seconds, 0)
         later = solve(kind(data, constant, updates), **rest)

@@ -16,8 +16,7 @@ from tmacpy.drivers._ignored import has_fixed_order
 from tmacpy.problems._glm.folds import Folds, Trial
 from tmacpy.problems._glm.grid_search import GridSearch
 from tmacpy.problems._glm.grids import grid_of
-from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind, threads_of
-from tmacpy.problems._threads import at_most_threads
+from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -102,8 +101,7 @@ def cross_validate(
     >>> print(chosen.lam, chosen.result.x.round(3).tolist(), chosen.errors.shape)
     0.0 [2.0] (3, 3)
     """
-    with at_most_threads(threads_of(problem, options)):
-        bound = bind(cross_validate, problem, A, b, options, shared=("seed",))
+    with bind(cross_validate, problem, A, b, options, shared=["seed"]) as bound:
         split = Folds(bound, folds)
         if has_fixed_order(bound.options.get("kernel")):
             bound.options.pop("seed", None)  # it has drawn the folds, and the solves draw nothing

@@ -48,9 +48,9 @@ class Folds:
         self._weights, self._labels = problem.sample_weight, problem.labels
         self.is_regression = problem.loss == "square"
         self._callback_stopped = False
-        has_callback = problem.options.get("callback") is not None
-        self._may_stop = problem.deadline < np.inf or has_callback or is_listening()
-        if callable(callback := problem.options.get("callback")):
+        callback = problem.options.get("callback")
+        self._may_stop = problem.deadline < np.inf or callback is not None or is_listening()
+        if callable(callback):
             problem = problem.with_options(callback=self._noting(callback))
         self.problem = problem
         self._latest: tuple[float, Result] | None = None

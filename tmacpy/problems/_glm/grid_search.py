@@ -28,7 +28,8 @@ class GridSearch:
         """As many trials as the grid has lams."""
         count = len(self._grid)
         self._probe_weaker()
-        self._probe_stronger()
+        if not self._is_sparse:
+            self._probe_stronger()
         if 0 < self._best() < count - 1 and self._least_error() < count - 1:
             return [self._trials[k] for k in range(count)]
         self._fill_in()
@@ -70,8 +71,6 @@ class GridSearch:
 
     def _probe_stronger(self) -> None:
         """An ℓ2 penalty only tends to x = 0, which is best where b is noise."""
-        if self._is_sparse:
-            return
         k = 0
         for _ in range(_MOST_PROBES):
             if self._folds.stop or self._best() != k:

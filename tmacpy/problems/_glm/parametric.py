@@ -3,7 +3,8 @@
 import inspect
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from copy import copy
 from functools import cached_property, partial
 from typing import Any, Self
@@ -11,13 +12,14 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from tmacpy import _checks
+from tmacpy import _checks, problems
 from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
+from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
-from tmacpy.problems._keywords import UNEXPECTED, keywords_of, unexpected_keyword
+from tmacpy.problems._threads import at_most_threads
 
 Problem = str | Callable[..., Result]
 
@@ -155,8 +157,9 @@ class UserProblem(ParametricProblem):
             result = self.function(self._A, self.b, lam * self._lam_factor, **options)
         except TypeError as error:  # the function may have passed a misspelled option on
             for key in self.options:
-                _, complaint, suggestion = str(error).partition(f"{UNEXPECTED} {key!r}")
-                if complaint:
+                complaint = f"got an unexpected keyword argument {key!r}"
+                if complaint in str(error):
+                    suggestion = str(error).partition(complaint)[2]
                     raise TypeError(f"{self._caller}() {complaint}{suggestion}") from error
             raise
         if not isinstance(result, Result):
@@ -181,46 +184,43 @@ class UserProblem(ParametricProblem):
         return fold
 
 
+@contextmanager
 def bind(
     caller: Callable[..., Any],
     problem: Problem,
     A: Any,
     b: Any,
     options: dict[str, Any],
-    shared: tuple[str, ...] = (),
-) -> ParametricProblem:
-    """Checks the arguments of `caller`, which itself acts on the options named in `shared`."""
+    shared: Container[str] = (),
+) -> Iterator[ParametricProblem]:
+    """Checks the arguments of `caller`, and makes `threads` bound the block.
+
+    `caller` itself acts on the options named in `shared`.
+    """
     function: Any = problem
     while isinstance(function, partial) and not function.args:
         options = function.keywords | options
         function = function.func
     if not callable(function):
         function = getattr(models, _checks.choice("problem", function, _BUILT_IN))
-    is_built_in = any(function is getattr(models, name) for name in _BUILT_IN)
-    if not is_built_in and _is_other_problem(function):
+    is_built_in = any(function is getattr(problems, name) for name in problems.__all__)
+    if is_built_in:
         _checks.choice("problem", function.__name__, _BUILT_IN)
     keywords = keywords_of(function) - {"A", "b"} if is_built_in else _named_keywords(function)
     for key in options:
         is_taken = key != "lam" and (keywords is None or key in keywords)
         if not (is_taken or key in shared):
             own = set(inspect.signature(caller).parameters) - {"options"}
-            raise unexpected_keyword(caller.__name__, key, own.union(keywords or ()) - {"lam", key})
+            valid = own.union(keywords or ()) - {"lam", key}
+            raise _checks.unexpected_keyword(caller.__name__, key, valid)
     for key in "comm", "checkpoint":
         if options.get(key) is not None:
             raise ValueError(f"paths and cross-validation do not take {key}")
-    if is_built_in:
-        return ParametricProblem(function, A, b, options)
-    return UserProblem(function, A, b, options, caller.__name__)
-
-
-def threads_of(problem: Problem, options: dict[str, Any]) -> Any:
-    return (getattr(problem, "keywords", {}) | options).get("threads")
-
-
-def _is_other_problem(function: Any) -> bool:
-    from tmacpy import problems
-
-    return any(function is getattr(problems, name) for name in problems.__all__)
+    with at_most_threads((getattr(function, "keywords", {}) | options).get("threads")):
+        if is_built_in:
+            yield ParametricProblem(function, A, b, options)
+        else:
+            yield UserProblem(function, A, b, options, caller.__name__)
 
 
 def _named_keywords(function: Callable[..., Any]) -> set[str] | None:

@@ -16,15 +16,7 @@ from tmacpy.drivers import Result, Status
 from tmacpy.drivers._screened_path import ScreenedPath
 from tmacpy.problems._glm import linear_models as models
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
-from tmacpy.problems._glm.parametric import (
-    LIMITS,
-    ParametricProblem,
-    Problem,
-    UserProblem,
-    bind,
-    threads_of,
-)
-from tmacpy.problems._threads import at_most_threads
+from tmacpy.problems._glm.parametric import LIMITS, ParametricProblem, Problem, UserProblem, bind
 
 STOPS = Status.INTERRUPTED, Status.TIME_LIMIT
 _LONG_PATH, _LARGE_MATRIX = 8, 1_000_000
@@ -104,14 +96,13 @@ def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
     >>> tm.problems.lam_max(tm.problems.lasso, np.eye(3), [3, 0.5, -4])
     4.0
     """
-    of_callers: tuple[str, ...]
-    of_callers = "lam", "lams", "lam_ratio", "folds"  # they may share their options with this call
+    # A solve, a path or a cross-validation may share its options with this call.
+    of_callers = ["lam", "lams", "lam_ratio", "folds"]
     if "l1_ratio" in options and getattr(problem, "__name__", problem) in ("lasso", "l1_logistic"):
-        of_callers += ("l1_ratio",)
+        of_callers.append("l1_ratio")
     if "tol" in options and options["tol"] is None:
         del options["tol"]
-    with at_most_threads(threads_of(problem, options)):
-        bound = bind(lam_max, problem, A, b, options, shared=of_callers)
+    with bind(lam_max, problem, A, b, options, shared=of_callers) as bound:
         for key in "x0", "dual0", "record", *of_callers:
             if _is_given(bound.options.pop(key, None)):
                 warn(f"{key} has no effect on lam_max")
@@ -167,8 +158,7 @@ def path(
     [[0.0, 0.0], [2.0, 0.0], [3.0, 1.0]]
     """
     fields, rows = ("intercept", "objective", "gap", "nonzeros"), []
-    with at_most_threads(threads_of(problem, options)):
-        bound = bind(path, problem, A, b, options)
+    with bind(path, problem, A, b, options) as bound:
         grid, _ = grid_of(bound, lams, lam_ratio)
         for result in walk(bound, grid):
             used = np.flatnonzero((flat := result.x.ravel()) != 0)
@@ -187,7 +177,7 @@ def path(
 def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
     """The solution at each lam, up to one that is interrupted or runs out of time."""
     if _suits_screening(problem, grid):
-        options = {key: value for key, value in problem.options.items() if key not in LIMITS}
+        options = problem.without_limits().options
         rows = {key: options[key] for key in ("intercept", "sample_weight") if key in options}
         f = models.LOSSES[problem.loss](problem.matrix, problem.labels, **rows)
         screened = ScreenedPath(problem.function, f, problem.labels, problem.l1_ratio, options)
