@@ -48,7 +48,8 @@ def is_only_received(thing):
     if not inspect.isclass(thing):
         return False
     is_record = hasattr(thing, "_fields") or hasattr(thing, "__dataclass_fields__")
-    is_result = is_record and not thing.__module__.startswith("tmacpy.drivers.mpi")
+    is_called = thing.__module__.startswith(("tmacpy.drivers.mpi", "tmacpy.estimators"))
+    is_result = is_record and not is_called
     return is_result or issubclass(thing, BaseException | enum.Enum)
 
 

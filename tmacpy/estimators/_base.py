@@ -14,6 +14,8 @@ from tmacpy.drivers import Result, Status
 
 
 class Solving(BaseEstimator):
+    """Each estimator is a dataclass of its parameters, since its `__init__` may only store them."""
+
     tol: float
     max_iter: int | None
     n_jobs: int | None

@@ -1,7 +1,7 @@
 """Linear models. Their parameters and objectives are scikit-learn's; `tol` is the relative gap."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -69,6 +69,7 @@ def _weights(sample_weight: Any, count: int) -> Vector:
     return _checks.sample_weight(sample_weight, count)
 
 
+@dataclass(eq=False, repr=False)
 class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
     """Least squares with an ℓ1 and an ℓ2 penalty, as a scikit-learn estimator.
 
@@ -111,21 +112,15 @@ class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
     [1.0]
     """
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        l1_ratio: float = 0.5,
-        fit_intercept: bool = True,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
-        self.tol, self.max_iter, self.warm_start = tol, max_iter, warm_start
-        self.random_state, self.n_jobs = random_state, n_jobs
+    alpha: float = 1.0
+    _: KW_ONLY
+    l1_ratio: float = 0.5
+    fit_intercept: bool = True
+    tol: float = 1e-6
+    max_iter: int | None = None
+    warm_start: bool = False
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits the samples X to the targets y, one or several, and returns the estimator."""
@@ -152,6 +147,7 @@ class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
         return self._scores(X)
 
 
+@dataclass(eq=False, repr=False)
 class Lasso(ElasticNet):
     """Least squares with an ℓ1 penalty, as a scikit-learn estimator.
 
@@ -192,22 +188,7 @@ class Lasso(ElasticNet):
     [1.5]
     """
 
-    l1_ratio = 1.0
-
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        fit_intercept: bool = True,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.alpha, self.fit_intercept = alpha, fit_intercept
-        self.tol, self.max_iter = tol, max_iter
-        self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
+    l1_ratio: float = field(default=1.0, init=False)
 
 
 class Classifier(ClassifierMixin, Linear):
@@ -279,6 +260,7 @@ class Classifier(ClassifierMixin, Linear):
         return predictions(self.decision_function(X), self.classes_)
 
 
+@dataclass(eq=False, repr=False)
 class LogisticRegression(Classifier):
     """Logistic regression with an ℓ1 and an ℓ2 penalty, as a scikit-learn estimator.
 
@@ -326,24 +308,17 @@ class LogisticRegression(Classifier):
     [[0.5, 0.5]]
     """
 
-    def __init__(
-        self,
-        penalty: str | None = "elasticnet",
-        *,
-        C: float = 1.0,
-        l1_ratio: float = 0.0,
-        fit_intercept: bool = True,
-        class_weight: Any = None,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.penalty, self.C, self.l1_ratio = penalty, C, l1_ratio
-        self.fit_intercept = fit_intercept
-        self.class_weight, self.tol, self.max_iter = class_weight, tol, max_iter
-        self.warm_start, self.random_state, self.n_jobs = warm_start, random_state, n_jobs
+    penalty: str | None = "elasticnet"
+    _: KW_ONLY
+    C: float = 1.0
+    l1_ratio: float = 0.0
+    fit_intercept: bool = True
+    class_weight: Any = None
+    tol: float = 1e-6
+    max_iter: int | None = None
+    warm_start: bool = False
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def _problem(self) -> Callable[..., Result]:
         if self.penalty is None:
@@ -373,6 +348,7 @@ class LogisticRegression(Classifier):
         return log_softmax(log_expit(scores), axis=1)
 
 
+@dataclass(eq=False, repr=False)
 class LinearSVC(Classifier):
     """A linear support vector machine, as a scikit-learn estimator.
 
@@ -418,22 +394,16 @@ class LinearSVC(Classifier):
     ['no', 'yes']
     """
 
-    def __init__(
-        self,
-        penalty: str = "l2",
-        loss: str = "squared_hinge",
-        *,
-        C: float = 1.0,
-        fit_intercept: bool = True,
-        class_weight: Any = None,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.penalty, self.loss, self.C, self.fit_intercept = penalty, loss, C, fit_intercept
-        self.class_weight, self.tol, self.max_iter = class_weight, tol, max_iter
-        self.random_state, self.n_jobs = random_state, n_jobs
+    penalty: str = "l2"
+    loss: str = "squared_hinge"
+    _: KW_ONLY
+    C: float = 1.0
+    fit_intercept: bool = True
+    class_weight: Any = None
+    tol: float = 1e-6
+    max_iter: int | None = None
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def _class_factors(self, by_class: Vector, codes: Any, label: int) -> Vector:
         """As in LIBLINEAR: of more than two classes, the rest keep the weight 1."""

@@ -1,5 +1,6 @@
 """Nonnegative matrix factorization."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from tmacpy.estimators._base import Solving
 from tmacpy.problems._threads import at_most_threads
 
 
+@dataclass(eq=False, repr=False)
 class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
     """Nonnegative matrix factorization, as a scikit-learn transformer.
 
@@ -52,18 +54,13 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Solving):
     [[1.0, 2.0], [2.0, 4.0]]
     """
 
-    def __init__(
-        self,
-        n_components: int | str | None = "auto",
-        *,
-        init: str | None = None,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.n_components, self.init, self.tol, self.max_iter = n_components, init, tol, max_iter
-        self.random_state, self.n_jobs = random_state, n_jobs
+    n_components: int | str | None = "auto"
+    _: KW_ONLY
+    init: str | None = None
+    tol: float = 1e-6
+    max_iter: int | None = None
+    random_state: Any = None
+    n_jobs: int | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
