@@ -124,6 +124,16 @@ def test_a_public_program_with_noisy_right_sides(data):
     limits = [model[side].ravel().astype(float) for side in "lu"]
     lower, upper = (np.where(abs(v) > 9e19, np.copysign(np.inf, v), v) for v in limits)
     assert_solved(P.qp(model["P"], model["q"], model["A"], lower, upper), 3100.2008, rel=1e-5)
+    n = model["P"].shape[0]  # the last n rows are the bounds; the other sides are all noise
+    rows, bounds = (model["A"].tocsr()[:-n], lower[:-n], upper[:-n]), (lower[-n:], upper[-n:])
+    assert_solved(P.qp(model["P"], model["q"], *rows, bounds=bounds), 3100.2008, rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e11, 1e15, 1e17, 1e20])
+def test_multipliers_far_along_a_ray_excuse_no_gap(size):
+    start = {"x0": [0.5, 0.5], "dual0": [size, -size], "max_epochs": 3000}
+    result = P.lp([1, 2], [[1, 1], [1, 1]], 1, 1, bounds=(0, None), **start)
+    assert result.status == "max_epochs" or result.objective == pytest.approx(1, rel=1e-5)
 
 
 def test_a_program_that_is_too_hard_stalls_and_blames_no_step():

@@ -3,10 +3,14 @@
 import numpy as np
 
 from tmacpy._checks import Vector
+from tmacpy.linalg._precision import HUGE
 from tmacpy.schemes._conic.conic_data import ConicData
 
 # The rounding of this many entries of the data may meet in one row or column.
 _NOISE_SUM = 4
+# Rounding and noise act on the gap in proportion to y. But y can run off along a ray with Aᵀy = 0,
+# and would then excuse any gap. So it counts up to this many times the gradient's largest term.
+_LARGEST_MULTIPLIER = 1e4
 
 
 class Optimality:
@@ -20,13 +24,14 @@ class Optimality:
         bounds = _sizes(np.append(data.lb, data.ub), noise)
         costs = _sizes(data.c, data.cost_noise)
         curvature = _typical(_sizes(data.Q._entries()[2], 0))
-        small = data.limit_noise.beside(limits[limits < 1e9].max(initial=0))
+        ends = np.append(limits, bounds)
+        small = data.limit_noise.beside(ends[ends < HUGE].max(initial=0))
         self.length = _typical(limits[limits > small]) or _typical(bounds)
         self.length = self.length or (curvature and _typical(costs) / curvature) or 1.0
         costs = costs[costs > 1e-12 * curvature * self.length]  # less is lost in Q x
         self.dual_scale = _typical(costs) or curvature * self.length or 1.0
         """With `length`, the typical sizes of x and of the gradient."""
-        self._least_length = np.append(limits, bounds).min(initial=self.length)
+        self._least_length = ends.min(initial=self.length)
         self._least_dual_scale = costs.min(initial=self.dual_scale)
 
     def clean(self, y: Vector) -> Vector:
@@ -55,7 +60,8 @@ class Optimality:
         length = _floor(magnitudes.max(), self._least_length, tol)
         violation -= _NOISE_SUM * data.limit_noise.beside(magnitudes.max())
         primal = (violation / (data.by_cones(row_sizes) + length)).max()
-        rounding = 1e-8 * np.abs(y) @ row_sizes
+        y_sizes = np.abs(y).clip(max=_LARGEST_MULTIPLIER * (np.abs(data.c) + curved_sizes).max())
+        rounding = 1e-8 * y_sizes @ row_sizes
 
         At_y, At_y_sizes = data.A._sums(y, transposed=True)
         slope = curved + data.c + At_y
@@ -64,7 +70,7 @@ class Optimality:
         dual_scale = _floor(terms.max(), self._least_dual_scale, tol)
         dual = ((np.abs(slope) - _NOISE_SUM * data.cost_noise) / (terms + dual_scale)).max()
         gap += np.abs(slope) @ magnitudes
-        gap -= _NOISE_SUM * data.limit_noise.certain * np.abs(y).sum()
+        gap -= _NOISE_SUM * data.limit_noise.certain * y_sizes.sum()
         gap -= _NOISE_SUM * data.cost_noise * magnitudes.sum()
 
         energy = x @ curved / 2
@@ -84,7 +90,7 @@ def _sizes(values: Vector, noise: float) -> Vector:
 
 def _typical(sizes: Vector) -> float:
     """The median, without sizes so large that they only stand for infinity."""
-    sizes = sizes[(sizes < 1e9) | (sizes < 1e6 * sizes[:1].sum())]
+    sizes = sizes[(sizes < HUGE) | (sizes < 1e6 * sizes[:1].sum())]
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
