@@ -16,8 +16,8 @@ cdef class Node:
     cdef readonly Py_ssize_t length  # of its cache
     cdef Py_ssize_t offset  # of its cache
     cdef bint affine  # whether its cache is affine in its source
-    cdef bint pushes  # whether it moves its source by a step times a subgradient
-    cdef bint ambiguous  # whether its result may be that move, and not the point moved
+    cdef bint takes_subgradient_step  # whether it moves its source by a step times a subgradient
+    cdef bint may_return_subgradient  # whether its result may be that move, and not the point moved
     cdef bint is_prox
     cdef object step_array
     cdef const double* steps

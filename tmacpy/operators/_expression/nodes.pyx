@@ -80,7 +80,8 @@ cdef class PythonNode(Node):
     def __init__(self, int target, int source, function, bint is_prox, Team team):
         super().__init__(target, source)
         self.function, self.team = function, team
-        self.pushes, self.is_prox, self.ambiguous = True, is_prox, not is_prox
+        self.takes_subgradient_step = True
+        self.is_prox, self.may_return_subgradient = is_prox, not is_prox
 
     cdef int rebuild(self, const Frame* whole) except -1 nogil:
         self._call(values_of(whole, self.source), whole.count, values_of(whole, self.target))
@@ -109,8 +110,8 @@ cdef class ProxNode(Node):
         self.function, self.size = function, size
         if not isinstance(function, Penalty):
             function._cuts(size)  # raises if the size does not fit
-        self.pushes, self.is_prox = not function.is_set, True
-        self.ambiguous = isinstance(function, (Conjugate, SeparableConjugate))
+        self.takes_subgradient_step, self.is_prox = not function.is_set, True
+        self.may_return_subgradient = isinstance(function, (Conjugate, SeparableConjugate))
 
     cdef int rebuild(self, const Frame* whole) except -1 nogil:
         cdef const double* v = values_of(whole, self.source)
@@ -253,7 +254,7 @@ cdef class SmoothNode(Node):
 
 cdef class ForwardNode(SmoothNode):
     def __cinit__(self):
-        self.pushes = True
+        self.takes_subgradient_step = True
 
     cdef void apply(self, const Frame* frame) noexcept nogil:
         cdef const double* v = values_of(frame, self.point())

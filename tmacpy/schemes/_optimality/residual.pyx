@@ -139,9 +139,9 @@ cdef class Residual(Certificate):
         for k in range(self.program.updating.count):
             node = self.program.updating.items[k]
             target = (<Node>node).target
-            if (<Node>node).pushes:
+            if (<Node>node).takes_subgradient_step:
                 move = self._norm(target, (<Node>node).point(), self.dual_weights)
-                if (<Node>node).ambiguous:
+                if (<Node>node).may_return_subgradient:
                     move = min(move, self._norm(target, -1, self.dual_weights))
                 largest = max(largest, min(self.gains[target] * move, self._passed_on(target)))
         return largest
