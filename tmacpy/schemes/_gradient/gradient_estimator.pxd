@@ -48,7 +48,7 @@ cdef class GradientEstimator:
 
     cdef void read_point(self, double* x) noexcept nogil
     cdef void write_point(self, const double* x) noexcept nogil
-    cdef void differentiate(self, Scratch* arrays, Indices samples) noexcept nogil
+    cdef void differentiate(self, Scratch* arrays, Indices samples, const double* x) noexcept nogil
     cdef void add_samples(self, Scratch* arrays, Step* step) noexcept nogil
     cdef void add_memory(self, Scratch* arrays, Indices coordinates) noexcept nogil
     cdef void remember(self, Scratch* arrays, Indices samples) noexcept nogil

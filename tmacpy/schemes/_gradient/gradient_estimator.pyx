@@ -12,7 +12,15 @@ the chance to be touched, which keeps it unbiased (Pedregosa, Leblond and Lacost
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.primitives cimport atomic_load, atomic_store, claim
 from tmacpy._native.team cimport Team
-from tmacpy.linalg.interface cimport Column, column_axpy, column_of, index_at, indices_of, row_of
+from tmacpy.linalg.interface cimport (
+    Column,
+    column_axpy,
+    column_dot,
+    column_of,
+    index_at,
+    indices_of,
+    row_of,
+)
 from tmacpy.operators.interface cimport rebuild_cache, weight_of
 
 import numpy as np
@@ -54,8 +62,8 @@ cdef class GradientEstimator:
         for j in range(self.n):
             self.entries[j].x = x[j]
 
-    cdef void differentiate(self, Scratch* arrays, Indices samples) noexcept nogil:
-        """Sets the changes φ_i' − s_i."""
+    cdef void differentiate(self, Scratch* arrays, Indices samples, const double* x) noexcept nogil:
+        """Sets the changes φ_i' − s_i. `x` is NULL, or a copy of the point for faster products."""
         cdef const Entry* entries = self.entries
         cdef Column row
         cdef Py_ssize_t i, k, e
@@ -63,13 +71,16 @@ cdef class GradientEstimator:
         for k in range(samples.count):
             i, z = samples.items[k], 0
             row = column_of(&self.rows.columns, i)
-            if row.rows != NULL:
+            if x != NULL:
+                z = column_dot(&self.rows.columns, i, x)
+            else:
+                if row.rows != NULL:
+                    for e in range(row.count):
+                        claim(&entries[row.rows[e]])
                 for e in range(row.count):
-                    claim(&entries[row.rows[e]])
-            for e in range(row.count):
-                z += row.values[e] * atomic_load(&entries[row_of(row, e)].x)
+                    z += row.values[e] * atomic_load(&entries[row_of(row, e)].x)
             if self.loss.intercept:
-                z += atomic_load(&entries[self.n - 1].x)
+                z += atomic_load(&entries[self.n - 1].x) if x == NULL else x[self.n - 1]
             if self.loss.origin != NULL:
                 z += self.loss.origin[i]
             z = weight_of(self.loss.weights, i) * self.loss.row_slope(i, z)
@@ -178,14 +189,24 @@ cdef class GradientEstimator:
         changes, gradient = np.empty(len(samples)), np.empty(self.n)
         cdef Scratch arrays
         cdef Step step
+        cdef Entry* entry
+        cdef double inverse_c
+        cdef Py_ssize_t k
         arrays.changes, arrays.gradient = <double*>address(changes), <double*>address(gradient)
         arrays.sums = arrays.x = arrays.direction = self.vector  # only `gradient` is kept
         step.samples = indices_of(<const Py_ssize_t*>address(samples), len(samples))
         step.coordinates = indices_of(NULL, self.n)
-        self.write_point(<const double*>address(x))
+        cdef const double* point = <const double*>address(x)
         with nogil:
-            self.differentiate(&arrays, step.samples)
+            self.differentiate(&arrays, step.samples, point)
             self.add_samples(&arrays, &step)
             self.add_memory(&arrays, step.coordinates)
-            self.remember(&arrays, step.samples)
+            if self.memory == SAGA or self.memory == AGGREGATED:
+                # As `remember`, but with no second pass over the samples: G has their sum.
+                inverse_c = <double>step.samples.count / self.m if self.memory == SAGA else 1
+                for k in range(step.samples.count):
+                    self.remembered.slope[step.samples.items[k]] += arrays.changes[k]
+                for k in range(self.n):
+                    entry = &self.entries[k]
+                    entry.total += inverse_c * (arrays.gradient[k] - entry.total)
         return gradient

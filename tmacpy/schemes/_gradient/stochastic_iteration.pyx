@@ -131,7 +131,7 @@ cdef class StochasticUpdate(Update):
         step.number = fetch_add(self.clock, 1)
         self._draw(arrays, &step)
         if self.batch:
-            self.estimator.differentiate(arrays, step.samples)
+            self.estimator.differentiate(arrays, step.samples, NULL)
         self._guard(False)
         if self.batch:
             self.estimator.add_samples(arrays, &step)
