@@ -7,8 +7,14 @@ from types import ModuleType
 
 _MOVED = {
     "tmacpy.problems": "_classes _paths",
-    "tmacpy.operators": "_black_box _box _calculus _cones _convex _group _huber_loss _l1 _logistic "
-    "_low_rank _nonconvex _quadratic _simplex _square _squared_hinge",
+    "tmacpy.operators": "_algebra _black_box _box _calculus _cones _convex _group _huber_loss _l1 "
+    "_logistic _low_rank _nonconvex _quadratic _simplex _square _squared_hinge",
+}
+# Pickled expressions and conjugates also name private classes, which are now in these modules.
+_SUCCESSORS = {
+    "tmacpy.operators._algebra": "tmacpy.operators._expression.algebra",
+    "tmacpy.operators._calculus": "tmacpy.operators._proximable.calculus",
+    "tmacpy.operators._quadratic": "tmacpy.operators._smooth.quadratic",
 }
 
 
@@ -29,3 +35,6 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         package = importlib.import_module(module.__name__.rpartition(".")[0])
         vars(module).update({name: getattr(package, name) for name in package.__all__})
+        if successor := _SUCCESSORS.get(module.__name__):
+            names = vars(importlib.import_module(successor))
+            vars(module).update({name: names[name] for name in names if not name.startswith("__")})

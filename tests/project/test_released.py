@@ -142,6 +142,7 @@ def test_a_native_declaration_may_only_grow(tmp_path, file, old, new, broken):
         "problems._classes.OneVsRest",
         "problems._paths.Path",
         "problems._paths.CrossValidation",
+        "operators._algebra.Identity",
         "operators._l1.L1",
         "operators._square.SquareLoss",
     ],
