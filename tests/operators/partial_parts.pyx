@@ -114,3 +114,36 @@ cdef class Binary(Penalty):
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return v > 0.5
+
+
+cdef class Miswritten(Penalty):
+    """|x| + x² / 2, with a factor on each formula of its dual."""
+
+    cdef double conjugate_factor, threshold, domain
+
+    def __init__(self, conjugate_factor=1, threshold=1, domain=INFINITY):
+        self.conjugate_factor, self.threshold, self.domain = conjugate_factor, threshold, domain
+        self.has_dual = True
+
+    cdef double value_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return fabs(x) + x * x / 2
+
+    cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return shrunk(v, step) / (1 + step)
+
+    cdef double zero_radius(self, Py_ssize_t j) noexcept nogil:
+        return self.threshold
+
+    cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil:
+        return self.domain
+
+    cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return self.conjugate_factor * shrunk(v, 1) * shrunk(v, 1) / 2
+
+
+cdef class HalfGap(OnlySlope):
+    cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return (z - self.b[i]) * (z - self.b[i]) / 2
+
+    cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
+        return (1 - shrink) * (1 - shrink) * self.row_value(i, z) / 2

@@ -110,6 +110,22 @@ def test_has_dual_needs_the_conjugate(parts):
             g.conjugate()
 
 
+def test_a_wrong_dual_is_found_before_it_can_certify(parts):
+    f = op.SquareLoss(A, B)
+    assert tm.solve(ProxNewton(f, parts.Miswritten())).status == "converged"
+    for loss, g, message in [
+        (f, parts.Miswritten(conjugate_factor=0), "conjugate_at is too small"),
+        (f, parts.Miswritten(conjugate_factor=0.99), "conjugate_at is too small"),
+        (f, parts.Miswritten(threshold=1.01), "zero_radius is too large"),
+        (parts.HalfGap(A, B, True), op.L1(), "row_gap is too small"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            ProxNewton(loss, g)
+    for g in parts.Miswritten(conjugate_factor=2), parts.Miswritten(domain=5):
+        with pytest.warns(UserWarning, match="gap may never close"):
+            ForwardBackward(f, g)
+
+
 def test_a_norm_may_inherit_its_conjugate(parts):
     g = parts.NoConjugate(0, True)
     assert g.conjugate().value([0.5]) == 0 and g.conjugate().value([1.5]) == np.inf

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tmacpy import operators as op
+from tmacpy.operators._conjugate_checks import check_loss, check_penalty
 from tmacpy.operators._proximable.penalty_view import PenaltyView
 from tmacpy.operators._whole import Term, row_terms
 
@@ -66,7 +67,27 @@ def test_a_prox_contracts_by_a_bounded_factor_exactly_if_curvature_is_bounded(bu
             v = scale * rng.standard_normal(SIZE)
             jacobian = [(prox(v + h) - prox(v)) / 1e-6 for h in 1e-6 * np.eye(SIZE)]
             least = min(least, np.linalg.svd(jacobian, compute_uv=False).min())
+        if function.is_separable:  # a flat stretch may be short
+            grid = np.linspace(-20, 20, 401)
+            least = min(least, np.diff([prox(np.full(SIZE, t)) for t in grid], axis=0).min() / 0.1)
         assert function.has_bounded_curvature == (least > 0.1), function
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", CONVEX)
+@few
+@given(seeds)
+def test_the_methods_of_a_dual_agree(name, seed):
+    g = catalog.convex(name, np.random.default_rng(seed)).function
+    assert not g.has_dual or check_penalty(g) is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "loss", [op.SquareLoss, op.HuberLoss, op.LogisticLoss, op.SquaredHingeLoss]
+)
+def test_no_row_gap_is_too_small(loss):
+    assert check_loss(loss(np.eye(2), [1, -1])) is None
 
 
 @pytest.mark.parametrize("name", CONVEX)

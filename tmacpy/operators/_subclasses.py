@@ -63,6 +63,7 @@ def require_dual(function: Any) -> None:
 
     A penalty may inherit `conjugate_at`, which is 0, if g(t x) = t g(x) for t > 0; and
     `dual_radius`, also 0, if g is constant. For a convex g, a tiny and a huge t decide both.
+    A class from outside the package also has its formulas tried at some points.
     """
     base = _base(function)
     needed = ["row_value", "row_gap"] if base.__name__ == "Loss" else ["value_at"]
@@ -76,10 +77,17 @@ def require_dual(function: Any) -> None:
         if not np.allclose(slopes[:2], slopes[2:], rtol=1e-9, atol=0):
             needed.append("conjugate_at")
     overrides.require(function, base, **dict.fromkeys(needed, "for has_dual"))
+    if not overrides.native_base(type(function)).__module__.startswith("tmacpy."):
+        # It cimports the base classes, whose module imports this one.
+        from tmacpy.operators._conjugate_checks import check_loss, check_penalty
+
+        (check_loss if base.__name__ == "Loss" else check_penalty)(function)
 
 
 def warn_of_overrides(subclass: type) -> None:
     """Warns of a Python subclass of a built-in function whose methods the solvers would skip."""
+    if subclass.__module__.startswith("tmacpy."):
+        return
     base = overrides.native_base(subclass)
     if base is subclass or base.__module__ == _BASES:
         return
