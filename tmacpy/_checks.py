@@ -14,6 +14,7 @@ Vector = NDArray[np.float64]
 # Sums of squares of data must neither overflow nor vanish in doubles.
 LARGEST_DATA = 1e145
 SMALLEST_DATA = 1e-145
+_NOT_OF_SOLVE = {"method": "tm.problems", "step": "the scheme", "intercept": "the loss"}
 
 
 def number(name: str, value: object, *, positive: bool = False) -> float:
@@ -71,6 +72,8 @@ def keywords(caller: str, given: Iterable[str], valid: Collection[str]) -> None:
 def unexpected_keyword(caller: str, keyword: str, valid: Collection[str]) -> TypeError:
     """Python's own error, with the nearest valid name if one is near."""
     text = f"{caller}() got an unexpected keyword argument {keyword!r}"
+    if caller == "solve" and keyword in _NOT_OF_SOLVE:
+        return TypeError(f"{text}, which belongs to {_NOT_OF_SOLVE[keyword]}")
     nearest = difflib.get_close_matches(keyword, valid, n=1)
     if not nearest:  # a name that starts alike, as tol for tolerance or max_epochs for max_iter
         alike = [name for name in valid if name[:3] == keyword[:3]]

@@ -54,6 +54,8 @@ def situations(command, flags):
         }[command]
     elif command == "predict":
         yield from (f"--model model -data {data}" for data in ("table.csv", "samples.svm"))
+    elif "-lambda" in flags and "svm" not in command:
+        yield "-problem_size 12 -lambda 0.01"  # so that x is not 0
     else:
         yield "-problem_size 12"
     if command in SQUARE:
@@ -138,7 +140,7 @@ def test_every_flag_acts_or_says_why_not(effects, command):
             after, messages = effects([*words, flag, *([VALUES[flag]] if takes_value else [])])
             if after == before and messages <= said:
                 silent.append(f"{situation} {flag}")
-    assert not silent
+    assert not silent, "these flags changed nothing, and said nothing"
 
 
 @pytest.mark.parametrize(
@@ -218,6 +220,9 @@ def test_the_problem_and_the_command_of_the_docs_work(monkeypatch):
     for source in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(source, names)
     monkeypatch.setattr(tm.problems, "robust_lasso", names["robust_lasso"], raising=False)
+    monkeypatch.setattr(tm.problems, "__all__", [*tm.problems.__all__, "robust_lasso"])
+    path = tm.problems.path(tm.problems.robust_lasso, np.eye(2), [3, 0.2], [0.5], tol=1e-9)
+    assert path.last.x == pytest.approx([2.5, 0], abs=1e-4)
     words = "-data table.csv --target 4 -lambda 0.05 --delta 0.3 --tol 1e-12 --out x.npy"
     assert names["APP"].main(words.split()) == 0
     table = np.loadtxt("table.csv", delimiter=",")

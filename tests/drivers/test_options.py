@@ -255,3 +255,10 @@ def test_a_block_size_does_not_hand_one_agents_steps_to_several():
 def test_the_verdict_catches_an_option_that_does_nothing(monkeypatch):
     monkeypatch.setattr("tmacpy.drivers._on_threads.warn_of_ignored", lambda ignored: None)
     assert tried("FISTA", "relaxation", {}, [0.5]) == SILENCE
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_box_has_nothing_to_screen():
+    f = tm.operators.SquareLoss(np.eye(2), [1.0, -1.0])
+    with pytest.warns(UserWarning, match="screening=True has no effect"):
+        tm.solve(schemes.ForwardBackward(f, tm.operators.NonNegative()), screening=True)

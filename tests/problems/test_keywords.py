@@ -78,6 +78,14 @@ def test_a_path_reports_a_typo_in_its_own_name(name, problem):
     )
 
 
+def test_a_keyword_of_another_layer_is_sent_there():
+    scheme = tm.schemes.GradientDescent(tm.operators.SquareLoss([[1.0]], [1.0]))
+    with pytest.raises(TypeError, match=r"'method', which belongs to tm\.problems"):
+        tm.solve(scheme, method="arock")
+    with pytest.raises(TypeError, match=r"problem must be a function of \(A, b, lam\)"):
+        tm.problems.path([[1.0]], [1.0], 3)
+
+
 def test_a_path_suggests_its_own_arguments():
     data = "lasso", np.eye(6), np.arange(6.0)
     assert complaint(tm.problems.path, *data, lam=1).endswith("Did you mean 'lams'?")

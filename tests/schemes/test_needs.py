@@ -76,7 +76,7 @@ def test_a_nonconvex_problem_reports_no_gap(scheme):
     [
         (lambda: schemes.ForwardBackward(None, op.L1()), "f must be a smooth .* not NoneType"),
         (lambda: schemes.ProxNewton(SADDLE, op.L1()), "f must be a loss"),
-        (lambda: schemes.ProxNewton(SQUARE, op.L2Ball()), "g must be a penalty, such"),
+        (lambda: schemes.ProxNewton(SQUARE, op.L2Ball()), "g must be a separable penalty.*FISTA"),
         (lambda: schemes.FISTA(op.L1()), "f must be a smooth .* not L1"),
         (lambda: schemes.CondatVu(op.L1(), None, op.L1(), EYE), "f must be a smooth"),
         (lambda: schemes.CondatVu(None, None, None, EYE), "h must be a penalty or a set"),

@@ -13,7 +13,7 @@ from tmacpy.operators._subclasses import require_dual, require_operator
 
 _KIND_NAMES = {  # every other kind is a smooth function
     Loss: "a loss, such as LogisticLoss",
-    Penalty: "a penalty, such as L1",
+    Penalty: "a separable penalty, such as L1 (ForwardBackward and FISTA take any other)",
     Proximable: "a penalty or a set, such as L1",
     Proximable | Smooth: "a function or a set, such as L1",
 }
@@ -31,7 +31,7 @@ _TRAITS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "convex": (is_nonconvex, "to be convex"),
     "separable": (lambda f: not isinstance(f, Penalty), "to be a separable Penalty"),
     "bounded curvature": (lambda f: f.has_bounded_curvature is False, "to have bounded curvature"),
-    "dual": (lambda f: not f.has_dual, "to be convex and supply its conjugate (has_dual)"),
+    "dual": (lambda f: not f.has_dual, "to be convex, give its conjugate and set has_dual"),
     "quadratic": (lambda f: not f.quadratic, "to be quadratic"),
 }
 
@@ -72,7 +72,7 @@ class Need(NamedTuple):
 
 def convex(parts: str) -> Need:
     """The need of a scheme whose fixed points are stationary, but which may not reach one."""
-    remedy = "ForwardBackward, which descends on a nonconvex problem too"
+    remedy = "ForwardBackward if the problem is a smooth f plus one g: it descends even then"
     return Need(parts, "convex", "it may not converge otherwise", remedy, strict=False)
 
 

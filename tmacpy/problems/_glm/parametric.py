@@ -201,10 +201,16 @@ def bind(
     while isinstance(function, partial) and not function.args:
         options = function.keywords | options
         function = function.func
-    if not callable(function):
+    if isinstance(function, str):
         function = getattr(models, _checks.choice("problem", function, _BUILT_IN))
-    is_built_in = any(function is getattr(problems, name) for name in problems.__all__)
-    if is_built_in:
+    if not callable(function):
+        raise TypeError(
+            "problem must be a function of (A, b, lam), such as tm.problems.lasso, or the name of "
+            f"a built-in one; not {type(function).__name__}"
+        )
+    is_built_in = any(function is getattr(models, name) for name in _BUILT_IN)
+    is_exported = any(function is getattr(problems, name) for name in problems.__all__)
+    if is_exported and list(inspect.signature(function).parameters)[:3] != ["A", "b", "lam"]:
         _checks.choice("problem", function.__name__, _BUILT_IN)
     keywords = keywords_of(function) - {"A", "b"} if is_built_in else _named_keywords(function)
     for key in options:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.operators import Proximable, Smooth, SquaredL2, Zero
+from tmacpy.operators import Box, Proximable, Smooth, SquaredL2, Zero
 from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
@@ -19,7 +19,7 @@ from tmacpy.schemes._scheme import LongStepScheme, Settings
 from tmacpy.schemes._steps import default_step, warn_of_long_step
 from tmacpy.schemes.interface import Iteration
 
-NO_ZEROS = "the penalty sets no coordinate to zero"
+NO_ZEROS = "the penalty has no threshold below which a coordinate stays at zero"
 
 
 class ForwardBackward(CompositeScheme, LongStepScheme):
@@ -129,4 +129,4 @@ class GradientDescent(ForwardBackward):
 
 
 def sets_zeros(g: Proximable) -> bool:
-    return not isinstance(g, Zero | SquaredL2)
+    return not isinstance(g, Zero | SquaredL2 | Box)
