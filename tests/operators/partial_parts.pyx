@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, exp, fabs
 
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Loss, LowRank, Penalty, Proximable, Smooth, Steps, shrunk
+from tmacpy.schemes.interface cimport Iteration, Measures
 from tmacpy.schemes.policies cimport Policy
 
 
@@ -147,3 +148,32 @@ cdef class HalfGap(OnlySlope):
 
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
         return (1 - shrink) * (1 - shrink) * self.row_value(i, z) / 2
+
+
+cdef class Forwarding(Iteration):
+    """Wraps another iteration, with only the names that the first release had."""
+
+    cdef Iteration inner
+
+    def __init__(self, Iteration inner):
+        self.inner, self.update, self.solution = inner, inner.update, inner.solution
+        self.size, self.survey, self.has_model = inner.size, inner.survey, inner.has_model
+        self.descends, self.movable = inner.descends, inner.movable
+
+    cdef int prepare(self) except -1 nogil:
+        return self.inner.prepare()
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        return self.inner.measure(measures)
+
+    cdef int refresh(self) except -1 nogil:
+        return self.inner.refresh()
+
+    cdef int open_round(self, Indices* coordinates) except -1 nogil:
+        return self.inner.open_round(coordinates)
+
+    cdef int polish(self, double target) except -1 nogil:
+        return self.inner.polish(target)
+
+    cdef int close_round(self) except -1 nogil:
+        return self.inner.close_round()

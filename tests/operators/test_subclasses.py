@@ -96,26 +96,25 @@ def test_a_subclass_without_a_value_solves(parts, scheme):
     assert objective("square", A, B, 1.0, result.x) == pytest.approx(optimum("square", A, B, 1.0))
 
 
-def incomplete_duals(parts):
-    return [
-        (parts.OnlyProx(0, True), "value_at"),
-        (parts.NoRadius(0, True), "dual_radius"),
-        (parts.NoConjugate(1e-6, True), "conjugate_at"),
-    ]
+def assert_incomplete_duals_are_named(parts, use):
+    with pytest.raises(TypeError, match=r"OnlyProx must .* `value_at` .*has_dual"):
+        use(parts.OnlyProx(0, True))
+    with pytest.raises(ValueError, match=r"NoConjugate\.conjugate_at is missing"):
+        use(parts.NoConjugate(1e-6, True))
+    with pytest.warns(UserWarning, match="dual_radius do not agree"):  # the gap stays true
+        use(parts.NoRadius(0, True))
 
 
 def test_has_dual_needs_the_conjugate(parts):
-    for g, method in incomplete_duals(parts):
-        with pytest.raises(TypeError, match=f"{type(g).__name__} must .* `{method}` .*has_dual"):
-            g.conjugate()
+    assert_incomplete_duals_are_named(parts, lambda g: g.conjugate())
 
 
 def test_a_wrong_dual_is_found_before_it_can_certify(parts):
     f = op.SquareLoss(A, B)
     assert tm.solve(ProxNewton(f, parts.Miswritten())).status == "converged"
     for loss, g, message in [
-        (f, parts.Miswritten(conjugate_factor=0), "conjugate_at is too small"),
-        (f, parts.Miswritten(conjugate_factor=0.99), "conjugate_at is too small"),
+        (f, parts.Miswritten(conjugate_factor=0), "conjugate_at is missing or too small"),
+        (f, parts.Miswritten(conjugate_factor=0.99), "conjugate_at is missing or too small"),
         (f, parts.Miswritten(threshold=1.01), "zero_radius is too large"),
         (parts.HalfGap(A, B, True), op.L1(), "row_gap is too small"),
     ]:
@@ -124,6 +123,39 @@ def test_a_wrong_dual_is_found_before_it_can_certify(parts):
     for g in parts.Miswritten(conjugate_factor=2), parts.Miswritten(domain=5):
         with pytest.warns(UserWarning, match="gap may never close"):
             ForwardBackward(f, g)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        ForwardBackward,
+        ProxNewton,
+        FISTA,
+        lambda f, g: FixedPoint(g.prox(f.coordinate_steps) @ f.forward(f.coordinate_steps)),
+        lambda f, g: tm.schemes.ADMM(f, None, g, np.eye(len(X))),
+    ],
+)
+def test_an_iteration_may_wrap_a_built_in_one(parts, scheme):
+    inner = scheme(op.SquareLoss(A, B), op.L1(1.0))
+
+    class Wrapper(tm.schemes.Scheme):
+        size, work, variable = inner.size, inner.work, inner.variable
+
+        def start(self, x, settings):
+            return parts.Forwarding(inner.start(x, settings))
+
+    result = tm.solve(Wrapper())
+    assert result.status == "converged"
+    assert objective("square", A, B, 1.0, result.x) == pytest.approx(optimum("square", A, B, 1.0))
+
+
+def test_an_instance_may_set_a_trait():
+    class Mine(op.L1):
+        def __init__(self):
+            super().__init__(1.0)
+            self.is_convex = None
+
+    assert Mine().is_convex is None and op.L1().is_convex
 
 
 def test_a_norm_may_inherit_its_conjugate(parts):
@@ -151,9 +183,7 @@ def test_a_subclass_declares_traits_or_leaves_them_open(parts):
 
 @pytest.mark.parametrize("scheme", [ProxNewton, ForwardBackward, FISTA, SAGA])
 def test_a_scheme_is_not_built_on_an_incomplete_dual(parts, scheme):
-    for g, method in incomplete_duals(parts):
-        with pytest.raises(TypeError, match=f"{type(g).__name__} must .* `{method}` .*has_dual"):
-            scheme(op.SquareLoss(A, B), g)
+    assert_incomplete_duals_are_named(parts, lambda g: scheme(op.SquareLoss(A, B), g))
     with pytest.raises(TypeError, match=r"OnlySlope must .* `row_value` .* `row_gap`"):
         scheme(parts.OnlySlope(A, B, True), op.L1())
 

@@ -149,10 +149,10 @@ def test_sums_conjugates_and_views_carry_traits():
 
 
 @pytest.mark.parametrize("name", NONCONVEX)
-def test_a_nonconvex_function_refuses_moreau(name):
+def test_a_nonconvex_function_warns_of_moreau(name):
     g = catalog.nonconvex(name, np.random.default_rng(0)).function
     for function in g, op.DirectSum((g, 2)):
-        with pytest.raises(ValueError, match="is not convex, so Moreau"):
+        with pytest.warns(UserWarning, match="is not convex, so Moreau"):
             function.conjugate()
     assert type(g)(0).conjugate().prox()([3.0]) == 0  # without lam it is 0, which is convex
 

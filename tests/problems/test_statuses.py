@@ -129,6 +129,11 @@ def test_a_public_program_with_noisy_right_sides(data):
     assert_solved(P.qp(model["P"], model["q"], *rows, bounds=bounds), 3100.2008, rel=1e-5)
 
 
+def test_loose_bounds_do_not_turn_small_limits_into_noise():
+    result = P.lp([-1, -1], [[1, 2], [3, 1]], None, [4e-10, 6e-10], bounds=(0, 1e6))
+    assert_solved(result, -2.8e-10)
+
+
 @pytest.mark.parametrize("size", [1e11, 1e15, 1e17, 1e20])
 def test_multipliers_far_along_a_ray_excuse_no_gap(size):
     start = {"x0": [0.5, 0.5], "dual0": [size, -size], "max_epochs": 3000}

@@ -104,7 +104,7 @@ def test_a_solve_that_the_certificate_did_not_end_says_so():
     ("verdict", "status"),
     [
         ({"infeasible": True, "ray": [1, 2]}, "infeasible"),
-        ({"unbounded": True, "objective": -np.inf, "ray": [1, 2]}, "unbounded"),
+        ({"unbounded": True, "ray": [1, 2]}, "unbounded"),
         ({"gap": np.nan}, "diverged"),
         ({"residual": np.nan}, "diverged"),
         ({"x": np.full(F.size, np.nan), "gap": 0.0}, "diverged"),
@@ -114,6 +114,7 @@ def test_a_solve_that_the_certificate_did_not_end_says_so():
 def test_other_verdicts(verdict, status):
     result = tm.solve(ForwardBackward(F, G).certified_by(Sets(**verdict)), max_epochs=200)
     assert result.status == status
+    assert status == "max_epochs" or (result.epochs == 0 and "classes" not in result.message)
     assert "ray" not in verdict or result.certificate.tolist() == [1.0, 2.0]
 
 
@@ -161,7 +162,7 @@ def test_an_iteration_that_lacks_its_update_is_refused():
         def start(self, x, settings):
             return Iteration()
 
-    with pytest.raises(TypeError, match="must override Iteration's `full_update`"):
+    with pytest.raises(TypeError, match="must set its `update`"):
         tm.solve(Empty())
 
 

@@ -23,7 +23,6 @@ cdef class Anderson:
     cdef double squared_move, least, jump_limit
     cdef int idle  # runs since the least move fell
 
-    cdef int watch(self, double* x, Py_ssize_t size) except -1
     cdef void forget(self) noexcept nogil
     cdef bint before_run(self) noexcept nogil
     cdef bint after_run(self) noexcept nogil

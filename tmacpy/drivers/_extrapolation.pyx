@@ -12,6 +12,7 @@ from scipy.linalg.cython_lapack cimport dposv
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy.linalg._simd cimport chosen_simd
+from tmacpy.schemes.interface cimport Update
 
 cdef double RIDGE = 1e-12
 # Moves need not shrink at every jump, for G is not symmetric.
@@ -23,16 +24,14 @@ cdef double DRIFT = 1e-10
 
 
 cdef class Anderson:
-    cdef int watch(self, double* x, Py_ssize_t size) except -1:
-        """Takes on the iterate, before any other call."""
+    def __cinit__(self, Update update not None):
         cdef int k
-        self.x, self.size, self.arena, self.simd = x, size, Arena(), chosen_simd()
+        self.x, self.size, self.arena, self.simd = update.x, update.size, Arena(), chosen_simd()
         self.start, self.end = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.move, self.jump_limit = self.arena.doubles(self.size), SHORTEST_JUMP
         for k in range(MEMORY):
             self.end_changes[k] = self.arena.doubles(self.size)
             self.move_changes[k] = self.arena.doubles(self.size)
-        return 0
 
     cdef void forget(self) noexcept nogil:
         """G may change before the next run."""

@@ -1,7 +1,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.drivers._history import History
 from tmacpy.drivers._stopping import Stopping, Verdict
@@ -17,7 +16,6 @@ class Loop:
     def __init__(
         self,
         iteration: Iteration,
-        variable: Vector,
         team: Team,
         rule: StepRule,
         driver: Driver | None,

@@ -3,7 +3,6 @@
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport INT64_MAX, int64_t
 
-from tmacpy._native.memory cimport address
 from tmacpy._native.team cimport Team
 from tmacpy.drivers._controller cimport Controller
 from tmacpy.drivers._extrapolation cimport MEMORY, Anderson
@@ -14,13 +13,7 @@ from tmacpy.kernels._agents cimport Agents
 from tmacpy.kernels._delays cimport DelayCounts, StepRule, count_delay
 from tmacpy.kernels._selection cimport Selection, screen
 from tmacpy.linalg.interface cimport Indices, indices_of
-from tmacpy.schemes.interface cimport (
-    Iteration,
-    Measures,
-    Sweeps,
-    check_iteration,
-    prepare_iteration,
-)
+from tmacpy.schemes.interface cimport FullUpdate, Iteration, Measures, Sweeps, check_iteration
 
 cdef int MOST_SWEEPS = 30
 cdef int64_t EPOCHS_PER_EXTRAPOLATION = 4
@@ -51,6 +44,9 @@ cdef class AgentSweeps(Sweeps):
             self.count += 1
         return False
 
+    cdef bint stopping(self) noexcept nogil:
+        return self.driver.team.stopping()
+
 
 cdef class Loop:
     """`driver` is None for full updates, and `selection` is None for all coordinates.
@@ -59,7 +55,6 @@ cdef class Loop:
     """
 
     cdef Iteration iteration
-    cdef object variable
     cdef Team team
     cdef StepRule rule
     cdef Driver driver
@@ -79,7 +74,7 @@ cdef class Loop:
     cdef readonly DelayCounts delays
 
     def __cinit__(
-        self, Iteration iteration not None, variable, Team team not None, StepRule rule not None,
+        self, Iteration iteration not None, Team team not None, StepRule rule not None,
         Driver driver, Selection selection, Stopping stopping not None, History history not None,
         on_check, *, bint screening, bint working_set, bint controller, int64_t extrapolate_from,
         bint auto_threads,
@@ -91,7 +86,7 @@ cdef class Loop:
                 "extrapolation needs plain sweeps of all coordinates, as in method='arock'; "
                 "NMF has none"
             )
-        self.iteration, self.variable, self.team, self.rule = iteration, variable, team, rule
+        self.iteration, self.team, self.rule = iteration, team, rule
         self.driver, self.selection = driver, selection
         self.stopping, self.history, self.on_check = stopping, history, on_check
         self.screening, self.auto_threads = screening, auto_threads
@@ -105,7 +100,8 @@ cdef class Loop:
     def run(self):
         cdef Verdict verdict
         with nogil:
-            prepare_iteration(self.iteration)
+            self.iteration.prepare()
+            Iteration.prepare(self.iteration)
             if self.screening:
                 screen(self.iteration.survey)
             verdict = self._check()
@@ -144,7 +140,8 @@ cdef class Loop:
         if last < 0:
             last = INT64_MAX
         if self.anderson is None and 0 <= self.extrapolate_from <= self.epochs:
-            self._begin_extrapolation()
+            with gil:
+                self.anderson = Anderson(self.iteration.update)
         if self.measures.restarted and self.anderson is not None:
             self.anderson.forget()
 
@@ -171,12 +168,6 @@ cdef class Loop:
             n += EPOCHS_PER_EXTRAPOLATION - 1 - (n - 1) % EPOCHS_PER_EXTRAPOLATION  # whole runs
         return n
 
-    cdef int _begin_extrapolation(self) except -1 with gil:
-        self.anderson = Anderson()
-        if self.driver is None:
-            return self.anderson.watch(<double*>address(self.variable), len(self.variable))
-        return self.anderson.watch(self.iteration.update.x, self.iteration.update.size)
-
     cdef int _extrapolate(self, int64_t epochs) except -1 nogil:
         """Runs that are combined must be the same map, so they repeat one order of updates.
         An order that may leave blocks out is soon replaced.
@@ -198,7 +189,7 @@ cdef class Loop:
         if self.driver is None:
             self.relaxation = damping * self.rule.relaxation(&self.delays, 1, 1)
             while done < epochs and not self.team.stopping():
-                self.iteration.full_update(self.relaxation)
+                (<FullUpdate>self.iteration.update).apply(self.relaxation)
                 done += 1
             count_delay(&self.delays, 0, done)
         else:
@@ -213,8 +204,9 @@ cdef class Loop:
         cdef int64_t done = 0
         cdef Indices coordinates
         if self.sweeps is not None:
-            self._choose(&coordinates)
-            self.iteration.solve_subproblem(coordinates, self.sweeps)
+            for _ in range(max(1, self.iteration.stages)):
+                self._choose(&coordinates)
+                self.iteration.solve_subproblem(coordinates, self.sweeps)
             return 1
         if not self.iteration.stages:
             return self._sweep(epochs)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from tmacpy import _checks
-from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads
 from tmacpy._native.team import Team
 from tmacpy._warnings import warn
@@ -22,7 +21,7 @@ from tmacpy.kernels._delays import StepRule
 from tmacpy.kernels._schedule import Schedule
 from tmacpy.kernels._selection import Selection, WorkingSet
 from tmacpy.schemes import Settings
-from tmacpy.schemes.interface import Iteration
+from tmacpy.schemes.interface import FullUpdate, Iteration
 
 _LONG_SOLVE = 1000  # epochs
 
@@ -64,7 +63,7 @@ def solve_on_threads(context: SolveContext) -> Result:
         iteration._require_overrides(options["max_epochs"] is not None)
         monitor = Monitor(team, context.history, context.time_limit, report, bar)
         on_check = monitor.on_check if context.watched else None
-        loop = _loop(context, iteration, variable, team, rule, on_check)
+        loop = _loop(context, iteration, team, rule, on_check)
         verdict = monitor.watch(loop.run)
 
     if verdict == Verdict.CONVERGED and iteration._abstained in scheme._certificates:
@@ -108,13 +107,12 @@ def _drop_ignored_options(context: SolveContext) -> None:
 def _loop(
     context: SolveContext,
     iteration: Iteration,
-    variable: Vector,
     team: Team,
     rule: StepRule,
     on_check: Callable[[], None] | None,
 ) -> Loop:
     scheme, options, driver = context.scheme, context.options, None
-    if iteration.update is not None:
+    if not isinstance(iteration.update, FullUpdate):
         kernel = kernel_for(options["kernel"])
         kernel._check(iteration.size)
         schedule = Schedule(iteration.update, kernel, options["block_size"] or 0, options["seed"])
@@ -128,7 +126,6 @@ def _loop(
     short_rounds = working_set and not scheme.accelerated
     return Loop(
         iteration,
-        variable,
         team,
         rule,
         driver,

@@ -30,7 +30,7 @@ def check_penalty(Penalty g not None):
         for x in POINTS:
             if is_negative(g.value_at(0, x), g.conjugate_at(0, u), -u * x):
                 raise ValueError(
-                    f"{name}.conjugate_at is too small, or dual_radius too large: "
+                    f"{name}.conjugate_at is missing or too small, or dual_radius too large: "
                     f"g(x) + g*(u) < u x at x = {x:g}, u = {u:g}"
                 )
     for v in POINTS:  # equality holds at x = prox(v), for its subgradient v − x
@@ -42,7 +42,7 @@ def check_penalty(Penalty g not None):
         ):
             return warn(
                 f"{name}'s prox_at, value_at, conjugate_at and dual_radius do not agree at the "
-                f"prox of {v:g}, so the duality gap may never close"
+                f"prox of {v:g}, so the duality gap may never close; is one missing?"
             )
 
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from tmacpy._native import overrides
 from tmacpy._warnings import warn
 
@@ -23,6 +21,16 @@ _NATIVE_METHODS = (
 )  # fmt: skip
 _PUBLIC_METHODS = "value", "gradient", "forward", "prox"
 _WRAPPERS = "ScalarPenalty, ScalarLoss, BlackBox or VectorMap"
+
+
+class Trait:
+    """A computed attribute that, unlike a property, an instance of a subclass may set itself."""
+
+    def __init__(self, method: str) -> None:
+        self._method = method
+
+    def __get__(self, function: Any, kind: type | None = None) -> Any:
+        return self if function is None else getattr(function, self._method)()
 
 
 def require_value(function: Any) -> None:
@@ -61,21 +69,10 @@ def require_operator(function: Any) -> None:
 def require_dual(function: Any) -> None:
     """Raises unless a loss or a penalty has the methods that its `has_dual` promises.
 
-    A penalty may inherit `conjugate_at`, which is 0, if g(t x) = t g(x) for t > 0; and
-    `dual_radius`, also 0, if g is constant. For a convex g, a tiny and a huge t decide both.
-    A class from outside the package also has its formulas tried at some points.
+    A class from outside the package also has its formulas tried at some points, inherited or not.
     """
     base = _base(function)
     needed = ["row_value", "row_gap"] if base.__name__ == "Loss" else ["value_at"]
-    present = overrides.overridden(function, base)
-    if "value_at" in present and not {"dual_radius", "conjugate_at"} <= present:
-        points = np.array([2.0**-60, -(2.0**-60), 2.0**60, -(2.0**60)])
-        values = np.array([function._value(np.full(function.size or 1, t)) for t in points])
-        slopes = values / points
-        if np.any(values != values[0]):
-            needed.append("dual_radius")
-        if not np.allclose(slopes[:2], slopes[2:], rtol=1e-9, atol=0):
-            needed.append("conjugate_at")
     overrides.require(function, base, **dict.fromkeys(needed, "for has_dual"))
     if not overrides.native_base(type(function)).__module__.startswith("tmacpy."):
         # It cimports the base classes, whose module imports this one.

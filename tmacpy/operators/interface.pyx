@@ -11,6 +11,7 @@ import numpy as np
 
 from tmacpy import _checks, _recipes
 from tmacpy._native import overrides
+from tmacpy._warnings import warn
 from tmacpy.operators import _subclasses
 
 
@@ -72,15 +73,17 @@ cdef class Smooth:
     def __repr__(self):
         return f"{type(self).__name__}({self.matrix}{', intercept' if self.intercept else ''})"
 
-    @property
-    def is_convex(self):
+    def _is_convex(self):
         return True if self.has_dual else None
 
-    @property
-    def has_bounded_curvature(self):
+    is_convex = _subclasses.Trait("_is_convex")
+
+    def _has_bounded_curvature(self):
         if "lipschitz_at" in overrides.overridden(self, Smooth):
             return True
         return None if self.curvature == 0 else self.curvature < INFINITY
+
+    has_bounded_curvature = _subclasses.Trait("_has_bounded_curvature")
 
     cdef int adopt(self, matrix, str name) except -1:
         if self.matrix is not None:
@@ -478,13 +481,14 @@ cdef class Proximable:
         numbers = [f"{getattr(self, name):g}" for name in self._repr_fields]
         return f"{type(self).__name__}({', '.join(numbers)})"
 
-    @property
-    def is_convex(self):
+    def _is_convex(self):
         """A function made of others is convex if they all are."""
         if self.has_dual or self.convexity > 0:
             return True
         known = {g.is_convex for g in self._operands} or {None}
         return False if False in known else None if None in known else True
+
+    is_convex = _subclasses.Trait("_is_convex")
 
     cdef double total(self, const double* x, Py_ssize_t size) noexcept nogil:
         return NAN
@@ -559,16 +563,11 @@ cdef class Proximable:
         Proximable
             The conjugate, whose prox comes from Moreau's identity. Its value is known if g is a
             `Penalty` with `has_dual`, and is NaN otherwise.
-
-        Raises
-        ------
-        ValueError
-            If g is not convex.
         """
         from tmacpy.operators._proximable import calculus
 
         if self.is_convex is False:
-            raise ValueError(
+            warn(
                 f"{self} is not convex, so Moreau's identity does not give the prox of its "
                 "conjugate; use its own prox, as ForwardBackward does"
             )

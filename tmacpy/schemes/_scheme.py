@@ -198,7 +198,8 @@ class Scheme(ABC):
         Returns
         -------
         Scheme
-            The copy, to pass to `solve`.
+            The copy, to pass to `solve`, which attaches the certificate. If a scheme of your own
+            calls another's `start`, certify yours.
         """
         if not isinstance(certificate, Certificate):
             raise TypeError(
@@ -207,6 +208,8 @@ class Scheme(ABC):
             )
         twin = copy.copy(self)
         twin._certificates = (*self._certificates, certificate)
+        # The scheme's own reason for that status need not be the certificate's.
+        twin.endings = {name: text for name, text in self.endings.items() if name != "unbounded"}
         return twin
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:

@@ -75,6 +75,12 @@ cdef class Update:  # a `share` is a fraction of an agent's step
 cdef class Iteration
 
 
+cdef class FullUpdate(Update):
+    cdef void* owner  # the Iteration that holds it
+
+    cdef int apply(self, double relaxation) except -1 nogil
+
+
 cdef class Certificate:
     cdef int prepare(self) except -1 nogil
     cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil
@@ -87,10 +93,11 @@ cdef class OuterStep:
 cdef class Sweeps:
     cdef double begin(self, Indices coordinates) except? -1 nogil
     cdef int stall_above(self, double target, double stall_ratio) except -1 nogil
+    cdef bint stopping(self) noexcept nogil
 
 
 cdef class Iteration:
-    cdef readonly Update update  # None where `full_update` does the work
+    cdef readonly Update update
     cdef public object solution  # the vector that the last check judged
     cdef public object dual, certificate  # a dual point and a Farkas ray, where there are such
     cdef readonly Py_ssize_t size  # the number of coordinates
@@ -108,6 +115,7 @@ cdef class Iteration:
     cdef Measures own_measures  # of the last check, by the first certificate alone
     cdef object _candidate  # what a Certificate's `check` made of the solution
     cdef bint _has_candidate
+    cdef bint _prepared, _checked  # whether the certificates have been, and have run in this check
     cdef readonly Certificate _abstained  # the last, if its `check` set no gap and no residual
 
     cdef int prepare(self) except -1 nogil
@@ -121,7 +129,6 @@ cdef class Iteration:
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil
 
 
-cdef int prepare_iteration(Iteration iteration) except -1 nogil
 cdef int check_iteration(Iteration iteration, Measures* measures) except -1 nogil
 
 

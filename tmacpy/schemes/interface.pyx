@@ -2,6 +2,8 @@
 
 from libc.math cimport NAN, fabs, isnan
 
+from tmacpy._native.memory cimport address
+
 import copyreg
 
 import numpy as np
@@ -64,6 +66,16 @@ cdef class Update:
         cdef Py_ssize_t i
         for i in range(self.cache_size):
             product[i] = start[i] + share * (product[i] - start[i])
+
+
+cdef class FullUpdate(Update):
+    """Marks an iteration whose epoch is its `full_update` of the iterate z. It needs no agents."""
+
+    def __init__(self, Iteration owner not None, z):
+        self.owner, self.x, self.size = <void*>owner, <double*>address(z), len(z)
+
+    cdef int apply(self, double relaxation) except -1 nogil:
+        return (<Iteration>self.owner).full_update(relaxation)
 
 
 cdef class Certificate:
@@ -141,6 +153,8 @@ cdef int check_in_python(Certificate test, Iteration iteration, Measures* measur
     measures.residual = fabs(point.residual)
     measures.blown_up |= isnan(measures.gap if by_gap else measures.residual)
     measures.infeasible, measures.unbounded = point.infeasible, point.unbounded
+    if point.unbounded and "unbounded" in point._assigned:
+        measures.merit = NAN  # or a descent would go on along the ray
     iteration._candidate, iteration._has_candidate = point, True
     iteration._abstained = None if judged else test
     return 0
@@ -180,14 +194,18 @@ cdef class Sweeps:
         """
         return False
 
+    cdef bint stopping(self) noexcept nogil:
+        """Whether the solve has been asked to stop."""
+        return False
+
 
 cdef class Iteration:
     """The state of one solve. The driver calls `prepare`, and then checks and rounds in turn.
 
-    A check is `measure`, followed by the attached certificates. A round is some epochs, followed by
-    the `outer_step`. An epoch is one of three things:
+    A check is `measure`, which ends with the attached certificates. A round is some epochs, and
+    then the `outer_step`. An epoch is one of three things:
 
-    - With no `update`, a `full_update`.
+    - With a `FullUpdate`, a `full_update`.
     - With `has_model` or a working set, a `solve_subproblem`.
     - Otherwise the agents' sweep of `update`. Sweeps lie between `open_round` and `close_round`.
     """
@@ -218,7 +236,10 @@ cdef class Iteration:
     def _require_overrides(self, bint has_limit):
         """Raises for what a subclass lacks. With a limit, a solve can do without a test."""
         if self.update is None:
-            overrides.require(self, Iteration, full_update="an epoch, as `update` is not set")
+            raise TypeError(f"{type(self).__name__} must set its `update`")
+        if isinstance(self.update, FullUpdate):
+            owner = <Iteration>(<FullUpdate>self.update).owner
+            overrides.require(owner, Iteration, full_update="an epoch")
         else:
             overrides.require(self.update, Update, propose="the update of some coordinates")
         if self._certificates or "measure" in overrides.overridden(self, Iteration):
@@ -232,13 +253,30 @@ cdef class Iteration:
         warn(text)
 
     cdef int prepare(self) except -1 nogil:
+        """Prepares the certificates. An override calls this last; else the driver does."""
+        cdef void* certificates = <void*>self._certificates
+        cdef Py_ssize_t k
+        if not self._prepared:
+            self._prepared = True
+            for k in range(tuple_size(certificates)):
+                (<Certificate>tuple_item(certificates, k)).prepare()
         return 0
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        """Brings `solution` and the caches up to date with the iterate.
+        """Runs the certificates, until one finds that x has blown up.
 
-        An iteration with no certificate also fills in the gap or the residual here.
+        An override first brings `solution` and the caches up to date with the iterate. It calls
+        this last; else the driver does. With no certificate, it fills in the gap or the residual.
         """
+        cdef void* certificates = <void*>self._certificates
+        cdef Py_ssize_t k
+        self._checked, self._has_candidate = True, False
+        for k in range(tuple_size(certificates)):
+            if measures.blown_up:
+                break
+            (<Certificate>tuple_item(certificates, k)).measure(self, measures)
+            if k == 0:
+                self.own_measures = measures[0]
         return 0
 
     cdef int refresh(self) except -1 nogil:
@@ -267,34 +305,18 @@ cdef class Iteration:
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
         """Sweeps a working set until the movement has fallen a thousandfold."""
         self.open_round(&coordinates)
+        if sweeps.stopping():
+            return 0
         cdef double target = max(1e-3 * sweeps.begin(coordinates), self.update.noise)
         while sweeps.stall_above(target, 0.7 if self.patient else 0.3):
             self.polish(target)
         return self.close_round()
 
 
-cdef int prepare_iteration(Iteration iteration) except -1 nogil:
-    cdef void* certificates = <void*>iteration._certificates
-    cdef Py_ssize_t k
-    iteration.prepare()
-    for k in range(tuple_size(certificates)):
-        (<Certificate>tuple_item(certificates, k)).prepare()
-    return 0
-
-
 cdef int check_iteration(Iteration iteration, Measures* measures) except -1 nogil:
-    """One check. Once x has blown up, no further certificate sees it."""
-    cdef void* certificates = <void*>iteration._certificates
-    cdef Py_ssize_t k
-    if tuple_size(certificates) > 0:
-        iteration._has_candidate = False
+    measures.blown_up = iteration._checked = False
+    if tuple_size(<void*>iteration._certificates) > 0:
         measures.objective = measures.gap = measures.residual = NAN
-        measures.blown_up = measures.infeasible = measures.unbounded = False
+        measures.infeasible = measures.unbounded = False
     iteration.measure(measures)
-    for k in range(tuple_size(certificates)):
-        if measures.blown_up:
-            break
-        (<Certificate>tuple_item(certificates, k)).measure(iteration, measures)
-        if k == 0:
-            iteration.own_measures = measures[0]
-    return 0
+    return 0 if iteration._checked else Iteration.measure(iteration, measures)

@@ -84,7 +84,8 @@ cdef class CompositeIteration(Iteration):
         self.survey = &self.objective.survey
 
     cdef int prepare(self) except -1 nogil:
-        return self.objective.prepare()
+        self.objective.prepare()
+        return Iteration.prepare(self)
 
     cdef int renew_steps(self) except -1 nogil:
         """Called when the norms of the columns have changed."""

@@ -65,6 +65,7 @@ cdef class NewtonIteration(CompositeIteration):
     cdef double* at_last_stall  # x_W + d
     cdef double tol
     cdef int epochs
+    cdef int stalls  # on this model
 
     def __init__(self, Loss loss, Penalty penalty, x, settings):
         super().__init__(loss, penalty, x, settings)
@@ -76,13 +77,18 @@ cdef class NewtonIteration(CompositeIteration):
         self.conjugate_gradients = SubspaceCG(self.model, self.penalty, settings.team)
 
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
+        self.open_round(&coordinates)  # steps 1 and 2
+        if sweeps.stopping():  # which leaves the model incomplete
+            return 0
+        self._minimize_model(coordinates, sweeps)  # step 3
+        return self.close_round()  # step 4
+
+    cdef int open_round(self, Indices* coordinates) except -1 nogil:
         self.epochs += 1
         self._lower_penalty()
-        self._build_model(coordinates)
-        if self.objective.team.stopping():  # which leaves the model incomplete
-            return 0
-        self._minimize_model(sweeps)
-        return self._line_search()
+        self._build_model(coordinates[0])
+        coordinates[0] = indices_of(NULL, coordinates.count)  # as the model numbers them
+        return 0
 
     # 1. Continuation
 
@@ -93,14 +99,17 @@ cdef class NewtonIteration(CompositeIteration):
         the rank of A. It is slow to shrink from there. That cannot happen where screening has left
         under half as many columns as rows.
         """
+        cdef bint is_wide = 2 * self.survey.count > self.objective.loss.columns.n_rows
+        if self.epochs == 0 and is_wide and self._is_at_zero():
+            self.penalty.factor = LARGEST_FACTOR
+        return CompositeIteration.measure(self, measures)
+
+    cdef bint _is_at_zero(self) noexcept nogil:
         cdef Py_ssize_t j
-        if self.epochs > 0 or 2 * self.survey.count <= self.objective.loss.columns.n_rows:
-            return 0
         for j in range(self.size - self.objective.loss.intercept):
             if self.objective.x[j] != 0:
-                return 0
-        self.penalty.factor = LARGEST_FACTOR
-        return 0
+                return False
+        return True
 
     cdef void _lower_penalty(self) noexcept nogil:
         """c ← max(1, min(c / 2, CONTINUATION · max |∂f/∂x_j| / lam)), for g's threshold lam.
@@ -142,6 +151,7 @@ cdef class NewtonIteration(CompositeIteration):
             shorten_steps(self.model, self.inner.steps, count, self.objective.team)
         # The movement that the rounding of x and of the objective can cause.
         self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.excess())
+        self.stalls = self.conjugate_gradients.iterations = 0
         return 0
 
     cdef double _error(self) noexcept nogil:
@@ -152,16 +162,12 @@ cdef class NewtonIteration(CompositeIteration):
 
     # 3. The Newton direction
 
-    cdef int _minimize_model(self, Sweeps sweeps) except -1 nogil:
+    cdef int _minimize_model(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
         cdef double forcing = self._forcing_term()
-        cdef double first_movement = sweeps.begin(indices_of(NULL, self.inner.size))
+        cdef double first_movement = sweeps.begin(coordinates)
         cdef double target = max(forcing * forcing * first_movement, self.inner.noise)
-        cdef int stalls = 0
-        self.conjugate_gradients.iterations = 0
         while sweeps.stall_above(target, PATIENT_STALL_RATIO if self.patient else STALL_RATIO):
-            self._run_conjugate_gradients(target, stalls)
-            copy(self.at_last_stall, self.inner.x, self.inner.size)
-            stalls += 1
+            self.polish(target)
         return 0
 
     cdef double _forcing_term(self) noexcept nogil:
@@ -175,8 +181,8 @@ cdef class NewtonIteration(CompositeIteration):
             forcing = min(forcing, max(self.own_measures.residual, 0.01))
         return min(LARGEST_FORCING, forcing)
 
-    cdef int _run_conjugate_gradients(self, double target, int stalls) except -1 nogil:
-        """On the coordinates that are off the kinks of g, where q is a quadratic.
+    cdef int polish(self, double target) except -1 nogil:
+        """Conjugate gradients on the coordinates off the kinks of g, where q is a quadratic.
 
         The first epochs have two exceptions. On a very wide model, sweeps thin the support out more
         cheaply. And where `patient` holds, a few nearly dependent columns cause the stall, so only
@@ -184,18 +190,20 @@ cdef class NewtonIteration(CompositeIteration):
         """
         cdef bint early = self.epochs <= EARLY_EPOCHS
         cdef bint very_wide = self.inner.size > VERY_WIDE * self.model.columns.n_rows
-        cdef const double* earlier = NULL
-        if early and very_wide and self._error() > ROUGH_ERROR:
-            return 0
-        if early and self.patient and stalls < FOCUSED_STALLS:
-            if stalls == 0:
-                return 0
-            earlier = self.at_last_stall
-        return self.conjugate_gradients.run(self.inner.x, self.inner.cache.product, target, earlier)
+        cdef bint focused = early and self.patient and self.stalls < FOCUSED_STALLS
+        cdef bint sweeps_are_cheaper = early and very_wide and self._error() > ROUGH_ERROR
+        if not (sweeps_are_cheaper or (focused and self.stalls == 0)):
+            self.conjugate_gradients.run(
+                self.inner.x, self.inner.cache.product, target,
+                self.at_last_stall if focused else NULL,
+            )
+        copy(self.at_last_stall, self.inner.x, self.inner.size)
+        self.stalls += 1
+        return 0
 
     # 4. The line search
 
-    cdef int _line_search(self) except -1 nogil:
+    cdef int close_round(self) except -1 nogil:
         """Armijo's condition is F(x + t d) <= F(x) + ARMIJO t Δ, for the predicted change
 
             Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).

@@ -25,7 +25,9 @@ class Optimality:
         costs = _sizes(data.c, data.cost_noise)
         curvature = _typical(_sizes(data.Q._entries()[2], 0))
         ends = np.append(limits, bounds)
-        small = data.limit_noise.beside(ends[ends < HUGE].max(initial=0))
+        small = data.limit_noise.beside(limits[limits < HUGE].max(initial=0))
+        # A bound may be loose, so it shows only the tiniest limits to be noise.
+        small = max(small, min(data.limit_noise.beside(ends[ends < HUGE].max(initial=0)), 1e-13))
         self.length = _typical(limits[limits > small]) or _typical(bounds)
         self.length = self.length or (curvature and _typical(costs) / curvature) or 1.0
         costs = costs[costs > 1e-12 * curvature * self.length]  # less is lost in Q x

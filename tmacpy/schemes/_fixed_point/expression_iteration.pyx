@@ -8,7 +8,7 @@ from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport Penalty
 from tmacpy.schemes._composite.composite_iteration cimport ProxGradientUpdate
 from tmacpy.schemes._fixed_point.expression_update cimport ExpressionUpdate, relaxed
-from tmacpy.schemes.interface cimport Iteration, Measures, Proposal, Workspace
+from tmacpy.schemes.interface cimport FullUpdate, Iteration, Measures, Proposal, Workspace
 
 
 cdef class ExpressionIteration(Iteration):
@@ -38,6 +38,8 @@ cdef class ExpressionIteration(Iteration):
             else:
                 self.update = ExpressionUpdate(program, block_size)
             self.update.x, self.size = self.z, program.n_cells
+        else:
+            self.update = FullUpdate(self, z)
 
     cdef ProxGradientUpdate _fuse(self, Py_ssize_t block_size, bint intercept):
         cdef SmoothNode forward = <SmoothNode>self.program.updating.items[0]
@@ -56,11 +58,11 @@ cdef class ExpressionIteration(Iteration):
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.evaluated = True  # by the Residual, which runs next
-        return 0
+        return Iteration.measure(self, measures)
 
     cdef int refresh(self) except -1 nogil:
         self.evaluated = False
-        return 0 if self.update is None else self.program.rebuild(self.z)
+        return self.program.rebuild(self.z) if self.program.by_parts else 0
 
     cdef int full_update(self, double relaxation) except -1 nogil:
         cdef const double* target = values_of(&self.program.whole, self.program.output)
@@ -79,7 +81,7 @@ cdef class ExpressionIteration(Iteration):
         if not self.settles:
             return False
         self.refresh()
-        if self.update is None:
+        if not self.program.by_parts:
             self.full_update(1)
             return True
         self.scratch.rewind()

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport Arena, copy
 from tmacpy.schemes._gradient.oracle cimport GradientIteration, Oracle
-from tmacpy.schemes.interface cimport Certificate, Iteration, Measures
+from tmacpy.schemes.interface cimport Certificate, FullUpdate, Iteration, Measures
 
 cdef double LEAST_LIPSCHITZ = 1e-150, MOST_LIPSCHITZ = 1e300
 
@@ -24,7 +24,7 @@ cdef class AcceleratedIteration(GradientIteration):
     def __init__(self, x, Oracle oracle not None, double lipschitz):
         super().__init__(x)
         self.oracle, self.lipschitz, self.arena = oracle, lipschitz, Arena()
-        self.size, self.descends = oracle.size, True
+        self.update, self.size, self.descends = FullUpdate(self, x), oracle.size, True
         self.ahead, self.trial = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.slope, self.trial_slope = self.arena.doubles(self.size), self.arena.doubles(self.size)
 

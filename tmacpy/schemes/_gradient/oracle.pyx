@@ -61,9 +61,11 @@ cdef class GradientIteration(Iteration):
         self.point, self.averaged = <double*>address(point), True
 
     cdef int prepare(self) except -1 nogil:
-        return 0 if self.objective is None else self.objective.prepare()
+        if self.objective is not None:
+            self.objective.prepare()
+        return Iteration.prepare(self)
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         if self.objective is not None:
             self.objective.current = False
-        return 0
+        return Iteration.measure(self, measures)

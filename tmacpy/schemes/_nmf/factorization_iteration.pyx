@@ -208,7 +208,7 @@ cdef class FactorizationIteration(Iteration):
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.turn = 0
-        return 0
+        return Iteration.measure(self, measures)
 
     cdef int open_round(self, Indices* coordinates) except -1 nogil:
         self.factors.face(self.turn)

@@ -13,6 +13,7 @@ from tmacpy.operators._expression.program cimport Program
 from tmacpy.operators.interface cimport Steps
 from tmacpy.schemes._fixed_point.expression_update cimport ExpressionUpdate
 from tmacpy.schemes._primal_dual.saddle_iteration cimport SaddleIteration, Snapshot
+from tmacpy.schemes.interface cimport FullUpdate
 
 
 cdef class AdmmIteration(SaddleIteration):
@@ -52,7 +53,9 @@ cdef class AdmmIteration(SaddleIteration):
         self.factors = system.factors
         system.factorize(self.weight)
         self.movable = self.averaged = True
-        if program is not None:
+        if program is None:
+            self.update = FullUpdate(self, z)
+        else:
             self.update, self.size = ExpressionUpdate(program, block_size), program.n_cells
             self.update.x = self.z
 

@@ -14,6 +14,7 @@ from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators.interface cimport step_at
 from tmacpy.schemes._primal_dual.saddle_iteration cimport Snapshot
+from tmacpy.schemes.interface cimport FullUpdate
 
 import numpy as np
 
@@ -46,6 +47,7 @@ cdef class PrimalDualIteration(SaddleIteration):
         self.scratch = self.arena.doubles(2 * self.widest * self.parts)
         self.movements, self.ahead = self.arena.doubles(self.parts), self.arena.doubles(self.m)
         self.reweigh(self.weight)
+        self.update = FullUpdate(self, z)
         self.movable, self.averaged = not acceleration, True
         self.least_round = 32 if acceleration else 0
 

@@ -110,4 +110,4 @@ cdef class ConsensusIteration(GradientIteration):
     cdef int measure(self, Measures* measures) except -1 nogil:
         self.refresh()
         self.inner.agree(self.inner.cache.product, self.point)
-        return 0
+        return GradientIteration.measure(self, measures)

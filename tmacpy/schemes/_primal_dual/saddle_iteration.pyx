@@ -70,7 +70,8 @@ cdef class SaddleIteration(Iteration):
         measures.nonzeros = 0
         for j in range(self.n):
             measures.nonzeros += self.point.x[j] != 0
-        return self.refresh()
+        self.refresh()
+        return Iteration.measure(self, measures)
 
     cdef int load_smooth(self, const double* x) except -1 nogil:
         return rebuild_cache(self.f, self.products, x, &self.smooth_cache)

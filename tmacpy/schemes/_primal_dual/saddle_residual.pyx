@@ -7,7 +7,7 @@ h(K x) − h(w) − yᵀ(K x − w) + ‖r‖² / (2 μ).
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport NAN, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport Arena, address, fill
 from tmacpy._native.team cimport Task, Team, cut
@@ -108,6 +108,7 @@ cdef class SaddleResidual(Certificate):
             ratio(unbalanced, max(terms, FLOOR * FLOOR * self.largest_terms)),
         ))
         slack = fabs(slack - pairing)
+        measures.gap = NAN
         if self.has_gap and isfinite(measures.objective):
             slack += squared / (2 * self.g.convexity)
             # An objective of 0 is certified where x is known to within rounding.
