@@ -104,12 +104,12 @@ cdef class NewtonIteration(CompositeIteration):
             self.penalty.factor = LARGEST_FACTOR
         return CompositeIteration.measure(self, measures)
 
-    cdef bint _is_at_zero(self) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(self.size - self.objective.loss.intercept):
-            if self.objective.x[j] != 0:
-                return False
-        return True
+    cdef int _is_at_zero(self) except -1 nogil:
+        """The intercept, which is last, aside."""
+        self.objective.rebuild()
+        if self.objective.support_size == 0:
+            return True
+        return self.objective.support[0] == self.objective.loss.columns.n_stored
 
     cdef void _lower_penalty(self) noexcept nogil:
         """c ← max(1, min(c / 2, CONTINUATION · max |∂f/∂x_j| / lam)), for g's threshold lam.

@@ -134,17 +134,16 @@ cdef class DualityGap(FenchelGap):
 
     cdef void _find_notable(self) noexcept nogil:
         """A zero that wants to stay zero adds nothing to any sum, and most coordinates are such."""
-        cdef const Survey* survey = &self.objective.survey
-        cdef Py_ssize_t k, count = 0, supported = 0
+        cdef const Coordinate* live = self.objective.survey.live
+        cdef const Py_ssize_t* support = self.objective.support
+        cdef const Py_ssize_t* support_end = support + self.objective.support_size
+        cdef Py_ssize_t k, count = 0
         cdef bint nonzero
-        for k in range(survey.count):
-            nonzero = (
-                supported < self.objective.support_size
-                and self.objective.support[supported] == survey.live[k].index
-            )
-            supported += nonzero
-            if nonzero or fabs(survey.live[k].gradient) > survey.live[k].radius:
-                self.notable[count] = &survey.live[k]
+        for k in range(self.objective.survey.count):
+            nonzero = support < support_end and support[0] == live[k].index
+            support += nonzero
+            if nonzero or fabs(live[k].gradient) > live[k].radius:
+                self.notable[count] = &live[k]
                 count += 1
         self.n_notable = count
 
