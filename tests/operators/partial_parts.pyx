@@ -154,6 +154,7 @@ cdef class Forwarding(Iteration):
     """Wraps another iteration, with only the names that the first release had."""
 
     cdef Iteration inner
+    cdef readonly int rounds
 
     def __init__(self, Iteration inner):
         self.inner, self.update, self.solution = inner, inner.update, inner.solution
@@ -176,4 +177,12 @@ cdef class Forwarding(Iteration):
         return self.inner.polish(target)
 
     cdef int close_round(self) except -1 nogil:
+        self.rounds += 1
         return self.inner.close_round()
+
+
+cdef class Borrowing(Iteration):
+    """Takes the update of another iteration, and does not keep that one."""
+
+    def __init__(self, Iteration inner, z):
+        self.update, self.solution, self.size = inner.update, z, inner.size

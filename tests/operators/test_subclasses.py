@@ -142,11 +142,27 @@ def test_an_iteration_may_wrap_a_built_in_one(parts, scheme):
         size, work, variable = inner.size, inner.work, inner.variable
 
         def start(self, x, settings):
-            return parts.Forwarding(inner.start(x, settings))
+            self.iteration = parts.Forwarding(inner.start(x, settings))
+            return self.iteration
 
-    result = tm.solve(Wrapper())
-    assert result.status == "converged"
+    wrapper = Wrapper()
+    result = tm.solve(wrapper)
+    assert result.status == "converged" and wrapper.iteration.rounds >= len(result.history) - 1
     assert objective("square", A, B, 1.0, result.x) == pytest.approx(optimum("square", A, B, 1.0))
+
+
+def test_a_full_update_outlives_the_iteration_that_made_it(parts):
+    with pytest.warns(schemes.FullUpdateWarning):
+        inner = FixedPoint(op.VectorMap(lambda z: z / 2 + 1), size=3)
+
+    class Borrower(tm.schemes.Scheme):
+        size, work = 3, inner.work
+
+        def start(self, x, settings):
+            return parts.Borrowing(inner.start(x, settings), x)
+
+    with pytest.warns(UserWarning, match="has no optimality test"):
+        assert tm.solve(Borrower(), max_epochs=2).x.tolist() == [1.5] * 3
 
 
 def test_an_instance_may_set_a_trait():

@@ -129,6 +129,20 @@ def test_a_public_program_with_noisy_right_sides(data):
     assert_solved(P.qp(model["P"], model["q"], *rows, bounds=bounds), 3100.2008, rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("noise", "multiplier"), [(2e-13, 0), (0, 1e8)])
+def test_dependent_rows_with_noise_or_far_multipliers_are_solved(seed, noise, multiplier):
+    rng = np.random.default_rng(seed)
+    A, c = rng.standard_normal((6, 12)), rng.standard_normal(12)
+    bounds = (-3, 100) if noise else (0, 10)
+    sides = np.zeros(6) if noise else A @ rng.random(12)
+    best = linprog(c, A_eq=A, b_eq=sides, bounds=bounds).fun
+    sides = np.append(sides, sides[0]) + noise * rng.standard_normal(7)
+    dual0 = multiplier * np.array([1, 0, 0, 0, 0, 0, -1.0])
+    result = P.lp(c, np.vstack([A, A[0]]), sides, sides, bounds=bounds, dual0=dual0)
+    assert_solved(result, best, rel=1e-5)
+
+
 def test_loose_bounds_do_not_turn_small_limits_into_noise():
     result = P.lp([-1, -1], [[1, 2], [3, 1]], None, [4e-10, 6e-10], bounds=(0, 1e6))
     assert_solved(result, -2.8e-10)

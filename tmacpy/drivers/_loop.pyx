@@ -185,19 +185,27 @@ cdef class Loop:
     cdef int64_t _run(self, int64_t epochs) except -1 nogil:
         """Returns the number of epochs that were begun."""
         cdef double damping = 1 if self.controller is None else self.controller.damping
-        cdef int64_t done = 0
+        cdef int64_t done
         if self.driver is None:
             self.relaxation = damping * self.rule.relaxation(&self.delays, 1, 1)
-            while done < epochs and not self.team.stopping():
-                (<FullUpdate>self.iteration.update).apply(self.relaxation)
-                done += 1
-            count_delay(&self.delays, 0, done)
+            done = self._run_in_full(epochs)
         else:
             self.agents.damping = damping
             done = self._run_agents(epochs)
             self.relaxation, self.delays = self.agents.relaxation, self.agents.delays
             self.relaxed |= self.agents.count > 1
         self.relaxed |= self.relaxation != 1
+        return done
+
+    cdef int64_t _run_in_full(self, int64_t epochs) except -1 nogil:
+        cdef Indices coordinates = indices_of(NULL, self.iteration.size)
+        cdef int64_t done = 0
+        self.iteration.open_round(&coordinates)
+        while done < epochs and not self.team.stopping():
+            (<FullUpdate>self.iteration.update).apply(self.relaxation)
+            done += 1
+        self.iteration.close_round()
+        count_delay(&self.delays, 0, done)
         return done
 
     cdef int64_t _run_agents(self, int64_t epochs) except -1 nogil:

@@ -65,6 +65,8 @@ def solve_on_threads(context: SolveContext) -> Result:
         on_check = monitor.on_check if context.watched else None
         loop = _loop(context, iteration, team, rule, on_check)
         verdict = monitor.watch(loop.run)
+    if isinstance(iteration.update, FullUpdate):
+        iteration.update.owner = None  # ends a cycle, so that the memory is freed at once
 
     if verdict == Verdict.CONVERGED and iteration._abstained in scheme._certificates:
         warn(

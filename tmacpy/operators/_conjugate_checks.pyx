@@ -19,7 +19,7 @@ cdef bint is_negative(double a, double b, double c) noexcept:
 
 
 def check_penalty(Penalty g not None):
-    cdef double x, u, v, radius = g.zero_radius(0)
+    cdef double x, u, v, slack, radius = g.zero_radius(0)
     name = type(g).__name__
     for x in POINTS:
         if radius > 0 and is_negative(g.value_at(0, x), -radius * fabs(x), 0):
@@ -37,8 +37,9 @@ def check_penalty(Penalty g not None):
         x = g.prox_at(0, v, 1)
         radius = g.dual_radius(0, v - x)
         u = max(-radius, min(v - x, radius))
-        if is_negative(radius, -fabs(v - x), 1e-9 * fabs(v)) or is_negative(
-            u * x + 1e-9 * v * v, -g.value_at(0, x), -g.conjugate_at(0, u)
+        slack = 1e-9 * fabs(v) + 1e-15 * fabs(x)  # the rounding of u
+        if is_negative(radius, -fabs(v - x), slack) or is_negative(
+            u * x + slack * (fabs(v) + fabs(x)), -g.value_at(0, x), -g.conjugate_at(0, u)
         ):
             return warn(
                 f"{name}'s prox_at, value_at, conjugate_at and dual_radius do not agree at the "
@@ -57,7 +58,10 @@ def check_loss(Loss f not None):
             gap, theta = f.row_gap(0, z, shrink), shrink * f.row_slope(0, z)
             for y in POINTS:
                 if is_negative(gap + theta * (z - y), f.row_value(0, y), -f.row_value(0, z)):
-                    raise ValueError(
-                        f"{name}.row_gap is too small at z = {z:g}, shrink = {shrink:g}: "
-                        "it must be φ(z) + φ*(θ) − θ z, for θ = shrink · φ'(z)"
+                    text = (
+                        f"{name}.row_gap is too small at z = {z:g}, shrink = {shrink:g}, or "
+                        f"row_value at {y:g}: the gap is φ(z) + φ*(θ) − θ z, for θ = shrink · φ'(z)"
                     )
+                    if max(fabs(y), fabs(z)) > 10:  # far out, a formula may clip on purpose
+                        return warn(text)
+                    raise ValueError(text)

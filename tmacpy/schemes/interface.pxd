@@ -76,7 +76,8 @@ cdef class Iteration
 
 
 cdef class FullUpdate(Update):
-    cdef void* owner  # the Iteration that holds it
+    cdef public Iteration owner  # which holds this too, so the driver drops it after the solve
+    cdef object z
 
     cdef int apply(self, double relaxation) except -1 nogil
 

@@ -4,6 +4,7 @@ from tmacpy.schemes._candidate import Candidate
 class Update: ...
 
 class FullUpdate(Update):
+    owner: Iteration | None
     def __init__(self, owner: Iteration, z: Vector) -> None: ...
 
 class Certificate:

@@ -72,10 +72,11 @@ cdef class FullUpdate(Update):
     """Marks an iteration whose epoch is its `full_update` of the iterate z. It needs no agents."""
 
     def __init__(self, Iteration owner not None, z):
-        self.owner, self.x, self.size = <void*>owner, <double*>address(z), len(z)
+        self.owner, self.z = owner, z
+        self.x, self.size = <double*>address(z), len(z)
 
     cdef int apply(self, double relaxation) except -1 nogil:
-        return (<Iteration>self.owner).full_update(relaxation)
+        return self.owner.full_update(relaxation)
 
 
 cdef class Certificate:
@@ -207,7 +208,9 @@ cdef class Iteration:
 
     - With a `FullUpdate`, a `full_update`.
     - With `has_model` or a working set, a `solve_subproblem`.
-    - Otherwise the agents' sweep of `update`. Sweeps lie between `open_round` and `close_round`.
+    - Otherwise the agents' sweep of `update`.
+
+    In each case, `open_round` comes before and `close_round` after one epoch or several.
     """
 
     def __cinit__(self):
@@ -238,8 +241,9 @@ cdef class Iteration:
         if self.update is None:
             raise TypeError(f"{type(self).__name__} must set its `update`")
         if isinstance(self.update, FullUpdate):
-            owner = <Iteration>(<FullUpdate>self.update).owner
-            overrides.require(owner, Iteration, full_update="an epoch")
+            if self.update.owner is None:
+                raise ValueError("this iteration has been solved; `start` must make a new one")
+            overrides.require(self.update.owner, Iteration, full_update="an epoch")
         else:
             overrides.require(self.update, Update, propose="the update of some coordinates")
         if self._certificates or "measure" in overrides.overridden(self, Iteration):

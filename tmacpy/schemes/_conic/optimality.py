@@ -8,8 +8,8 @@ from tmacpy.schemes._conic.conic_data import ConicData
 
 # The rounding of this many entries of the data may meet in one row or column.
 _NOISE_SUM = 4
-# Rounding and noise act on the gap in proportion to y. But y can run off along a ray with Aᵀy = 0,
-# and would then excuse any gap. So it counts up to this many times the gradient's largest term.
+# The errors are relative to terms that grow with y. But y can run off along a ray with Aᵀy = 0,
+# and would then excuse any error. So it counts up to this many times the gradient's largest term.
 _LARGEST_MULTIPLIER = 1e4
 
 
@@ -27,7 +27,7 @@ class Optimality:
         ends = np.append(limits, bounds)
         small = data.limit_noise.beside(limits[limits < HUGE].max(initial=0))
         # A bound may be loose, so it shows only the tiniest limits to be noise.
-        small = max(small, min(data.limit_noise.beside(ends[ends < HUGE].max(initial=0)), 1e-13))
+        small = max(small, min(data.limit_noise.beside(ends[ends < HUGE].max(initial=0)), 1e-11))
         self.length = _typical(limits[limits > small]) or _typical(bounds)
         self.length = self.length or (curvature and _typical(costs) / curvature) or 1.0
         costs = costs[costs > 1e-12 * curvature * self.length]  # less is lost in Q x
@@ -65,7 +65,8 @@ class Optimality:
         y_sizes = np.abs(y).clip(max=_LARGEST_MULTIPLIER * (np.abs(data.c) + curved_sizes).max())
         rounding = 1e-8 * y_sizes @ row_sizes
 
-        At_y, At_y_sizes = data.A._sums(y, transposed=True)
+        At_y = data.A._sums(y, transposed=True)[0]
+        At_y_sizes = data.A._sums(y_sizes, transposed=True)[1]
         slope = curved + data.c + At_y
         slope[np.where(slope > 0, x == data.lb, x == data.ub)] = 0
         terms = np.abs(data.c) + At_y_sizes + curved_sizes
