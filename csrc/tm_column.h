@@ -5,7 +5,7 @@
 
 #include "tm_simd.h"
 
-typedef struct {
+typedef struct tm_matrix {
     int64_t n_rows;
     int64_t n_stored;       /* column n_stored is `ones` */
     const int64_t *offsets; /* CSC; NULL for dense, column-major storage */
@@ -15,7 +15,25 @@ typedef struct {
     const tm_simd *simd;
     const ptrdiff_t *picks; /* in a view, column j is column picks[j] of the arrays; else NULL */
     int64_t n_viewed;       /* the n_stored of the matrix that is viewed */
+    /* Compact storage, which tm_column_of cannot describe. In plain storage all these are 0. */
+    int compact;
+    const float *singles;       /* in place of `values`; with neither, each stored value is 1 */
+    const uint16_t *short_rows; /* in place of `rows` */
+    const double *row_scales;   /* factors of the stored values, or NULL */
+    const double *column_scales;
+    int64_t row_stride; /* of a dense matrix that is stored by rows; else 0 */
 } tm_matrix;
+
+/* The stored entries of one column, in any storage. */
+typedef struct {
+    int64_t count, stride;
+    const int32_t *rows;
+    const uint16_t *short_rows;
+    const double *values;
+    const float *singles;
+    const double *row_scales;
+    double scale;
+} tm_entries;
 
 /* Below this length a call through the SIMD table costs more than it saves. */
 #define TM_SHORT_COLUMN 12
@@ -39,8 +57,46 @@ static inline int64_t tm_row_of(tm_column column, int64_t k) {
     return column.rows ? column.rows[k] : k;
 }
 
+static inline tm_entries tm_entries_of(const tm_matrix *a, int64_t j) {
+    tm_entries e = {a->n_rows, 1, NULL, NULL, a->ones, NULL, NULL, 1};
+    int64_t last = a->n_stored;
+    if (a->picks) j = a->picks[j], last = a->n_viewed;
+    if (__builtin_expect(j == last, 0)) return e;
+    int64_t first = a->row_stride ? j : j * a->n_rows;
+    if (a->offsets) {
+        first = a->offsets[j];
+        e.count = a->offsets[j + 1] - first;
+        if (a->short_rows)
+            e.short_rows = a->short_rows + first;
+        else
+            e.rows = a->rows + first;
+    }
+    e.values = a->values ? a->values + first : NULL;
+    if (a->singles) e.singles = a->singles + first;
+    if (a->row_stride) e.stride = a->row_stride;
+    if (a->column_scales) e.scale = a->column_scales[j];
+    e.row_scales = a->row_scales;
+    return e;
+}
+
+static inline int64_t tm_row_at(tm_entries e, int64_t k) {
+    return e.rows ? e.rows[k] : e.short_rows ? e.short_rows[k] : k;
+}
+
+static inline double tm_entry_at(tm_entries e, int64_t k) {
+    const double stored = e.values ? e.values[k * e.stride] : e.singles ? e.singles[k * e.stride] : 1;
+    return stored * (e.row_scales ? e.scale * e.row_scales[tm_row_at(e, k)] : e.scale);
+}
+
+static inline int64_t tm_count_of(const tm_matrix *a, int64_t j) {
+    int64_t last = a->n_stored;
+    if (a->picks) j = a->picks[j], last = a->n_viewed;
+    return a->offsets && j != last ? a->offsets[j + 1] - a->offsets[j] : a->n_rows;
+}
+
 /* a_j . v */
 static inline double tm_dot(const tm_matrix *a, int64_t j, const double *v) {
+    if (a->compact) return a->simd->compact_dot(a, j, v);
     const tm_column c = tm_column_of(a, j);
     if (!c.rows) return a->simd->dense_dot(c.count, c.values, v);
     if (c.count >= TM_SHORT_COLUMN) return a->simd->sparse_dot(c.count, c.rows, c.values, v);
@@ -51,6 +107,10 @@ static inline double tm_dot(const tm_matrix *a, int64_t j, const double *v) {
 
 /* v += alpha a_j */
 static inline void tm_axpy(const tm_matrix *a, int64_t j, double alpha, double *v) {
+    if (a->compact) {
+        a->simd->compact_axpy(a, j, alpha, v);
+        return;
+    }
     const tm_column c = tm_column_of(a, j);
     if (c.rows)
         a->simd->sparse_axpy(c.count, alpha, c.rows, c.values, v);

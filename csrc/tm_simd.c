@@ -1,4 +1,4 @@
-#include "tm_simd.h"
+#include "tm_column.h"
 
 #include <math.h>
 #include <stddef.h>
@@ -37,9 +37,15 @@ static void plain_falling_sigmoid(int64_t count, double *t) {
     for (int64_t k = 0; k < count; k++) t[k] = 1.0 / (1.0 + exp(t[k]));
 }
 
-#define PATH(name)                                                                     \
-    {#name, name##_dense_dot, name##_dense_axpy, name##_sparse_dot, name##_sparse_axpy, \
-     name##_falling_sigmoid, name##_combine_rows, name##_descend}
+static void plain_softplus(int64_t count, double *t) {
+    for (int64_t k = 0; k < count; k++) t[k] = fmax(t[k], 0) + log1p(exp(-fabs(t[k])));
+}
+
+#define PATH(name)                                                                        \
+    {#name, name##_dense_dot, name##_dense_axpy, name##_sparse_dot, name##_sparse_axpy,    \
+     name##_falling_sigmoid, name##_combine_rows, name##_descend, name##_softplus,         \
+     name##_compact_dot, name##_compact_axpy, name##_column_sums, name##_band_times,       \
+     name##_band_transposed, name##_band_sums}
 
 #define WIDTH 2
 #define TARGET

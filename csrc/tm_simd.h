@@ -1,6 +1,7 @@
 /* The loops that have a version for each instruction set. */
 #ifndef TM_SIMD_H
 #define TM_SIMD_H
+#include <stddef.h>
 #include <stdint.h>
 
 #define TM_LANES 32
@@ -10,6 +11,15 @@ typedef struct {
     const double *values;
     int64_t count;
 } tm_column;
+
+struct tm_matrix;
+
+/* Rows first .. end - 1 of `count` columns; `columns` is NULL for the first ones. */
+typedef struct {
+    int64_t first, end;
+    const ptrdiff_t *columns;
+    int64_t count;
+} tm_band;
 
 typedef struct {
     const char *name;
@@ -27,6 +37,19 @@ typedef struct {
      * of problem i is at r * TM_LANES + i. Returns the sum of G_rr times the squared steps. */
     double (*descend)(int rank, const double *gram, const double *pulls, double *x,
                       double relaxation);
+    /* t[k] = log(1 + exp(t[k])), within a few units in the last place. */
+    void (*softplus)(int64_t count, double *t);
+    /* For a column in any storage: a_j . v; v += alpha a_j; and sums = (sum of w_i a_ij^2, sum of
+     * w_i |a_ij|), where NULL weights are all 1. */
+    double (*compact_dot)(const struct tm_matrix *a, int64_t j, const double *v);
+    void (*compact_axpy)(const struct tm_matrix *a, int64_t j, double alpha, double *v);
+    void (*column_sums)(const struct tm_matrix *a, int64_t j, const double *weights, double *sums);
+    /* For a band B of a matrix that is stored by rows: out[first:end] = B x; out += B' v[first:end];
+     * and the two column_sums, added to `squares` and `sizes`. */
+    void (*band_times)(const struct tm_matrix *a, tm_band band, const double *x, double *out);
+    void (*band_transposed)(const struct tm_matrix *a, tm_band band, const double *v, double *out);
+    void (*band_sums)(const struct tm_matrix *a, tm_band band, const double *weights,
+                      double *squares, double *sizes);
 } tm_simd;
 
 /* The paths that this CPU can run: level 0 is plain, the last is the widest, and then NULL. */

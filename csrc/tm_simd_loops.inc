@@ -134,7 +134,25 @@ TARGET static void NAMED(falling_sigmoid)(int64_t count, double *t) {
     for (; k + WIDTH <= count; k += WIDTH) AT(t + k) = 1.0 / (1.0 + NAMED(exp)(AT(t + k)));
     plain_falling_sigmoid(count - k, t + k);
 }
+
+/* log(1 + e) for e = exp(-|t|) in (0, 1] is 2 atanh(s) with s = e / (2 + e). Above e = 0.41 it is
+ * log 2 plus the same of s = (e - 1) / (e + 3). So |s| <= 0.173, and the series ends at s^21. */
+TARGET static void NAMED(softplus)(int64_t count, double *t) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) {
+        const VECTOR z = AT(t + k), size = (VECTOR)((BITS)z & INT64_MAX);
+        const VECTOR e = (VECTOR)((BITS)NAMED(exp)(-size) & ~(size > 708.0));
+        const VECTOR halved = (VECTOR)((BITS)((VECTOR){0} + 1.0) & (e > 0.41));
+        const VECTOR s = (e - halved) / (e + 2.0 + halved), s2 = s * s;
+        VECTOR series = s2 * (1. / 21) + 1. / 19;
+        for (int odd = 17; odd > 0; odd -= 2) series = series * s2 + 1. / odd;
+        AT(t + k) = (VECTOR)((BITS)z & ~(z < 0)) + (halved * 0.6931471805599453 + 2.0 * s * series);
+    }
+    plain_softplus(count - k, t + k);
+}
 #endif
+
+#include "tm_compact_loops.inc"
 
 #undef VECTOR
 #undef BITS

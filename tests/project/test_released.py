@@ -121,7 +121,7 @@ def test_a_flag_may_only_accept_more(settings, kept):
         ("tmacpy/_native/memory.pxd", "inline void fill(", "inline void assign(", "fill"),
         ("tmacpy/_native/team.pxd", "bint stopping(", "bint stopped(", "Team.stopping"),
         ("csrc/tm_atomics.h", "void tm_add(double *place", "void tm_add(float *place", "tm_add"),
-        ("csrc/tm_simd.h", "    int64_t count;", "    int32_t count;", "tm_column"),
+        ("csrc/tm_simd.h", "int64_t count;\n} tm_c", "int count;\n} tm_c", "tm_column"),
     ],
 )
 def test_a_native_declaration_may_only_grow(tmp_path, file, old, new, broken):

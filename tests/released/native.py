@@ -102,7 +102,7 @@ def _declared_in_c(source):
     source = re.sub(r"/\*.*?\*/", "", source, flags=re.S)
     declared = dict(re.findall(r"^#define (\w+) (.+)", source, re.M))
     source = re.sub(r"^#.*", "", source, flags=re.M)
-    struct = re.compile(r"typedef struct \{(.*?)\} (\w+);", re.S)
+    struct = re.compile(r"typedef struct (?:\w+ )?\{(.*?)\} (\w+);", re.S)
     for fields, name in struct.findall(source):
         declared[name] = [_tidy(field) for field in fields.split(";")[:-1]]
     source = struct.sub("", source)

@@ -59,6 +59,38 @@ class Delays:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """The algorithm that `auto` chose, and the estimates that it chose by.
+
+    Attributes
+    ----------
+    name : str
+        The plan that ran.
+    costs : dict of str to float
+        For each plan that applies, the nanoseconds that the cost model expects of one core. They
+        rank the plans, and predict no time on your machine.
+
+    Examples
+    --------
+    >>> plan = tm.problems.lasso(np.eye(2), [3, 4]).plan
+    >>> plan.costs[plan.name] == min(plan.costs.values())
+    True
+    """
+
+    name: str
+    costs: dict[str, float]
+
+    def __str__(self) -> str:
+        own = self.costs[self.name] or 1
+        others = [
+            f"{name} {cost / own:.2g}x"
+            for name, cost in sorted(self.costs.items(), key=lambda item: item[1])
+            if name != self.name
+        ]
+        return f"{self.name} (estimated cost of {', '.join(others)})" if others else self.name
+
+
+@dataclass(frozen=True)
 class Traffic:
     """What all MPI ranks sent to each other. Bytes are those of the arrays, without envelopes."""
 
@@ -156,6 +188,8 @@ class Result(Progress):
         A classifier's labels, in ascending order.
     stalled : bool
         Whether the status is "max_epochs" because progress stalled.
+    plan : Plan or None
+        What `auto` chose, where it had a choice: the plan's `name`, and the estimated `costs`.
     traffic : Traffic or None
         What the ranks of an MPI solve sent, such as its `bytes`, `messages` and `rounds`.
     dual : ndarray or None
@@ -190,6 +224,7 @@ class Result(Progress):
     message: str
     classes: Any = None
     stalled: bool = False
+    plan: Plan | None = None
     traffic: Traffic | None = None
     dual: Vector | None = None
     certificate: Vector | None = None

@@ -2,68 +2,79 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, TypeVar
-
-from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.drivers import Progress, Result, solve
+from tmacpy.drivers import Plan, Progress, Result, solve
 from tmacpy.drivers._options import SolveOptions
-from tmacpy.linalg import Matrix
+from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._offsets import without_offsets
-from tmacpy.operators import Loss, Penalty
+from tmacpy.problems._glm.model import LinearModel
 from tmacpy.problems._glm.one_vs_rest import classify
+from tmacpy.problems._glm.plans import PLANS, choose
+from tmacpy.problems._glm.plans.task import Task
 from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._method import is_auto, warn_of_method_with_driver
 from tmacpy.schemes import ForwardBackward, ProxNewton, Scheme
+from tmacpy.schemes._svm.support_vectors import SharedSupportVectors, SupportVectors
 
 _Point = TypeVar("_Point", bound=Progress)
+_Builder = Callable[[Design, Any], tuple[Scheme, Plan | None]]
 
 
-def minimize(
-    samples: Samples,
-    loss: Callable[..., Loss],
-    penalty: Callable[..., Penalty],
-    method: str,
-    options: SolveOptions,
-    penalty_weight: ArrayLike | None = None,
-) -> Result:
-    """Minimizes loss(A, b, intercept=, sample_weight=) + penalty(weights=)."""
-
-    def scheme(A: Any, b: Any, **terms: Any) -> Scheme:
-        kind = ProxNewton if is_auto(method) else ForwardBackward
-        f = loss(A, b, **terms)
-        if penalty_weight is None:
-            return kind(f, penalty())
-        weights = _checks.weights("penalty_weight", penalty_weight, f.matrix.shape[1])
-        return kind(f, penalty(weights=weights))
-
+def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
+    """Fits the model by a plan; or, for "arock" and on ranks, by the one scheme that there is."""
     warn_of_method_with_driver(method, options.get("driver"))
-    return fit(samples, scheme, options)
+    if options.get("comm") is not None or method == "arock":
+        return fit(samples, partial(_unplanned, model, method, options.get("comm")), options)
+    _checks.choice("method", method, ("auto", "arock", *PLANS))
+
+    @cache  # one plan for all classes
+    def planned(design: Design) -> tuple[Task, Plan]:
+        task = Task(model, design, samples.intercept, samples.sample_weight, options)
+        return task, choose(task, method)
+
+    def build(design: Design, b: Any) -> tuple[Scheme, Plan]:
+        task, plan = planned(design)
+        return PLANS[plan.name].scheme(task, b), plan
+
+    return _fit(samples, build, options)
 
 
 def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) -> Result:
     """Solves scheme(A, b, intercept=, sample_weight=). A classifier's b is ±1, for each class."""
+    terms = {"intercept": samples.intercept, "sample_weight": samples.sample_weight}
+    return _fit(samples, lambda design, b: (scheme(design.plain(), b, **terms), None), options)
+
+
+def _unplanned(model: LinearModel, method: str, comm: Any, A: Any, b: Any, **terms: Any) -> Scheme:
+    if model.loss == "hinge":
+        dual = SupportVectors if comm is None else SharedSupportVectors
+        return dual(A, b, model.lam, accelerated=is_auto(method), **terms)
+    primal = ProxNewton if is_auto(method) else ForwardBackward
+    return primal(model.loss_of(A, b, **terms), model.penalty_of(A.shape[1]))
+
+
+def _fit(samples: Samples, build: _Builder, options: SolveOptions) -> Result:
     if options.get("comm") is not None:
         from tmacpy.problems._glm.shard import Shard
 
         samples = Shard(samples, options["comm"])
-    A, shifts = samples.A, None
+    design, shifts = design_of(samples.A), None
     if _checks.flag("intercept", samples.intercept):
-        A, shifts = without_offsets(A if isinstance(A, Matrix) else Matrix(A), samples.gather)
+        design, shifts = without_offsets(design, samples.gather)
     if callable(callback := options.get("callback")):
         options = options | {"callback": lambda progress: callback(_unshifted(progress, shifts))}
 
     def fit_to(b: Any, options: SolveOptions) -> Result:
-        nonlocal A
         with samples.together():
-            built = scheme(A, b, intercept=samples.intercept, sample_weight=samples.sample_weight)
+            scheme, plan = build(design, b)
             start = options.get("x0")
             if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
                 options = options | {"x0": _unshifted(start, -shifts)}
-        A = built.f.matrix if hasattr(built, "f") else A  # converted once for all classes
-        return _unshifted(solve(built, **options), shifts)
+        return _unshifted(replace(solve(scheme, **options), plan=plan), shifts)
 
     return classify(fit_to, samples, options) if samples.has_classes else fit_to(samples.b, options)
 

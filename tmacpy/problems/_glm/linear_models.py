@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
@@ -10,29 +9,10 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy.drivers import Result
 from tmacpy.drivers._options import SolveOptions
-from tmacpy.operators import (
-    L1,
-    ElasticNet,
-    HuberLoss,
-    LogisticLoss,
-    SquaredHingeLoss,
-    SquaredL2,
-    SquareLoss,
-    Zero,
-)
 from tmacpy.problems._decorator import takes_solve_options
-from tmacpy.problems._glm.fitting import fit, minimize
+from tmacpy.problems._glm.fitting import minimize
+from tmacpy.problems._glm.model import LOSSES, LinearModel
 from tmacpy.problems._glm.samples import Samples
-from tmacpy.problems._method import is_auto, warn_of_method_with_driver
-from tmacpy.schemes import Scheme
-from tmacpy.schemes._svm.support_vectors import SharedSupportVectors, SupportVectors
-
-_FEW_SAMPLES = 100  # up to here, the primal is fast at any width
-LOSSES: dict[str, Any] = {
-    "square": SquareLoss,
-    "logistic": LogisticLoss,
-    "squared-hinge": SquaredHingeLoss,
-}
 
 
 @takes_solve_options
@@ -88,7 +68,8 @@ def l1_logistic(
     [1.099, 0.0] ['no', 'yes']
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    return minimize(samples, LogisticLoss, partial(L1, lam), method, options, penalty_weight)
+    model = LinearModel("logistic", "l1", lam, penalty_weight=penalty_weight)
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options
@@ -146,7 +127,8 @@ def lasso(
     converged [2.0, 0.0, -1.0]
     """
     samples = Samples(A, b, intercept, sample_weight)
-    return minimize(samples, SquareLoss, partial(L1, lam), method, options, penalty_weight)
+    model = LinearModel("square", "l1", lam, penalty_weight=penalty_weight)
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options
@@ -209,10 +191,10 @@ def elastic_net(
     lam, ratio = _checks.number("lam", lam), _checks.number("l1_ratio", l1_ratio)
     if ratio > 1:
         raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio}")
-    kind = LOSSES[_checks.choice("loss", loss, LOSSES)]
+    _checks.choice("loss", loss, LOSSES)
     samples = Samples(A, b, intercept, sample_weight, has_classes=loss != "square")
-    penalty = partial(ElasticNet, lam * ratio, lam * (1 - ratio) / 2)
-    return minimize(samples, kind, penalty, method, options, penalty_weight)
+    model = LinearModel(loss, "elastic-net", lam, ratio, penalty_weight=penalty_weight)
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options
@@ -266,7 +248,8 @@ def l2_logistic(
     [0.401]
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    return minimize(samples, LogisticLoss, partial(SquaredL2, lam), method, options, penalty_weight)
+    model = LinearModel("logistic", "l2", lam, penalty_weight=penalty_weight)
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options
@@ -317,13 +300,7 @@ def l2_svm(
     [0.8]
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    shape: Any = getattr(A, "shape", ())
-    is_wide = len(shape) == 2 and shape[1] > shape[0] > _FEW_SAMPLES
-    if is_wide and is_auto(method) and options.get("comm") is None and not options.get("record"):
-        dual = partial(SupportVectors, lam=lam, accelerated=True, squared=True)
-        return fit(samples, dual, options)
-    loss = partial(SquaredHingeLoss, lam=lam)
-    return minimize(samples, loss, partial(SquaredL2, 0.5), method, options)
+    return minimize(samples, LinearModel("squared-hinge", "margin", lam), method, options)
 
 
 @takes_solve_options
@@ -375,14 +352,8 @@ def svm(
     >>> tm.problems.svm([[2], [-2]], [1, -1]).x.round(3).tolist()
     [0.5]
     """
-    warn_of_method_with_driver(method, options.get("driver"))
-    kind = SupportVectors if options.get("comm") is None else SharedSupportVectors
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-
-    def scheme(A: Any, b: Any, **terms: Any) -> Scheme:
-        return kind(A, b, lam, accelerated=is_auto(method), **terms)
-
-    return fit(samples, scheme, options)
+    return minimize(samples, LinearModel("hinge", "margin", lam), method, options)
 
 
 @takes_solve_options
@@ -428,7 +399,7 @@ def least_squares(
     [2.0] 1.0
     """
     samples = Samples(A, b, intercept, sample_weight)
-    return minimize(samples, SquareLoss, Zero, method, options)
+    return minimize(samples, LinearModel("square", "none"), method, options)
 
 
 @takes_solve_options
@@ -479,4 +450,4 @@ def huber(
     [1.5]
     """
     samples = Samples(A, b, intercept, sample_weight)
-    return minimize(samples, partial(HuberLoss, delta=delta), Zero, method, options)
+    return minimize(samples, LinearModel("huber", "none", delta=delta), method, options)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tmacpy._checks import Vector
 from tmacpy.operators._whole import Term, row_terms
-from tmacpy.problems._glm.linear_models import LOSSES
+from tmacpy.problems._glm.model import LOSSES
 
 
 def smooth_losses(loss: str, scores: Vector, labels: Any, classes: Any) -> Vector:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
+from tmacpy.linalg._design import Design
 from tmacpy.linalg._offsets import without_offsets
 
 _MOST_JOINT_COLUMNS = 300
@@ -44,7 +45,7 @@ def score_test(
     would stay significant however small their slopes become.
     """
     if centered:
-        matrix = without_offsets(matrix)[0]
+        matrix = without_offsets(Design(matrix))[0].plain()
     statistics, is_significant = np.zeros(matrix.shape[1]), False
     for k, s in enumerate(slopes.T):
         if is_significant or not (s.any() and len(allowed)):

@@ -1,0 +1,23 @@
+"""Proximal Newton steps, by coordinate descent on a working set of the features."""
+
+import math
+
+from tmacpy._checks import Vector
+from tmacpy.problems._glm.plans.task import Task
+from tmacpy.schemes import ProxNewton, Scheme
+
+_NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_COLUMN = 0.25, 0.8, 10
+
+
+def cost(task: Task) -> float:
+    model, design = task.model, task.design
+    if model.loss == "hinge":
+        return math.inf
+    per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
+    one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
+    return (40 if model.l1 else 150) * one_pass
+
+
+def scheme(task: Task, b: Vector) -> Scheme:
+    f = task.loss(task.design.features(), b)
+    return ProxNewton(f, task.model.penalty_of(task.design.shape[1]))

@@ -1,0 +1,33 @@
+"""What a plan may know of a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tmacpy.drivers._options import SolveOptions
+from tmacpy.linalg._design import Design
+from tmacpy.operators import Loss
+from tmacpy.problems._glm.model import LinearModel
+
+# Options that say how the agents visit the features.
+_OF_FEATURES = "kernel", "block_size", "screening", "working_set"
+
+
+@dataclass(frozen=True)
+class Task:
+    """A model, its data apart from the targets, and the options of the solve."""
+
+    model: LinearModel
+    design: Design
+    intercept: bool
+    sample_weight: ArrayLike | None
+    options: SolveOptions
+
+    @property
+    def steers_features(self) -> bool:
+        """Whether an option is given that only coordinate steps on the features can honour."""
+        return any(self.options.get(name) is not None for name in _OF_FEATURES)
+
+    def loss(self, A: Any, b: Any) -> Loss:
+        return self.model.loss_of(A, b, intercept=self.intercept, sample_weight=self.sample_weight)
