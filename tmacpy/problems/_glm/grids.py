@@ -37,7 +37,7 @@ def grid_of(problem: ParametricProblem, lams: Any, ratio: float | None) -> tuple
     top = zeroing_lam(problem.without_limits())
     is_sparse = top is not None
     if ratio is None:
-        ratio = 0.01 if is_sparse else 0.1 / problem.matrix.shape[0]
+        ratio = 0.01 if is_sparse else 0.1 / problem.design.shape[0]
     grid = ((top if is_sparse else _trace(problem)) or 1.0) * np.geomspace(1, ratio, count)
     return 1 / grid if problem.lam_weighs_loss else grid, is_sparse
 

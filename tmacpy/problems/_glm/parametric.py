@@ -16,6 +16,7 @@ from tmacpy import _checks, problems
 from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.linalg import Matrix
+from tmacpy.linalg._design import design_of
 from tmacpy.operators._labels import labels_of
 from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
@@ -44,10 +45,15 @@ class ParametricProblem:
         self, function: Callable[..., Result], A: Any, b: Any, options: dict[str, Any]
     ) -> None:
         self.function, self.b, self.options = function, b, options
-        self.matrix = A if isinstance(A, Matrix) else Matrix(A)
+        self.design = design_of(A)
         self.deadline = math.inf
         if (limit := options.get("time_limit")) not in (None, math.inf):
             self.deadline = time.perf_counter() + _checks.number("time_limit", limit)
+
+    @property
+    def matrix(self) -> Matrix:
+        """A in float64 columns, which may take a copy; `design` has it in place."""
+        return self.design.plain()
 
     @cached_property
     def loss(self) -> str:
@@ -68,19 +74,19 @@ class ParametricProblem:
     @cached_property
     def labels(self) -> Any:
         """b as a checked vector."""
-        count = self.matrix.shape[0]
+        count = self.design.shape[0]
         if self.loss == "square":
             return _checks.vector("b", self.b, count)
         return labels_of(self.b, count)
 
     @property
     def sample_weight(self) -> Vector:
-        given, count = self.options.get("sample_weight"), self.matrix.shape[0]
+        given, count = self.options.get("sample_weight"), self.design.shape[0]
         return np.ones(count) if given is None else _checks.sample_weight(given, count)
 
     @property
     def penalty_weight(self) -> Vector:
-        given, count = self.options.get("penalty_weight"), self.matrix.shape[1]
+        given, count = self.options.get("penalty_weight"), self.design.shape[1]
         return np.ones(count) if given is None else _checks.weights("penalty_weight", given, count)
 
     def solve(self, lam: float, start: Result | None = None) -> Result:
@@ -93,7 +99,7 @@ class ParametricProblem:
         return self._call(float(lam), options)
 
     def _call(self, lam: float, options: dict[str, Any]) -> Result:
-        return self.function(self.matrix, self.b, lam, **options)
+        return self.function(self.design, self.b, lam, **options)
 
     def with_options(self, **options: Any) -> Self:
         changed = copy(self)
@@ -148,7 +154,7 @@ class UserProblem(ParametricProblem):
 
     def _spread_of_scores(self, lam: float) -> float:
         x = self.without_limits().solve(lam).x
-        return float(np.std(self.matrix._array() @ x, axis=0).sum())
+        return float(np.std(self.design.array() @ x, axis=0).sum())
 
     def _call(self, lam: float, options: dict[str, Any]) -> Result:
         if self._keywords is not None:
@@ -164,10 +170,10 @@ class UserProblem(ParametricProblem):
             raise
         if not isinstance(result, Result):
             raise TypeError(f"problem must return a Result, not {type(result).__name__}")
-        if len(result.x) != self.matrix.shape[1]:
+        if len(result.x) != self.design.shape[1]:
             raise ValueError(
                 f"problem returned {len(result.x):,} coefficients for the "
-                f"{self.matrix.shape[1]:,} columns of A; transform A before the call"
+                f"{self.design.shape[1]:,} columns of A; transform A before the call"
             )
         return result
 
