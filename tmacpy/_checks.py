@@ -14,12 +14,14 @@ Vector = NDArray[np.float64]
 # Sums of squares of data must neither overflow nor vanish in doubles.
 LARGEST_DATA = 1e145
 SMALLEST_DATA = 1e-145
+# A test for an abstract class is slow, so the usual class comes first.
+_REAL, INTEGRAL = float | numbers.Real, int | numbers.Integral
 _NOT_OF_SOLVE = {"method": "tm.problems", "step": "the scheme", "intercept": "the loss"}
 
 
 def number(name: str, value: object, *, positive: bool = False) -> float:
     """A finite number that is not negative."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
     result = float(value)
     if not math.isfinite(result) or result < 0 or (positive and result == 0):
@@ -30,7 +32,7 @@ def number(name: str, value: object, *, positive: bool = False) -> float:
 
 def real(name: str, value: object) -> float:
     """A finite number of either sign."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {value}")
@@ -38,7 +40,7 @@ def real(name: str, value: object) -> float:
 
 
 def integer(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, INTEGRAL):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
     result = int(value)
     if not least <= result <= most:
@@ -103,6 +105,8 @@ def is_missing(entry: Any) -> bool:
 
 def real_array(name: str, value: ArrayLike) -> NDArray[Any]:
     """An array of a real numeric type, not copied where it is one already."""
+    if type(value) is np.ndarray and value.dtype.kind in "biuf":
+        return value
     if not isinstance(value, np.ndarray):
         _refuse_operator(name, value)
     if np.ma.is_masked(value):
@@ -176,7 +180,7 @@ def flat(name: str, array: NDArray[Any], size: int | None) -> NDArray[Any]:
 
 def entries(name: str, array: NDArray[Any], valid: NDArray[np.bool_], rule: str) -> None:
     """Names the first entry that is not valid."""
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:
         place = int(np.argmin(valid))
         remedy = "; if it is missing, fill it in or drop it" if is_missing(array[place]) else ""
         raise ValueError(f"{name}[{place}] is {array[place]}, but must be {rule}{remedy}")

@@ -5,6 +5,7 @@ A group's limit holds for all groups below it, so the least on the way up to the
 
 import functools
 import os
+import time
 from pathlib import Path
 
 MOUNT = Path("/sys/fs/cgroup")
@@ -12,9 +13,14 @@ MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def cpu_limits() -> list[float]:
-    """In cores: quota / period of each group that has a quota."""
-    pairs = [_numbers(file) for file in _files(MOUNT, MEMBERSHIP, "cpu.max")]
-    for file in _files(MOUNT, MEMBERSHIP, "cpu.cfs_quota_us"):  # version 1
+    """In cores: quota / period of each group that has a quota. They are read once a second."""
+    return _cpu_limits(MOUNT, MEMBERSHIP, int(time.monotonic()))
+
+
+@functools.lru_cache(maxsize=1)
+def _cpu_limits(mount: Path, membership: Path, second: int) -> list[float]:
+    pairs = [_numbers(file) for file in _files(mount, membership, "cpu.max")]
+    for file in _files(mount, membership, "cpu.cfs_quota_us"):  # version 1
         if quota := _numbers(file):
             pairs.append(quota + _numbers(file.with_name("cpu.cfs_period_us")))
     return [pair[0] / pair[1] for pair in pairs if len(pair) == 2]

@@ -4,10 +4,10 @@ import contextlib
 import math
 import os
 import resource
-from collections.abc import Iterator
 from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from tmacpy._native import cgroups
 
@@ -31,20 +31,21 @@ def default_threads() -> int:
     return min(usable_cores(), _thread_limit.get() or _openmp_threads() or MAX_THREADS)
 
 
-@contextlib.contextmanager
-def thread_limit(threads: int | None) -> Iterator[None]:
+class thread_limit:
     """Bounds `default_threads` within the block, for the calling thread.
 
     None changes nothing. Nor does an invalid count, which `solve` reports.
     """
-    if isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
-        yield
-        return
-    token = _thread_limit.set(int(threads))
-    try:
-        yield
-    finally:
-        _thread_limit.reset(token)
+
+    def __init__(self, threads: Any) -> None:
+        is_count = isinstance(threads, int | Integral) and not isinstance(threads, bool)
+        self._threads = int(threads) if is_count and threads >= 1 else None
+
+    def __enter__(self) -> None:
+        self._token = _thread_limit.set(self._threads or _thread_limit.get())
+
+    def __exit__(self, *exception: object) -> None:
+        _thread_limit.reset(self._token)
 
 
 def _openmp_threads() -> int | None:

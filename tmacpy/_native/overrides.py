@@ -24,8 +24,8 @@ def overridden(instance: object, base: Any) -> frozenset[str]:
 def require(instance: object, base: Any, **purposes: str) -> None:
     """Raises a TypeError unless each of these methods is overridden. Each names its purpose."""
     kind, present = type(instance), overridden(instance, base)
-    missing = [f"`{name}` ({purpose})" for name, purpose in purposes.items() if name not in present]
-    if missing:
+    if not present.issuperset(purposes):
+        missing = [f"`{name}` ({purposes[name]})" for name in purposes if name not in present]
         text = f"{kind.__name__} must override {base.__name__}'s {' and '.join(missing)}"
         if native_base(kind) is not kind:
             text += ". Native code cannot call the methods of a Python subclass; write it in Cython"

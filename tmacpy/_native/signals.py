@@ -5,6 +5,7 @@ From then on it is deferred: it is only recorded, and this and all later solves 
 see it. So it cannot fall between two solves of a path, or into the writing of a file.
 """
 
+import _signal  # type: ignore[import-not-found]
 import ctypes
 import os
 import signal
@@ -14,7 +15,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, Literal
 
 TERMINATIONS = signal.SIGTERM, signal.SIGHUP
 STOP_SIGNALS = signal.SIGINT, *TERMINATIONS
@@ -94,6 +95,16 @@ def is_listening() -> bool:
 def stop_requested() -> bool:
     handler = _handler.get()
     return handler is not None and handler.received is not None
+
+
+def sigint_handling() -> Literal["raises", "quiet", "unknown"]:
+    """What Ctrl-C would do to code on this thread. A handler of the program's own is unknown."""
+    if not _on_main_thread():
+        return "quiet"
+    handler = _signal.getsignal(signal.SIGINT)  # `signal.getsignal` takes microseconds
+    if handler is signal.default_int_handler:
+        return "raises"
+    return "unknown" if callable(handler) and not isinstance(handler, StopHandler) else "quiet"
 
 
 @contextmanager

@@ -2,28 +2,46 @@
 
 import math
 import sys
+from typing import Any
 
 from tmacpy.drivers._history import History
+
+# Starting a bar takes longer than a small solve, so one that was not asked for waits this long.
+_DELAY_SECONDS = 0.04
+
+
+def is_drawn(progress: bool | None) -> bool:
+    """By the option `progress`."""
+    return (sys.stderr is not None and sys.stderr.isatty()) if progress is None else progress
+
+
+def start_bar(total: int, description: str = "") -> Any:
+    from tqdm import tqdm
+
+    return tqdm(
+        desc=description,
+        total=total,
+        file=sys.stderr,
+        leave=False,
+        mininterval=0.04,
+        miniters=0,
+        dynamic_ncols=True,
+        bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}",
+    )
 
 
 class GapBar:
     """Fills as the error falls from 1 to `tol`, on a log scale, or as the epochs run out."""
 
-    def __init__(self, tol: float, max_epochs: int | None) -> None:
-        from tqdm import tqdm
-
+    def __init__(self, tol: float, max_epochs: int | None, at_once: bool | None) -> None:
         self._tol, self._max_epochs = max(tol, 1e-16), max_epochs
-        self._bar = tqdm(
-            total=100,
-            file=sys.stderr,
-            leave=False,
-            mininterval=0.04,
-            miniters=0,
-            dynamic_ncols=True,
-            bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}",
-        )
+        self._bar = start_bar(100) if at_once else None
 
     def show(self, history: History) -> None:
+        if self._bar is None:
+            if history.seconds < _DELAY_SECONDS:
+                return
+            self._bar = start_bar(100)
         for check in history.latest(1):
             done = check.epochs / self._max_epochs if self._max_epochs else 0.0
             name = "residual" if math.isnan(check.gap) else "gap"
@@ -36,4 +54,5 @@ class GapBar:
             self._bar.update(max(int(100 * done) - self._bar.n, 0))
 
     def close(self) -> None:
-        self._bar.close()
+        if self._bar is not None:
+            self._bar.close()

@@ -13,7 +13,7 @@ import functools
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -25,10 +25,11 @@ _OPENBLAS_SETTERS = [
     for prefix in ("", "scipy_")
     for suffix in ("", "64_", "_64")
 ]
+_OPENBLAS_GETTERS = [name.replace("_set_", "_get_") for name in _OPENBLAS_SETTERS]
 
 _lock = threading.Lock()
 _solves: set[object] = set()
-_process_limits = ExitStack()
+_process_limits: list[tuple["_Library", int]] = []
 
 
 class _Library:
@@ -50,19 +51,21 @@ class _Library:
                 self._get = function("omp_get_max_threads")
                 self.set, self.per_thread = function("omp_set_num_threads"), True
             else:
+                self._get = function(*_OPENBLAS_GETTERS) or self._get
                 self.set = function(*_OPENBLAS_SETTERS) or self.set
 
-    @contextmanager
-    def single_threaded(self) -> Iterator[None]:
-        before = self._get()
-        answer = self.set(1)
+    def hold(self) -> int:
+        """Sets the limit to 1, and returns what `release` needs."""
         if self._is_mkl and self.per_thread:
-            before = answer  # the thread's own limit, or 0 where it follows that of the process
-        try:
-            yield
-        finally:
-            if self._get() == 1:  # else the program has set a limit meanwhile
-                self.set(before)
+            return self.set(1)  # the thread's own limit, or 0 where it follows that of the process
+        before = self._get()
+        if before != 1:
+            self.set(1)
+        return before
+
+    def release(self, before: int) -> None:
+        if before != 1 and self._get() == 1:  # else the program has set a limit meanwhile
+            self.set(before)
 
 
 @functools.cache
@@ -86,30 +89,38 @@ def limit_this_thread() -> None:
 def single_threaded_blas() -> Iterator[None]:
     """Limits the calling thread, and the workers of each `Team` that starts from now on."""
     solve = object()
-    with ExitStack() as thread_limits:
-        try:
-            with _lock:
-                # Those of the thread first: a wrapper such as FlexiBLAS changes them too.
-                for library in _libraries():
-                    if library.per_thread:
-                        thread_limits.enter_context(library.single_threaded())
-                for library in _libraries():
-                    if not (library.per_thread or _solves):
-                        _process_limits.enter_context(library.single_threaded())
-                _solves.add(solve)
-            yield
-        finally:
-            with _lock:
-                _solves.discard(solve)
-                if not _solves:
-                    _process_limits.close()
+    thread_limits: list[tuple[_Library, int]] = []
+    try:
+        with _lock:
+            libraries = _libraries()
+            # Those of the thread first: a wrapper such as FlexiBLAS changes them too.
+            for library in libraries:
+                if library.per_thread:
+                    thread_limits.append((library, library.hold()))
+            for library in libraries:
+                if not (library.per_thread or _solves):
+                    _process_limits.append((library, library.hold()))
+            _solves.add(solve)
+        yield
+    finally:
+        with _lock:
+            _solves.discard(solve)
+            if not _solves:
+                _release(_process_limits)
+        _release(thread_limits)
+
+
+def _release(limits: list[tuple[_Library, int]]) -> None:
+    while limits:
+        library, before = limits.pop()
+        library.release(before)
 
 
 def _forget_solves() -> None:
     """A forked child has none of its parent's threads, so none of their solves."""
     _solves.clear()
     _lock.release()
-    _process_limits.close()
+    _release(_process_limits)
 
 
 os.register_at_fork(

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.drivers._bar import GapBar
+from tmacpy.drivers._bar import GapBar, is_drawn
 from tmacpy.drivers._checkpoint import Saver
 from tmacpy.drivers._history import History
 from tmacpy.drivers._options import SolveOptions, checked
@@ -80,9 +79,9 @@ class SolveContext:
         return variable
 
     def bar(self) -> AbstractContextManager[GapBar | None]:
-        options, on_terminal = self.options, sys.stderr is not None and sys.stderr.isatty()
-        if _checks.flag_or("progress", options["progress"], on_terminal):
-            return closing(GapBar(options["tol"], options["max_epochs"]))
+        options = self.options
+        if is_drawn(options["progress"]):
+            return closing(GapBar(options["tol"], options["max_epochs"], options["progress"]))
         return nullcontext()
 
     def report(self, solution: Vector, **more: Vector | None) -> object:
@@ -114,11 +113,12 @@ class SolveContext:
         """`reason` is for a stop from outside. A solve that diverged gets the `start` point."""
         status, message = _ENDINGS.get(verdict) or (reason, _STOPS[reason])
         checks = self.history.latest(sys.maxsize)
-        point = self.point(solution, checks[-1])
-        self.recorder.note(checks[-1].epochs, solution)
+        rows = np.asarray(checks)  # the entries of a recarray are slow to read
+        point = self.point(solution, rows[-1])
+        self.recorder.note(point["epochs"], solution)
         error = "residual" if math.isnan(point["gap"]) else "duality gap"
         message = self.scheme.endings.get(status, message.format(error=error))
-        at_first = float(checks[0].objective)
+        at_first = float(rows["objective"][0])
         has_risen = point["objective"] > at_first + abs(at_first)
         if verdict == Verdict.OUT_OF_EPOCHS and self.scheme._descends and has_risen:
             message += ", and the objective has risen; use a smaller step or relaxation"

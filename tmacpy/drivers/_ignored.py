@@ -14,6 +14,7 @@ from tmacpy.schemes import Scheme
 from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH
 
 _EPOCHS_PER_EXTRAPOLATION = 4  # as in `_loop`
+_KERNEL_NAMES: dict[type, str] = {kind: name for name, kind in KERNELS.items()}
 
 
 class Ignored(NamedTuple):
@@ -61,9 +62,7 @@ def has_fixed_order(kernel: object) -> bool:
 
 def _name_of(kernel: object) -> str | None:
     """None for a user's own."""
-    return next(
-        (name for name, kind in KERNELS.items() if kernel == name or type(kernel) is kind), None
-    )
+    return kernel if isinstance(kernel, str) else _KERNEL_NAMES.get(type(kernel))
 
 
 def _by_other_options(scheme: Scheme, options: SolveOptions) -> dict[str, str]:

@@ -1,21 +1,28 @@
-"""What the calling thread does while native threads solve: signals, time, callback, progress."""
+"""What the calling thread does while native threads solve: signals, time, callback, progress.
+
+Handing a solve to another thread takes longer than a small solve. So the calling thread leads a
+small one itself, unless it has a callback or a time limit to attend to.
+"""
 
 import contextlib
+import math
 import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
 from tmacpy._native.machine import thread_limit
-from tmacpy._native.signals import defer_stop, stop_requested
-from tmacpy._native.team import Team
+from tmacpy._native.signals import defer_stop, sigint_handling, stop_requested
 from tmacpy.drivers._bar import GapBar
 from tmacpy.drivers._blas import limit_this_thread
 from tmacpy.drivers._history import History
 from tmacpy.drivers._result import Status
 from tmacpy.drivers._stopping import Verdict
+from tmacpy.drivers._watched_team import WatchedTeam
 
 _POLL_SECONDS = 0.05
+_SIGINT_SECONDS = 0.001  # so that even the short solves of a path end as "interrupted"
+_SMALL_WORK = 5_000_000  # multiply-adds in an epoch
 
 
 class Monitor:
@@ -23,7 +30,7 @@ class Monitor:
 
     def __init__(
         self,
-        team: Team,
+        team: WatchedTeam,
         history: History,
         time_limit: float,
         callback: Callable[[], object] | None,
@@ -42,7 +49,25 @@ class Monitor:
         while not (self._stopped or answered.wait(_POLL_SECONDS)):
             pass
 
-    def watch(self, run: Callable[[], Verdict]) -> Verdict:
+    def watch(self, run: Callable[[], Verdict], work: int) -> Verdict:
+        """Returns `run()`, whose epochs take `work` multiply-adds each."""
+        defer_stop()
+        if work <= _SMALL_WORK and self._callback is None and self._time_limit == math.inf:
+            handling = sigint_handling()
+            if handling != "unknown":
+                return self._lead(run, handling == "raises")
+        return self._hand_over(run)
+
+    def _lead(self, run: Callable[[], Verdict], takes_sigint: bool) -> Verdict:
+        self._check_limits()
+        period = _SIGINT_SECONDS if takes_sigint else _POLL_SECONDS
+        with thread_limit(self._team.size):
+            verdict = self._team.lead(run, self._poll, period, takes_sigint)
+        if self._team.interrupted and verdict != Verdict.STOPPED:
+            raise KeyboardInterrupt  # too late for this solve, but a loop of solves must hear it
+        return verdict
+
+    def _hand_over(self, run: Callable[[], Verdict]) -> Verdict:
         """Calls `run` on another thread, and never leaves before it has returned."""
         outcome: Future[Verdict] = Future()
 
@@ -57,7 +82,6 @@ class Monitor:
                 self._events.put(None)
 
         leader = threading.Thread(target=lead, name="tmacpy")
-        defer_stop()
         try:
             self._check_limits()
             leader.start()
@@ -86,6 +110,9 @@ class Monitor:
             if self._callback and not self._stopped and self._callback():
                 self._stop(Status.INTERRUPTED)
             paused.set()
+        self._poll()
+
+    def _poll(self) -> None:
         self._check_limits()
         if self._bar:
             self._bar.show(self._history)

@@ -16,6 +16,7 @@ from tmacpy.drivers._options import OPTIONS
 from tmacpy.drivers._parts import DELAY_RULES, MODES, kernel_for, rule_for, sharing_for, threads_for
 from tmacpy.drivers._result import Delays, Result
 from tmacpy.drivers._stopping import Stopping, Verdict
+from tmacpy.drivers._watched_team import WatchedTeam
 from tmacpy.kernels._agents import Agents
 from tmacpy.kernels._delays import StepRule
 from tmacpy.kernels._schedule import Schedule
@@ -30,11 +31,13 @@ def solve_on_threads(context: SolveContext) -> Result:
     options, rule = context.options, rule_for(context.options["relaxation"])
     if isinstance(rule, DELAY_RULES):  # they are proved only for a nonexpansive T
         context.scheme = context.scheme._nonexpansive()
+    context.scheme = context.scheme._planned(options)
     scheme, variable = context.scheme, context.variable()
     if options["max_epochs"] is None:
         options["max_epochs"] = scheme.max_epochs
     _drop_ignored_options(context)
-    threads = threads_for(options["threads"], scheme.work(len(variable)), default_threads)
+    work = scheme.work(len(variable))
+    threads = threads_for(options["threads"], work, default_threads)
 
     def report() -> object:
         solution, dual, _ = iteration.checked_point
@@ -53,7 +56,7 @@ def solve_on_threads(context: SolveContext) -> Result:
         )
         return vars(solve_on_threads(idle))
 
-    with single_threaded_blas(), Team(threads) as team, context.bar() as bar:
+    with single_threaded_blas(), WatchedTeam(threads) as team, context.bar() as bar:
         settings = Settings(
             team, options["tol"], options["block_size"], options["mode"], options["seed"]
         )
@@ -61,10 +64,11 @@ def solve_on_threads(context: SolveContext) -> Result:
         for certificate in scheme._certificates:
             iteration.attach(certificate)
         iteration._require_overrides(options["max_epochs"] is not None)
-        monitor = Monitor(team, context.history, context.time_limit, report, bar)
+        callback = report if context.watched else None
+        monitor = Monitor(team, context.history, context.time_limit, callback, bar)
         on_check = monitor.on_check if context.watched else None
         loop = _loop(context, iteration, team, rule, on_check)
-        verdict = monitor.watch(loop.run)
+        verdict = monitor.watch(loop.run, work)
     if isinstance(iteration.update, FullUpdate):
         iteration.update.owner = None  # ends a cycle, so that the memory is freed at once
 

@@ -172,16 +172,16 @@ OPTIONS: dict[str, Option] = {
     name: hint.__metadata__[0]
     for name, hint in get_type_hints(SolveOptions, include_extras=True).items()
 }
+_DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 
 
 def checked(given: SolveOptions) -> SolveOptions:
     """All the options: those given, once they pass their checks, and the defaults of the rest."""
-    options = {}
-    for name, option in OPTIONS.items():
-        value = given.get(name, option.default)
-        if option.check and value is not option.default:
-            value = option.check(name, value)
-        options[name] = value
+    options = _DEFAULTS.copy()
+    for name, value in given.items():
+        if option := OPTIONS.get(name):
+            check = None if value is option.default else option.check
+            options[name] = check(name, value) if check else value
     return cast(SolveOptions, options)
 
 

@@ -48,10 +48,20 @@ def _from_objects(array: Any) -> Any:
     return array
 
 
+def distinct(labels: Any) -> Any:
+    """`np.unique` of checked labels, with no sort where they are two numbers."""
+    if labels.dtype.kind != "U" and len(labels):
+        least, greatest = labels.argmin(), labels.argmax()
+        found = np.count_nonzero(labels == labels[least])
+        if found + np.count_nonzero(labels == labels[greatest]) == len(labels):
+            return labels.take((least, greatest))
+    return np.unique(labels)
+
+
 def signs_of(labels: ArrayLike, size: int) -> Vector:
     """+1 for the greater of two labels and −1 for the other; a lone ±1 stands for itself."""
     array = labels_of(labels, size)
-    classes, is_text = np.unique(array).tolist(), array.dtype.kind == "U"
+    classes, is_text = distinct(array).tolist(), array.dtype.kind == "U"
     if len(classes) == 2:
         return np.where(array == classes[1], 1.0, -1.0)
     if classes in ([], [-1.0], [1.0]):

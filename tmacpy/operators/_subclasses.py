@@ -1,5 +1,6 @@
 """Checks that a subclass of a function overrides what the solvers will call."""
 
+import functools
 from typing import Any
 
 from tmacpy._native import overrides
@@ -105,4 +106,10 @@ def _base(function: Any) -> type:
             f"{type(function).__name__} has no matrix: its __init__ must call that of Loss, or "
             "`adopt`, which a Python subclass cannot; write it in Cython"
         )
-    return next(base for base in type(function).__mro__ if base.__module__ == _BASES)
+    kind: type = type(function)
+    return _abstract_base(kind)
+
+
+@functools.lru_cache
+def _abstract_base(kind: type) -> type:
+    return next(base for base in kind.__mro__ if base.__module__ == _BASES)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -220,6 +220,10 @@ class Scheme(ABC):
         the kernel, or None for a user's own. A key that is no option is a setting of the scheme.
         """
         return {}
+
+    def _planned(self, options: Mapping[str, Any]) -> Scheme:
+        """The scheme to run under these checked options of `solve`."""
+        return self
 
     def _nonexpansive(self) -> Self:
         """The scheme to run under a step rule for delays. It warns of given steps too long."""

@@ -32,6 +32,14 @@ cdef class Box(Penalty):
     cdef Py_ssize_t stride  # 0 where all coordinates share a pair
 
     def __init__(self, lower=-INFINITY, upper=INFINITY):
+        if type(lower) is float and type(upper) is float and lower < upper:  # as in each Zero()
+            self.bound_array = np.array([lower, upper])
+        else:
+            self.bound_array = self._checked_bounds(lower, upper)
+        self.bounds = <const double*>address(self.bound_array)
+        self.is_set = self.has_dual = True
+
+    cdef object _checked_bounds(self, lower, upper):
         ends = {"lower": lower, "upper": upper}
         for name, end in ends.items():
             end = _checks.real_array(name, end)
@@ -45,9 +53,7 @@ cdef class Box(Penalty):
         with np.errstate(all="ignore"):  # bounds that cross by a rounding are equal
             meet = lower - upper <= 1e-14 * np.abs(upper) + 1e-15 * (lower * upper <= 0)
         _checks.entries("lower", lower, meet, "at most upper")
-        self.bound_array = np.column_stack([np.minimum(lower, upper), upper]).ravel()
-        self.bounds = <const double*>address(self.bound_array)
-        self.is_set = self.has_dual = True
+        return np.column_stack([np.minimum(lower, upper), upper]).ravel()
 
     def __repr__(self):
         return "Box(vectors)" if self.stride else f"Box({self.bounds[0]:g}, {self.bounds[1]:g})"

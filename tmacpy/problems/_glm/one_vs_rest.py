@@ -11,10 +11,11 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Checkpoint, Progress, Result, Status
 from tmacpy.drivers._options import SolveOptions
-from tmacpy.operators._labels import labels_of
+from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._glm.samples import Samples
 
 # The intercept of a class without weight. Its optimum is −∞, which a model file cannot hold.
@@ -70,7 +71,7 @@ def classify(
         return replace(fit(labels, options), classes=np.array([-1.0, 1.0]))
     labels = labels.astype(classes.dtype, copy=False)  # that of all ranks together
     if len(classes) == 2:
-        return replace(fit(np.where(labels == classes[1], 1.0, -1.0), options), classes=classes)
+        return replaced(fit(np.where(labels == classes[1], 1.0, -1.0), options), classes=classes)
 
     starts, limit = _starts(options.get("x0"), len(classes)), options.get("time_limit")
     options = options.copy()
@@ -122,6 +123,8 @@ def _starts(x0: Any, count: int) -> Any:
 
 def _classes_of(labels: Any, samples: Samples) -> Any:
     """The distinct labels, unless they seem to be measurements."""
+    if not samples.is_shard and len(classes := distinct(labels)) <= 2:
+        return classes
     shards = samples.gather(np.unique(labels, return_counts=True))
     filled = [shard for shard in shards if len(shard[0])] or shards  # an empty one has no type
     found, counts = map(np.concatenate, zip(*filled, strict=True))
@@ -193,5 +196,5 @@ def _joined(results: list[Result], classes: Any, seconds: float) -> OneVsRest:
         "message": message,
         "classes": classes,
     }
-    shared = tuple(replace(result, x=row) for result, row in zip(results, x, strict=True))
+    shared = tuple(replaced(result, x=row) for result, row in zip(results, x, strict=True))
     return OneVsRest(**vars(worst) | totals, results=shared)
