@@ -51,7 +51,14 @@ class StopHandler:
             raise KeyboardInterrupt
 
 
+class StopRequest:
+    """Passes a stop on to the solves of other threads. A signal handler may set it."""
+
+    is_made = False
+
+
 _handler: ContextVar[StopHandler | None] = ContextVar("stop_handler", default=None)
+_requests: ContextVar[tuple[StopRequest, ...]] = ContextVar("stop_requests", default=())
 
 
 @contextmanager
@@ -92,9 +99,16 @@ def is_listening() -> bool:
     return _handler.get() is not None
 
 
+def obey(request: StopRequest) -> None:
+    """From now on, the request counts as a signal for this thread."""
+    _requests.set((*_requests.get(), request))
+
+
 def stop_requested() -> bool:
     handler = _handler.get()
-    return handler is not None and handler.received is not None
+    if handler is not None and handler.received is not None:
+        return True
+    return any(request.is_made for request in _requests.get())
 
 
 def sigint_handling() -> Literal["raises", "quiet", "unknown"]:

@@ -1,6 +1,7 @@
 """Linear models. Their parameters and objectives are scikit-learn's; `tol` is the relative gap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -10,14 +11,15 @@ from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import assert_all_finite, check_is_fitted
 
 from tmacpy import _checks, problems
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result
+from tmacpy.drivers._jobs import run_jobs
 from tmacpy.estimators._base import Solving
-from tmacpy.linalg import Matrix
+from tmacpy.linalg._design import Design
 from tmacpy.problems._glm.one_vs_rest import NEVER, one_vs_rest, predictions
 from tmacpy.problems._threads import at_most_threads
 
@@ -32,11 +34,29 @@ class Linear(Solving):
     coef_: Vector
     intercept_: Any
 
+    @contextmanager
+    def _design(self, X: Any) -> Iterator[Design]:
+        """A fit checks X as it first reads it. For NaN or infinity, the error is scikit-learn's."""
+        try:
+            with at_most_threads(self._threads()):
+                yield Design(X)
+        except ValueError:
+            assert_all_finite(X, estimator_name=type(self).__name__, input_name="X")
+            raise
+
     def _solve(
-        self, problem: Callable[..., Result], X: Any, y: Any, weights: Vector, x0: Any
+        self,
+        problem: Callable[..., Result],
+        X: Design,
+        y: Any,
+        weights: Vector,
+        x0: Any,
+        options: dict[str, Any],
     ) -> Result:
-        intercept = _checks.flag("fit_intercept", self.fit_intercept)
-        options = self._options() | {"intercept": intercept, "sample_weight": weights}
+        options = options | {
+            "intercept": _checks.flag("fit_intercept", self.fit_intercept),
+            "sample_weight": None if np.all(weights == 1) else weights,
+        }
         result = problem(X, y, x0=x0, **options)
         self._warn_unless_converged(result)
         if result.status == "converged" and X.shape[0] * X.shape[1] <= _TINY and self.tol <= 1e-6:
@@ -124,17 +144,20 @@ class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits the samples X to the targets y, one or several, and returns the estimator."""
-        X, y = self._checked(X, y, multi_output=True, y_numeric=True)
+        X, y = self._checked(X, y, multi_output=True, y_numeric=True, ensure_all_finite=False)
+        options = self._options()
         weights, targets = _weights(sample_weight, len(y)), y.reshape(len(y), -1).T
         lam = _checks.number("alpha", self.alpha) * weights.sum()
         problem = partial(problems.elastic_net, lam=lam, l1_ratio=self.l1_ratio)
         starts = self._starts(len(targets), X.shape[1])
-        with at_most_threads(self._threads()):
-            matrix = Matrix(X)
-            fits = [
-                self._solve(problem, matrix, target, weights, start)
-                for target, start in zip(targets, starts, strict=True)
-            ]
+
+        def fit_target(k: int, changes: Any) -> Result:
+            return self._solve(problem, design, targets[k], weights, starts[k], options | changes)
+
+        with self._design(X) as design:
+            fits, _, interrupted = run_jobs(fit_target, range(len(targets)), options, design.nnz)
+        if interrupted:
+            raise KeyboardInterrupt
         pick = 0 if len(targets) == 1 else slice(None)
         self.coef_ = np.array([fit.x for fit in fits])[pick]
         self.intercept_ = np.array([fit.intercept for fit in fits])[0 if y.ndim == 1 else ...]
@@ -199,7 +222,7 @@ class Classifier(ClassifierMixin, Linear):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits the samples X to the labels y, and returns the estimator."""
-        X, y = self._checked(X, y)
+        X, y = self._checked(X, y, ensure_all_finite=False)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights, count = _weights(sample_weight, len(y)), len(self.classes_)
@@ -217,21 +240,23 @@ class Classifier(ClassifierMixin, Linear):
         problem = self._problem()
         starts = dict(zip(rows, self._starts(len(rows), X.shape[1]), strict=True))
         if self.fit_intercept and has_one_class:
+            assert_all_finite(X, input_name="X")
             self.coef_, self.n_iter_ = np.zeros((len(rows), X.shape[1])), 1
             self.intercept_ = np.where(has_weight[rows], -NEVER, NEVER)
             return self
 
-        def fit_class(k: int) -> Result:
-            own = weights * self._class_factors(by_class, codes, k)
-            return self._solve(problem, X, codes == k, own, starts[k])
+        options = self._options()
 
-        if count == 2:
-            fit = fit_class(1)
-        else:
-            with at_most_threads(self._threads()):
-                X = Matrix(X)
-            weightless = np.flatnonzero(~has_weight) if self.fit_intercept else ()
-            fit = one_vs_rest(fit_class, self.classes_, weightless)
+        def fit_class(k: int, changes: Any) -> Result:
+            own = weights * self._class_factors(by_class, codes, k)
+            return self._solve(problem, design, codes == k, own, starts[k], options | changes)
+
+        with self._design(X) as design:
+            if count == 2:
+                fit = fit_class(1, {})
+            else:
+                weightless = np.flatnonzero(~has_weight) if self.fit_intercept else ()
+                fit = one_vs_rest(fit_class, self.classes_, weightless, options, design.nnz)
         self.coef_, self.intercept_ = np.array(fit.x.T, ndmin=2), np.array(fit.intercept, ndmin=1)
         self.n_iter_ = max(1, fit.epochs)
         return self

@@ -14,6 +14,7 @@ from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Checkpoint, Progress, Result, Status
+from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._glm.samples import Samples
@@ -31,9 +32,9 @@ _WORST_FIRST = [
 class OneVsRest(Result):
     """The result of a classifier with more than two classes, each fitted against the rest.
 
-    It has all the fields of a `Result`. Those below, `residual`, `nonzeros`, `epochs` and `seconds`
-    cover all classes. The others, such as `status` and `history`, are those of the class that ended
-    worst.
+    It has all the fields of a `Result`. Those below, `residual`, `nonzeros`, `epochs`, `seconds`
+    and `threads` cover all classes. The others, such as `status` and `history`, are those of the
+    class that ended worst.
 
     Attributes
     ----------
@@ -60,9 +61,15 @@ class OneVsRest(Result):
 
 
 def classify(
-    fit: Callable[[Any, SolveOptions], Result], samples: Samples, options: SolveOptions
+    fit: Callable[[Any, SolveOptions], Result],
+    samples: Samples,
+    options: SolveOptions,
+    work: int = 0,
 ) -> Result:
-    """Calls `fit(signs, options)` once for two classes, and otherwise once for each class."""
+    """Calls `fit(signs, options)` once for two classes, and otherwise once for each class.
+
+    `work` is the number of entries of the matrix, or 0 to fit one class after another.
+    """
     started = time.perf_counter()
     with samples.together():
         labels = labels_of(samples.b, None)
@@ -76,8 +83,8 @@ def classify(
     starts, limit = _starts(options.get("x0"), len(classes)), options.get("time_limit")
     options = options.copy()
 
-    def fit_class(k: int) -> Result:
-        own = options | {"x0": starts[k]}
+    def fit_class(k: int, changes: SolveOptions) -> Result:
+        own = options | changes | {"x0": starts[k]}
         if isinstance(checkpoint := options.get("checkpoint"), Checkpoint):
             own["checkpoint"] = checkpoint._for_class(k)
         if limit is not None and limit != np.inf:
@@ -89,17 +96,29 @@ def classify(
         return result
 
     weightless = _weightless(classes, labels, samples) if samples.intercept else ()
-    return one_vs_rest(fit_class, classes, weightless)
+    return one_vs_rest(fit_class, classes, weightless, options, work)
 
 
 def one_vs_rest(
-    fit_class: Callable[[int], Result], classes: Any, weightless: Container[int]
+    fit_class: Callable[[int, SolveOptions], Result],
+    classes: Any,
+    weightless: Container[int],
+    options: Any,
+    work: int,
 ) -> OneVsRest:
-    """Joins `fit_class(k)` of all classes. The `weightless` ones are never fitted or predicted."""
+    """Joins the fits of all classes, which are jobs of `run_jobs`.
+
+    The `weightless` ones are never fitted or predicted.
+    """
     started = time.perf_counter()
-    fits = {k: fit_class(k) for k in range(len(classes)) if k not in weightless}
+    fitted = [k for k in range(len(classes)) if k not in weightless]
+    done = run_jobs(fit_class, fitted, options, work)
+    if done.interrupted and all(fit.status != Status.INTERRUPTED for fit in done.results):
+        raise KeyboardInterrupt  # too late for these solves, but the caller must hear it
+    fits = dict(zip(fitted, done.results, strict=True))
     each = [fits.get(k) or _never_predicted(fits[min(fits)]) for k in range(len(classes))]
-    return _joined(each, classes, time.perf_counter() - started)
+    joined = _joined(each, classes, time.perf_counter() - started)
+    return replaced(joined, threads=done.workers * joined.threads)
 
 
 def predictions(scores: Vector, classes: Any) -> Any:
