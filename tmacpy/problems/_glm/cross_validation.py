@@ -138,7 +138,7 @@ def _warn_of_failures(trials: list[Trial], folds: int) -> None:
         warn(
             f"{count} of the {folds * len(trials)} fits on folds did not converge, so their errors "
             f"and the choice of lam may be off; at lam = {failed[0].lam:.3g}, "
-            f"{failed[0].failures[0]}"
+            f"{failed[0].failures[min(failed[0].failures)]}"
         )
 
 

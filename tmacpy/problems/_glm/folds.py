@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from tmacpy._checks import Vector
 from tmacpy._native.signals import is_listening, stop_requested
 from tmacpy._warnings import warn
 from tmacpy.drivers import Progress, Result, Status
+from tmacpy.drivers._jobs import run_jobs
+from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.one_vs_rest import predictions
-from tmacpy.problems._glm.parametric import ParametricProblem
+from tmacpy.problems._glm.held_out import errors_of
+from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.problems._glm.paths import STOPS, walk
 from tmacpy.schemes._optimality.score_test import Signal, score_test
 
@@ -21,6 +24,8 @@ LEAST_GAIN = 1e-3  # in the held-out loss, relative
 _ACCURATE_GAP, _USELESS_GAP = 1e-6, 0.01
 # A held-out loss under this leaves nothing to gain. For a regression, it is relative to b.
 _PERFECT_LOSS, _PERFECT_SQUARED_ERROR = 1e-3, 1e-12
+_NEAR = 30  # the ratio of lams up to which a lone fit starts from the fold's last
+_MOST_UNSCORED = 4_000_000  # coefficients and scores of the fits that share one matrix product
 
 
 @dataclass
@@ -31,8 +36,8 @@ class Trial:
     errors: Vector
     losses: Vector
     """Smooth in x, unlike the rate of wrong labels. For a regression, the same as `errors`."""
-    failures: list[str] = field(default_factory=list)
-    """The message of each fit that did not converge."""
+    failures: dict[int, str] = field(default_factory=dict)
+    """The message of each fold whose fit did not converge."""
     is_too_hard: bool = False
     """Whether a fit diverged, or stalled far from its optimum."""
     fit: Result | None = None
@@ -53,7 +58,7 @@ class Folds:
         if callable(callback):
             problem = problem.with_options(callback=self._noting(callback))
         self.problem = problem
-        self._latest: tuple[float, Result] | None = None
+        self._latest: dict[int, tuple[float, Result]] = {}  # the last lam and fit of each fold
 
         seed = _checks.integer("seed", problem.options.get("seed", 0), 0, 2**64 - 1)
         order = np.random.default_rng(seed).permutation(np.flatnonzero(self._weights))
@@ -62,7 +67,7 @@ class Folds:
         count = _checks.integer("folds", count, 2, max(len(order), 2))
         if len(order) < 2:
             raise ValueError("cross-validation needs at least two samples with a weight above 0")
-        self._held = [order[fold::count] for fold in range(count)]
+        self._held = [np.sort(order[fold::count]) for fold in range(count)]
 
         weights = self._weights[order] / self._weights[order].sum()
         self._effective_samples = 1 / (weights @ weights)
@@ -100,38 +105,58 @@ class Folds:
         """Walks along the lams in each fold."""
         count = len(self._held)
         trials = [Trial(float(lam), *np.full((2, count), np.nan)) for lam in lams]
-        for fold, held in enumerate(self._held):
-            if self.stop or not trials:
-                break
-            unseen = self.problem.matrix._array()[held]
-            fits = walk(self.problem.without_samples(held), lams)
-            for trial, fit in zip(trials, fits, strict=False):
-                is_asked = self._callback_stopped or stop_requested()
-                if fit.status == Status.INTERRUPTED and not is_asked:
-                    raise KeyboardInterrupt
-                if fit.status in STOPS:
-                    self.stop = fit.status
-                    break
-                self._callback_stopped = False  # it may have asked just as the fit converged
-                self._record(trial, fold, fit, unseen @ fit.x + fit.intercept)
-                if fold == 0:
-                    self._latest = trial.lam, fit
-                    trial.fit = fit if self._may_stop else None
+        if not trials:
+            return trials
+        # A function of the user's need not be safe on threads, and "arock" is about their updates.
+        is_plain = self.problem.options.get("method") == "arock"
+        work = 0 if is_plain or isinstance(self.problem, UserProblem) else self.problem.design.nnz
+        job = partial(self._try_fold, trials)
+        if run_jobs(job, range(count), self.problem.options, work).interrupted:
+            raise KeyboardInterrupt
         return trials
 
-    def _record(self, trial: Trial, fold: int, fit: Result, scores: Vector) -> None:
+    def _try_fold(self, trials: list[Trial], fold: int, changes: SolveOptions) -> None:
+        """Folds may run side by side, and each writes its own entries of the trials."""
+        if self.stop:
+            return
+        problem = self.problem.without_samples(self._held[fold]).with_options(**changes)
+        if len(trials) == 1 and fold in self._latest:
+            lam, fit = self._latest[fold]
+            if fit.status == Status.CONVERGED and lam / _NEAR < trials[0].lam < lam * _NEAR:
+                problem = problem.with_options(x0=fit)
+        fits, unscored = walk(problem, np.array([trial.lam for trial in trials])), []
+        for trial, fit in zip(trials, fits, strict=False):
+            is_asked = self._callback_stopped or stop_requested()
+            if fit.status == Status.INTERRUPTED and not is_asked:
+                raise KeyboardInterrupt
+            if fit.status in STOPS:
+                self.stop = fit.status
+                break
+            self._callback_stopped = False  # it may have asked just as the fit converged
+            self._note(trial, fold, fit)
+            if fit.status != Status.DIVERGED:
+                unscored.append((trial, fit))
+            if len(unscored) * (fit.x.size + len(self._held[fold])) > _MOST_UNSCORED:
+                self._score(unscored, fold)
+                unscored = []
+        self._score(unscored, fold)
+
+    def _note(self, trial: Trial, fold: int, fit: Result) -> None:
         is_accurate = fit.status == Status.MAX_EPOCHS and fit.gap <= _ACCURATE_GAP  # as at tol=0
         if fit.status != Status.CONVERGED and not is_accurate:
-            trial.failures.append(fit.message)
+            trial.failures[fold] = fit.message
         if fit.status == Status.DIVERGED or (fit.stalled and fit.gap > _USELESS_GAP):
             trial.is_too_hard = True
-        if fit.status == Status.DIVERGED:
-            return
-        labels, weights = self._labels[self._held[fold]], self._weights[self._held[fold]]
-        losses = row_losses.smooth_losses(self.problem.loss, scores, labels, fit.classes).sum(1)
-        misses = losses if self.is_regression else predictions(scores, fit.classes) != labels
-        trial.errors[fold] = np.average(misses, weights=weights)
-        trial.losses[fold] = np.average(losses, weights=weights)
+        self._latest[fold] = trial.lam, fit
+        if fold == 0 and self._may_stop:
+            trial.fit = fit
+
+    def _score(self, unscored: list[tuple[Trial, Result]], fold: int) -> None:
+        if unscored:
+            trials, fits = zip(*unscored, strict=True)
+            errors, losses = errors_of(fits, self.problem, self._held[fold], self._weights)
+            for trial, error, loss in zip(trials, errors, losses, strict=True):
+                trial.errors[fold], trial.losses[fold] = error, loss
 
     def best(self, trials: list[Trial]) -> int:
         """The place of the trial with the least mean error; of equal ones, the least loss.
@@ -164,12 +189,11 @@ class Folds:
 
     def signal_left(self, trial: Trial) -> Signal:
         """By the latest fit of the first fold. Slopes far under the trial's error are noise."""
-        assert self._latest is not None
         weights = self._weights.copy()
         weights[self._held[0]] = 0
         weights *= self._weights.sum() / weights.sum()
         noise = LEAST_GAIN * max(self._perfect, trial.errors.mean())
-        problem, (lam, fit) = self.problem, self._latest
+        problem, (lam, fit) = self.problem, self._latest[0]
         scores = problem.matrix._array() @ fit.x + fit.intercept
         slopes = row_losses.slopes(problem.loss, scores, self._labels, fit.classes)
         slopes *= weights[:, None]

@@ -1,0 +1,51 @@
+"""How fits do on samples that they have not seen."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.drivers import Result
+from tmacpy.linalg._design import Design
+from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.one_vs_rest import predictions
+from tmacpy.problems._glm.parametric import ParametricProblem
+
+_BAND = 2**17  # entries of a dense matrix that are gathered at a time, to stay in the cache
+
+
+def errors_of(
+    fits: Sequence[Result], problem: ParametricProblem, held: Any, weights: Vector
+) -> tuple[Vector, Vector]:
+    """For each fit, the mean error and the mean smooth loss on the rows `held`."""
+    count, classes = len(fits), fits[0].classes
+    labels = np.repeat(problem.labels[held], count)  # a row of scores for each sample and fit
+    scores = scores_of(fits, problem.design, held).reshape(len(labels), *fits[0].x.shape[1:])
+    losses = row_losses.smooth_losses(problem.loss, scores, labels, classes).sum(axis=1)
+    misses = losses if problem.loss == "square" else predictions(scores, classes) != labels
+    shares = weights[held] / weights[held].sum()
+    # Not by BLAS, which may round equal columns differently, and so break ties.
+    return tuple((shares[:, None] * each.reshape(-1, count)).sum(0) for each in (misses, losses))
+
+
+def scores_of(fits: Sequence[Result], design: Design, rows: Any) -> Vector:
+    """A[rows] x + c, with a column for each fit and class. It reads only the features in use."""
+    n = design.shape[1]
+    xs = [fit.x.reshape(n, -1) for fit in fits]
+    is_used = np.zeros(n, bool)
+    for x in xs:
+        is_used |= (x != 0).any(axis=1)
+    used: Any = np.flatnonzero(is_used)
+    if takes_all := 2 * len(used) > n:
+        used = slice(None)
+    X, A = np.hstack([x[used] for x in xs]), design.array()
+
+    if not design.is_sparse:
+        bands = np.array_split(rows, min(1 + len(rows) * len(X) // _BAND, len(rows)))
+        products = np.vstack([A[band if takes_all else np.ix_(band, used)] @ X for band in bands])
+    elif takes_all:
+        products = A[rows] @ X
+    else:
+        products = (A[rows][:, used] if A.format == "csr" else A[:, used][rows]) @ X
+    return products + np.hstack([fit.intercept for fit in fits])
