@@ -226,7 +226,7 @@ def test_failures_of_the_square_systems(run, tmp_path):
     (tmp_path / "Q.txt").write_text("2 1\n1 2\n")
     (tmp_path / "b.txt").write_text("-1\n-2\n")
     label = "-label", tmp_path / "b.txt"
-    status, _, err = run("jacobi", "-data", tmp_path / "A.txt", *label)
+    status, _, err = run("jacobi", "-data", tmp_path / "A.txt", *label, "--method", "arock")
     assert status == 3 and "diverged" in err
     portfolio = "3s-portfolio", "-data", tmp_path / "Q.txt", *label, "--fully-invested", "--json"
     status, out, err = run(*portfolio, "-lambda", "-5e-1")

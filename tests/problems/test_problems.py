@@ -116,6 +116,9 @@ def test_jacobi_solves_or_says_why_not(method, threads):
     options = {"method": method, "threads": threads}
     assert_allclose(P.jacobi([[4, 1], [2, -5]], [6, -8], **options).x, [1, 2], rtol=1e-5)
     assert not P.jacobi([[4, 1], [2, -5]], [0, 0], x0=[1, 1], **options).x.any()
+    if method == "auto":
+        assert_allclose(P.jacobi([[1, 3], [3, 1]], [1, 2], **options).x, [5 / 8, 1 / 8])
+        options["method"] = "jacobi"
     result = P.jacobi([[1, 3], [3, 1]], [1, 2], **options)
     assert result.status == "diverged" and "dominant" in result.message
     with pytest.raises(ValueError, match=r"A\[1, 1\] is 0"):

@@ -68,6 +68,7 @@ cdef class Loop:
     cdef object on_check
     cdef bint screening, auto_threads
     cdef bint relaxed  # whether updates have stopped short of a prox's result
+    cdef bint check_is_due  # whether a full update has asked for one, by returning True
     cdef Measures measures
     cdef int64_t epochs, extrapolate_from  # the latter negative for never
     cdef readonly double relaxation  # in the last round
@@ -146,7 +147,8 @@ cdef class Loop:
             self.anderson.forget()
 
         cdef int64_t goal = min(self.epochs + self._round_length(), last)
-        while self.epochs < goal and not self.team.stopping():
+        self.check_is_due = False
+        while self.epochs < goal and not (self.check_is_due or self.team.stopping()):
             epochs = goal - self.epochs
             if self.anderson is not None:
                 epochs = min(epochs, EPOCHS_PER_EXTRAPOLATION)
@@ -201,8 +203,9 @@ cdef class Loop:
         cdef Indices coordinates = indices_of(NULL, self.iteration.size)
         cdef int64_t done = 0
         self.iteration.open_round(&coordinates)
-        while done < epochs and not self.team.stopping():
-            (<FullUpdate>self.iteration.update).apply(self.relaxation)
+        while done < epochs and not (self.check_is_due or self.team.stopping()):
+            if (<FullUpdate>self.iteration.update).apply(self.relaxation):
+                self.check_is_due = not self.stopping.interval
             done += 1
         self.iteration.close_round()
         count_delay(&self.delays, 0, done)

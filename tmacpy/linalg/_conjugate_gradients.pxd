@@ -7,6 +7,7 @@ cdef class ConjugateGradients:
     cdef Py_ssize_t iterations  # of all systems, unless the owner resets it
     cdef bint restarts  # at every step, as suits a preconditioner that is H itself
     cdef double gain  # how far ½ xᵀH x − bᵀx has fallen
+    cdef double last_energy  # rᵀM⁻¹r before the last step; infinite to restart
     cdef double* solution
     cdef double* residual
     cdef double* last_residual
@@ -16,6 +17,7 @@ cdef class ConjugateGradients:
 
     cdef int start(self, Py_ssize_t size) except -1 nogil
     cdef int iterate(self, Py_ssize_t limit) except -1 nogil
+    cdef int advance(self) except -1 nogil
     # What a subclass supplies.
     cdef int precondition(self) except -1 nogil
     cdef int is_done(self, double energy) except -1 nogil

@@ -25,6 +25,7 @@ cdef class ConjugateGradients:
         """Begins a system at x = 0. The caller then writes b to `residual`."""
         self.size = size
         self.gain = 0
+        self.last_energy = INFINITY
         self.vectors.rewind()
         self.solution = self.vectors.doubles(size)
         self.residual = self.vectors.doubles(size)
@@ -42,28 +43,34 @@ cdef class ConjugateGradients:
 
         The first step has β = 0, so M may change between calls.
         """
-        cdef double energy, change, descent, beta, last_energy = INFINITY
-        cdef Py_ssize_t k
+        self.last_energy = INFINITY
         for _ in range(limit):
-            self.precondition()
-            energy = change = descent = 0
-            for k in range(self.size):
-                energy += self.preconditioned[k] * self.residual[k]
-                change += self.preconditioned[k] * (self.residual[k] - self.last_residual[k])
-                descent += self.direction[k] * self.residual[k]
-            if self.is_done(energy) or not 0 < energy < INFINITY:
+            if not self.advance():
                 return True
-            beta = max(change / last_energy, 0.0)
-            if self.restarts or energy + beta * descent <= 0:
-                beta = 0
-            for k in range(self.size):
-                self.direction[k] = self.preconditioned[k] + beta * self.direction[k]
-                self.last_residual[k] = self.residual[k]
-            last_energy = energy
-            if not self.step(energy + beta * descent):
-                return True
-            self.iterations += 1
         return False
+
+    cdef int advance(self) except -1 nogil:
+        """Takes the next step, or returns False if the iteration has ended."""
+        cdef double energy = 0, change = 0, descent = 0
+        cdef Py_ssize_t k
+        self.precondition()
+        for k in range(self.size):
+            energy += self.preconditioned[k] * self.residual[k]
+            change += self.preconditioned[k] * (self.residual[k] - self.last_residual[k])
+            descent += self.direction[k] * self.residual[k]
+        if self.is_done(energy) or not 0 < energy < INFINITY:
+            return False
+        cdef double beta = max(change / self.last_energy, 0.0)
+        if self.restarts or energy + beta * descent <= 0:
+            beta = 0
+        for k in range(self.size):
+            self.direction[k] = self.preconditioned[k] + beta * self.direction[k]
+            self.last_residual[k] = self.residual[k]
+        self.last_energy = energy
+        if not self.step(energy + beta * descent):
+            return False
+        self.iterations += 1
+        return True
 
     cdef int precondition(self) except -1 nogil:
         """Sets `preconditioned`; and first r, if a subclass's `step` does not keep it current."""

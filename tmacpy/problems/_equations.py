@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from tmacpy import _checks
 from tmacpy.drivers import Result, solve
 from tmacpy.drivers._options import SolveOptions
+from tmacpy.linalg._splitting import SquareMatrix
 from tmacpy.problems._decorator import takes_solve_options
-from tmacpy.problems._method import is_auto
+from tmacpy.problems._method import chosen_plan, steers_agents
 from tmacpy.schemes._fixed_point.linear_equations import LinearEquations
+from tmacpy.schemes._linear.linear_system import LinearSystem, costs
 
 
 @takes_solve_options
 def jacobi(
     A: Any, b: ArrayLike, *, method: str = "auto", **options: Unpack[SolveOptions]
 ) -> Result:
-    """Solves A x = b by the Jacobi iteration.
+    """Solves A x = b by the Jacobi iteration, or by a faster method that suits A.
 
-    The update is x_j −= (A x − b)_j / A_jj. It converges where A is diagonally dominant or positive
-    definite.
+    The Jacobi update is x_j −= (A x − b)_j / A_jj. It converges where A is diagonally dominant or
+    positive definite. The other methods take any regular A.
 
     Parameters
     ----------
@@ -28,8 +32,11 @@ def jacobi(
         A square matrix with no zero on its diagonal.
     b : array_like, shape (n,)
         The right-hand side.
-    method : {"auto", "arock"}, default "auto"
-        "arock" is plain coordinate updates; "auto" adds Anderson extrapolation.
+    method : {"auto", "arock", "cg", "bicgstab", "direct", "jacobi"}, default "auto"
+        "arock" is plain Jacobi updates by coordinates. "auto" picks the cheapest of four plans:
+        "cg", preconditioned conjugate gradients for a symmetric A; "bicgstab" for any other;
+        "direct", LU factors of a small or banded A; and "jacobi", coordinate updates with Anderson
+        extrapolation. It takes the last if an option such as `kernel` or `seed` needs it.
     **options
         `tol` (the relative residual at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -40,11 +47,21 @@ def jacobi(
     Result
         The solution `x`. The `objective` is ‖A x − b‖, and the `residual` is that over ‖b‖, with
         the rows as given or divided by the diagonal, whichever is larger. If the `status` is
-        "diverged", x is the starting point.
+        "diverged", x is the starting point. `plan` says what "auto" chose.
 
     Examples
     --------
     >>> tm.problems.jacobi([[4, 1], [1, 3]], [6, 7]).x.round(3).tolist()
     [1.0, 2.0]
     """
-    return solve(LinearEquations(A, b, is_auto(method)), **options)
+    _checks.choice("method", method, ("auto", "arock", "cg", "bicgstab", "direct", "jacobi"))
+    if method == "arock":
+        return solve(LinearEquations(A, b, False), **options)
+    square = SquareMatrix(A)
+    estimates = costs(square)
+    if method == "auto" and (steers_agents(options) or options.get("extrapolation") is not None):
+        estimates = {"jacobi": estimates["jacobi"]}
+    plan = chosen_plan(estimates, method)
+    if plan.name == "jacobi":
+        return replace(solve(LinearEquations(A, b, True), **options), plan=plan)
+    return replace(solve(LinearSystem(square, b, plan.name), **options), plan=plan)

@@ -1,12 +1,15 @@
 """What the two methods, "auto" and "arock", choose."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from tmacpy import _checks
+from tmacpy.drivers import Plan
 from tmacpy.drivers._ignored import Ignored, warn_of_ignored
+from tmacpy.drivers._options import OPTIONS, SolveOptions
 from tmacpy.linalg._square import suits_saddle_factors
 from tmacpy.operators import ImageGradient, LinearMap, Proximable, Smooth
 from tmacpy.schemes import ADMM, CondatVu, FullUpdateWarning, Scheme
@@ -14,11 +17,33 @@ from tmacpy.schemes._primal_dual.admm import hessian_of
 
 # An image's factors fill in, and its full updates are very cheap.
 _LARGEST_FACTORIZED_IMAGE = 5000
+_OF_AGENTS = "mode", "kernel", "block_size", "relaxation", "seed", "controller", "sharing"
 
 
 def is_auto(method: str) -> bool:
     """Whether to accelerate; "arock" is plain coordinate updates."""
     return _checks.choice("method", method, ("auto", "arock")) == "auto"
+
+
+def steers_agents(options: SolveOptions) -> bool:
+    """Whether an option asks for something that only coordinate updates can do."""
+    given: dict[str, Any] = {**options}
+    return any(
+        given.get(name, OPTIONS[name].default) not in (OPTIONS[name].default, "sync")
+        for name in _OF_AGENTS
+    )
+
+
+def chosen_plan(costs: dict[str, float], method: str) -> Plan:
+    """The cheapest plan, or the one that `method` names."""
+    if method == "auto":
+        return Plan(min(costs, key=costs.__getitem__), costs)
+    if method not in costs:
+        raise ValueError(
+            f"the plan {method!r} does not apply to this problem; method may be auto, arock, "
+            f"{', '.join(costs)}"
+        )
+    return Plan(method, costs)
 
 
 def warn_of_method_with_driver(method: str, driver: object) -> None:

@@ -5,16 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import norm
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.linalg import Matrix
 from tmacpy.linalg._spectrum import ritz_range
 from tmacpy.operators import Jacobi
-from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
+from tmacpy.schemes._linear.linear_residual import LinearResidual
 from tmacpy.schemes.interface import Certificate
 
 
@@ -49,20 +47,4 @@ class LinearEquations(FixedPoint):
         return twin
 
     def _second_certificate(self, team: Team) -> Certificate:
-        return LinearResidual(self._matrix, self._diagonal, self._b, team)
-
-
-class LinearResidual(Certificate):
-    """‖A x − b‖ / ‖b‖, or the same with each row divided by its diagonal entry, if that is more."""
-
-    def __init__(self, A: Matrix, diagonal: Vector, b: Vector, team: Team) -> None:
-        self._A, self._diagonal, self._b, self._team = A, diagonal, b, team
-
-    def check(self, point: Candidate) -> None:
-        error = self._A._multiply(point.x, self._team) - self._b
-        point.objective = point.residual = norm(error, check_finite=False)
-        if error.any():
-            with np.errstate(over="ignore"):
-                scaled = norm(error / self._diagonal, check_finite=False)
-                scaled /= norm(self._b / self._diagonal)
-            point.residual = max(point.objective / norm(self._b), scaled)
+        return LinearResidual(self._matrix, False, self._diagonal, self._b, team)

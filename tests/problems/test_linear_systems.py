@@ -1,0 +1,109 @@
+"""The plans of `jacobi`, against NumPy's solve and the residual on the given matrix."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import tmacpy as tm
+from tmacpy.problems import jacobi
+from tmacpy.schemes._linear import linear_system
+
+LAYOUTS = [sp.csr_array, sp.csc_array, sp.coo_array, np.array, np.asfortranarray, tm.linalg.Matrix]
+
+
+def chain(n, drift=0.0):
+    return sp.diags_array([-1 - drift, 2.0, -1 + drift], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+
+
+def grid(n, drift=0.0):
+    return sp.csr_array(sp.kronsum(chain(n, drift), chain(n, drift)))
+
+
+def solved(A, **options):
+    b = np.random.default_rng(0).standard_normal(A.shape[0])
+    result = jacobi(A, b, **options)
+    error = np.linalg.norm(A @ result.x - b)
+    assert result.status == "converged" and error <= 1e-6 * np.linalg.norm(b)
+    assert result.objective == pytest.approx(error, rel=1e-3, abs=1e-7)
+    return result
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(LAYOUTS),
+    st.sampled_from(["auto", "cg", "bicgstab", "direct"]),
+    st.sampled_from([0.2, 1.1, -1.1]),
+    st.sampled_from([1e-60, 1, 1e60]),
+)
+def test_each_plan_solves_any_regular_system(seed, layout, method, dominance, scale):
+    rng = np.random.default_rng(seed)
+    n, below, above = rng.integers(1, 40, 3)
+    A = np.triu(np.tril(rng.standard_normal((n, n)), above // 4), -(below // 4))
+    A *= rng.random((n, n)) < 0.7
+    A = A + A.T if method == "cg" else A
+    np.fill_diagonal(A, dominance * (abs(A).sum(axis=1) + 0.1))
+    b = rng.standard_normal(n)
+    result = jacobi(layout(scale * A), b, method=method, tol=1e-9)
+    expected = np.linalg.solve(A, b)
+    assert result.status == "converged" and method in ("auto", result.plan.name)
+    assert_allclose(scale * result.x, expected, atol=1e-8 * np.linalg.cond(A) * abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("A", "plan", "epochs"),
+    [
+        (grid(100), "cg", 55),
+        (-grid(100).tocsc(), "cg", 55),
+        (grid(100, 0.3), "bicgstab", 30),
+        (grid(100, 0.3).tocsc(), "bicgstab", 30),
+        (sp.diags_array(np.geomspace(1, 1e4, 10_000)) @ grid(100), "bicgstab", 90),
+        (chain(5000), "direct", 1),
+        (chain(5000) @ chain(5000) + 1e-4 * sp.eye_array(5000), "direct", 1),
+        (grid(4).toarray(), "direct", 1),
+    ],
+)
+def test_the_structure_picks_a_plan_that_needs_few_steps(A, plan, epochs):
+    result = solved(A)
+    assert result.plan.name == plan and result.epochs <= epochs
+
+
+@pytest.mark.parametrize("factors", [True, False])
+@pytest.mark.parametrize("A", [grid(15) - 1.3 * sp.eye_array(225), grid(15, 20.0)])
+def test_a_solver_that_fails_gives_way(A, factors, monkeypatch):
+    monkeypatch.setattr(linear_system, "_LONGEST_FACTORIZATION", 0)
+    if not factors:
+        monkeypatch.setattr(linear_system, "affordable_factors", lambda A: None)
+    solved(A)
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, np.array])
+@pytest.mark.parametrize("method", ["cg", "bicgstab", "direct"])
+def test_a_singular_system_converges_only_if_it_has_a_solution(method, layout):
+    A = chain(30).toarray()
+    A[0, 0] = A[-1, -1] = 1
+    b = A @ np.arange(30.0) ** 2
+    assert jacobi(layout(A), b, method=method).status == "converged"
+    result = jacobi(layout(A), b + 1, method=method)
+    assert result.stalled and np.isfinite(result.x).all()
+
+
+def test_a_tolerance_below_rounding_stalls_at_the_solution():
+    result = jacobi(grid(30), np.ones(900), method="cg", tol=0)
+    assert result.stalled and result.residual < 1e-12
+
+
+def test_starts_limits_and_options():
+    A = grid(60)
+    first = solved(A)
+    assert solved(A, x0=first).epochs == 0
+    assert solved(A, check_every=1).history.epochs.tolist()[:4] == [0, 1, 2, 3]
+    assert jacobi(A, np.ones(3600), max_epochs=3).epochs == 3
+    assert solved(grid(5), kernel="cyclic").plan.name == "jacobi"
+    with pytest.warns(UserWarning, match="kernel='cyclic' has no effect"):
+        solved(A, kernel="cyclic", method="cg")
+    with pytest.raises(ValueError, match="'cg' does not apply"):
+        solved(grid(5, 0.3), method="cg")

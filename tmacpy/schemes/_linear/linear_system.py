@@ -1,0 +1,109 @@
+"""The plans for A x = b, their costs, and the solvers that each tries in turn."""
+
+import math
+from collections.abc import Iterator
+
+from numpy.typing import ArrayLike
+
+from tmacpy import _checks
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.linalg._factors import affordable_factors, band_cost, dense_cost, lapack_factors
+from tmacpy.linalg._krylov import CG, BiCGStab, DirectSolver, LinearSolver
+from tmacpy.linalg._splitting import IncompleteFactors, NormalEquations, SquareMatrix, System
+from tmacpy.schemes._linear.linear_residual import LinearResidual
+from tmacpy.schemes._linear.refinement import Refinement
+from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
+from tmacpy.schemes.interface import Iteration
+
+_NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_ROW = 0.3, 1.2, 10
+_LONGEST_FACTORIZATION = 4e8  # in nanoseconds; Ctrl-C has to wait for it
+_BICGSTAB_PATIENCE = 500  # steps
+
+
+def costs(A: SquareMatrix) -> dict[str, float]:
+    """For each plan that applies, the nanoseconds of one core."""
+    steps, step = _expected_steps(A), _step_cost(A)
+    found = {"bicgstab": 1.5 * steps * step, "jacobi": (5 + steps) ** 2 * step}
+    if A.is_symmetric and (A.diagonal.min() > 0 or A.diagonal.max() < 0):
+        found["cg"] = steps * step
+    direct = min(_direct_cost(A), 2 * step if _is_dominant_chain(A) else math.inf)
+    if direct < math.inf:
+        found["direct"] = direct
+    return found
+
+
+def _is_dominant_chain(A: SquareMatrix) -> bool:
+    """Elimination then needs no pivoting and drops no fill, so incomplete factors are exact."""
+    return A.is_sparse and max(A.before, A.after) <= 1 and A.largest_ratio <= 1 + 1e-6
+
+
+def _direct_cost(A: SquareMatrix) -> float:
+    cost = min(dense_cost(A), band_cost(A))
+    return cost if cost <= _LONGEST_FACTORIZATION else math.inf
+
+
+def _step_cost(A: SquareMatrix) -> float:
+    per_entry = _NS_PER_SPARSE_ENTRY if A.is_sparse else _NS_PER_DENSE_ENTRY
+    return per_entry * A.matrix.nnz + _NS_PER_ROW * A.size
+
+
+def _expected_steps(A: SquareMatrix) -> float:
+    """From the condition number that dominance bounds, or else from the length of a grid."""
+    steps = 30 + 3 * math.sqrt(A.size / max(A.before, A.after, 1))
+    if A.mean_ratio < 1:
+        steps = min(steps, 2 + 2 * math.sqrt((1 + A.mean_ratio) / (1 - A.mean_ratio)))
+    return steps
+
+
+class LinearSystem(Scheme):
+    """Solves A x = b by the plan "cg", "bicgstab" or "direct"."""
+
+    size: int
+
+    def __init__(self, A: SquareMatrix, b: ArrayLike, plan: str) -> None:
+        self._A, self._plan, self.size = A, plan, A.size
+        self._b = _checks.data_vector("b", b, A.size)
+
+    def work(self, size: int) -> int:
+        """Triangular solves are no work that threads share."""
+        return 0 if self._plan == "direct" or self._A.is_sparse else self._A.matrix.nnz
+
+    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
+        """For b = 0 the solution is 0, and no other point has a relative residual."""
+        return super().variable(x0, seed) * self._b.any()
+
+    def _inert_options(self, kernel: str | None) -> dict[str, str]:
+        reason = f"the plan {self._plan!r} has no coordinate updates; the plan 'jacobi' has"
+        return inert_in_full_updates(reason) | dict.fromkeys(("relaxation", "controller"), reason)
+
+    def start(self, x: Vector, settings: Settings) -> Iteration:
+        A = self._A
+        test = LinearResidual(A.matrix, A.by_rows, A.diagonal, self._b, settings.team)
+        return Refinement(x, self._solvers(settings.team), test, settings.tol)
+
+    def _solvers(self, team: Team) -> Iterator[tuple[LinearSolver, float, float]]:
+        """Each with its patience and its budget, in steps. None is built before it is needed."""
+        A, never = self._A, math.inf
+        direct = _direct_cost(A)
+        if self._plan == "cg":
+            yield CG(self._system(team)), 100 + 2 * A.size, 20 + direct / _step_cost(A)
+        elif self._plan == "bicgstab":
+            yield BiCGStab(self._system(team)), _BICGSTAB_PATIENCE, 20 + direct / _step_cost(A)
+        elif _is_dominant_chain(A):
+            yield DirectSolver(IncompleteFactors(A, team, True).solve), 2, never
+        if solve := lapack_factors(A) if direct < never else affordable_factors(A):
+            yield DirectSolver(solve), never, never
+        else:
+            yield BiCGStab(System(A, team)), _BICGSTAB_PATIENCE, never
+        yield CG(NormalEquations(A, team)), never, never
+
+    def _system(self, team: Team) -> System:
+        """Sweeps would scatter the clustered eigenvalues of a dense matrix, and idle the threads.
+
+        Elimination is stable for M-matrices, and pays only where dominance is weak.
+        """
+        A = self._A
+        if not A.is_sparse:
+            return System(A, team)
+        return IncompleteFactors(A, team, A.has_opposite_signs and A.mean_ratio > 0.8)

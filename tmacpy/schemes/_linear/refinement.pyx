@@ -1,0 +1,118 @@
+"""Iterative refinement of A x = b. An epoch is a step of the current solver.
+
+A solver knows its residual only by recurrence, and through its preconditioner. So each check
+translates the tolerance into a target for that, and the solver asks for the next check on meeting
+it. If it ends, or the true residual does not follow, it restarts. If a whole run has not halved
+the residual, the next solver takes over, from the best point so far.
+"""
+
+from libc.math cimport INFINITY, isfinite
+
+from tmacpy.linalg._krylov cimport LinearSolver
+from tmacpy.linalg.interface cimport Indices
+from tmacpy.schemes.interface cimport Certificate, FullUpdate, Iteration, Measures
+
+import numpy as np
+
+cdef double MARGIN = 0.7  # of a target
+cdef double LEAST_FALL = 1e-15  # that a recurrence can follow in one run
+cdef double DRIFT = 1e3  # how far the two residuals may part between checks
+cdef double ROUNDING = 1e-13  # a residual that no other solver would lower
+cdef int STEPS_PER_CHECK = 64
+
+
+cdef class Refinement(Iteration):
+    """`solvers` yields each solver with its patience: the steps it may take to halve the residual.
+
+    A solver with a finite `budget` of steps gives way after those.
+    """
+
+    cdef object solvers, test, x, best, error
+    cdef LinearSolver solver
+    cdef double tol, target, patience, budget
+    cdef double objective, residual  # of x
+    cdef double least  # the residual of `best`
+    cdef double at_restart, at_halving  # `least` then
+    cdef double ratio  # of the residual to the solver's `length`, at the check before
+    cdef Py_ssize_t steps, halving_step
+    cdef bint has_moved
+
+    def __init__(self, x, solvers, test, double tol):
+        self.x = self.solution = x
+        self.solvers, self.test, self.tol = solvers, test, tol
+        self.update, self.size = FullUpdate(self, x), len(x)
+        self.averaged, self.least_round = True, STEPS_PER_CHECK
+        self.least = INFINITY
+        self.attach(_Report())
+
+    cdef int measure(self, Measures* measures) except -1 with gil:
+        if self.has_moved:
+            with np.errstate(all="ignore"):
+                self.x += self.solver.take()
+        self.has_moved = False
+        self._evaluate()
+        if self.residual < self.least:
+            self.least, self.best = self.residual, self.x.copy()
+        elif self.best is not None and not isfinite(self.residual):
+            self._go_back()
+            self.solver.has_ended = True
+        measures.nonzeros = np.count_nonzero(self.x)
+        return Iteration.measure(self, measures)
+
+    cdef int open_round(self, Indices* coordinates) except -1 with gil:
+        if self.least < self.at_halving / 2:
+            self.at_halving, self.halving_step = self.least, self.steps
+        if self.solver is None or self._is_spent():
+            self._replace_solver()
+        elif self.solver.has_ended or self.residual > DRIFT * self.ratio * self.solver.length:
+            if self.least < self.at_restart / 2 or self.least < ROUNDING:
+                self._restart()
+            else:
+                self._replace_solver()
+        self.ratio = min(self.ratio, self.residual / self.solver.length)
+        self.target = self.solver.length * max(MARGIN * self.tol / self.residual, LEAST_FALL)
+        return 0
+
+    cdef int full_update(self, double relaxation) except -1 nogil:
+        if not self.solver.has_ended:
+            self.solver.step()
+            self.has_moved = True
+            self.steps += 1
+        return self.solver.has_ended or self.solver.length <= self.target or self._is_spent()
+
+    cdef bint _is_spent(self) noexcept nogil:
+        return self.steps > min(self.budget, self.halving_step + self.patience)
+
+    cdef int _replace_solver(self) except -1:
+        """The last one stays."""
+        following = next(self.solvers, None)
+        self.patience = self.budget = INFINITY
+        if following is not None:
+            self.solver, self.patience, self.budget = following
+        if self.residual > self.least:
+            self._go_back()
+        self.steps, self.halving_step, self.at_halving = 0, 0, self.least
+        return self._restart()
+
+    cdef int _restart(self) except -1:
+        (<object>self.solver).restart(self.error)
+        self.at_restart, self.ratio = self.least, self.residual
+        return 0
+
+    cdef int _go_back(self) except -1:
+        self.x[:] = self.best
+        return self._evaluate()
+
+    cdef int _evaluate(self) except -1:
+        self.error, self.objective, self.residual = self.test.evaluate(self.x)
+        return 0
+
+
+cdef class _Report(Certificate):
+    """The `LinearResidual`, which the iteration has evaluated for its own use."""
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        measures.objective = (<Refinement>iteration).objective
+        measures.merit = measures.residual = (<Refinement>iteration).residual
+        measures.blown_up = not isfinite(measures.residual)
+        return 0
