@@ -68,6 +68,12 @@ def test_a_signal_leaves_the_point_and_a_last_checkpoint(run, signal_in, default
     assert {number: signal.getsignal(number) for number in default_handlers} == default_handlers
 
 
+@pytest.fixture
+def solve_for_each_lam(monkeypatch):
+    monkeypatch.setattr(paths, "can_follow", lambda problem, grid: False)
+
+
+@pytest.mark.usefixtures("solve_for_each_lam")
 def test_a_signal_between_two_solves_ends_a_path_with_what_it_has(run, signal_in):
     signal_in(SolveContext, "result", SIGTERM, call=2)
     flags = "--path", "1,0.5,0.2,0.1", "--out", "x.npy", "--table", "path.csv", "--json"
@@ -79,11 +85,9 @@ def test_a_signal_between_two_solves_ends_a_path_with_what_it_has(run, signal_in
     assert len(Path("path.csv").read_text().splitlines()) == 4
 
 
-@pytest.mark.parametrize("is_narrowed", [False, True])
+@pytest.mark.usefixtures("solve_for_each_lam")
 @pytest.mark.parametrize("flag", ["--path", "--cv"])
-def test_a_search_that_is_stopped_writes_a_fit(run, signal_in, monkeypatch, flag, is_narrowed):
-    if is_narrowed:
-        monkeypatch.setattr(paths, "_LARGE_MATRIX", 0)
+def test_a_search_that_is_stopped_writes_a_fit(run, signal_in, flag):
     signal_in(SolveContext, "result", SIGTERM, call=8)
     status, out, _ = run("fbs-lasso", "-problem_size", 60, flag, "--out", "x.npy", "--json")
     report = json.loads(out)

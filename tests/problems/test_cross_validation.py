@@ -13,9 +13,8 @@ from sklearn.metrics import roc_auc_score
 
 import tmacpy as tm
 from tmacpy._native import machine
-from tmacpy.drivers import _screened_path as screened_path
 from tmacpy.linalg import _storage
-from tmacpy.problems._glm import paths
+from tmacpy.problems._glm import following, grids
 from tmacpy.problems._glm.folds import Folds
 
 P = tm.problems
@@ -262,7 +261,7 @@ def test_options_that_cannot_act_warn():
 
 
 @pytest.mark.parametrize(
-    ("options", "narrows"),
+    ("options", "follows"),
     [
         ({"x0": None, "record": (), "time_limit": None}, True),
         ({"screening": False}, False),
@@ -270,12 +269,9 @@ def test_options_that_cannot_act_warn():
         ({"kernel": tm.kernels.Weighted(np.arange(1.0, 16))}, False),
     ],
 )
-def test_a_path_is_narrowed_only_where_its_options_still_act(monkeypatch, options, narrows):
-    walks, walk = [], screened_path.ScreenedPath.walk
-    monkeypatch.setattr(paths, "_LARGE_MATRIX", 0)
-    monkeypatch.setattr(screened_path.ScreenedPath, "walk", lambda *a: walks.append(1) or walk(*a))
+def test_a_path_is_followed_only_where_its_options_still_act(options, follows):
     found = P.path(P.lasso, *example("square"), 8, lam_ratio=0.3, **options)
-    assert (set(found.status), bool(walks)) == ({"converged"}, narrows)
+    assert (set(found.status), found.last.plan.name.startswith("path")) == ({"converged"}, follows)
 
 
 @pytest.mark.parametrize(
@@ -295,8 +291,10 @@ def test_threads_bounds_conversions_and_narrowing(monkeypatch, call):
     sizes, team = [], _storage.Team
     monkeypatch.setattr(machine, "usable_cores", lambda: 4)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    for module in _storage, screened_path:
+    for module in _storage, grids:
         monkeypatch.setattr(module, "Team", lambda size: sizes.append(size) or team(size))
+    watched = following.WatchedTeam
+    monkeypatch.setattr(following, "WatchedTeam", lambda size: sizes.append(size) or watched(size))
     A = np.random.default_rng(0).random((2000, 500))
     A[:, 0] *= 2
     call(A, np.arange(2000) % 2, 1)

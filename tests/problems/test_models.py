@@ -17,9 +17,8 @@ import tmacpy as tm
 from datasets.generate import SAMPLES
 from tmacpy import operators as op
 from tmacpy import schemes
-from tmacpy.drivers import _screened_path as screened_path
 from tmacpy.io._archive import write_archive
-from tmacpy.problems._glm import one_vs_rest, paths
+from tmacpy.problems._glm import one_vs_rest
 
 P = tm.problems
 REVIEWS = SAMPLES / "reviews.svm"
@@ -225,14 +224,12 @@ def test_problems_and_results_pickle():
         {"penalty_weight": np.r_[0, np.inf, np.arange(2, 40) / 20]},
     ],
 )
-def test_a_narrowed_path_is_the_plain_one(monkeypatch, form, problem, options):
+def test_a_followed_path_is_the_plain_one(form, problem, options):
     A, b = example("logistic" if problem == "l1_logistic" else "square", 200, 40, 0.8)
     A[:, 5] = A[:, 10]
-    plain = P.path(problem, A, b, 9, lam_ratio=0.03, tol=1e-10, **options)
-    monkeypatch.setattr(paths, "_LARGE_MATRIX", 0)
-    monkeypatch.setattr(screened_path, "_NEAR", 1.5)  # so that columns are missed
-    narrowed = P.path(problem, form(A), b, plain.lams, **options)
-    assert_allclose(narrowed.objective, plain.objective, rtol=1e-6)
-    assert np.all(narrowed.objective * (1 - narrowed.gap) <= plain.objective * (1 + 1e-12))
-    fitted = [A @ path.x.T + path.intercept for path in (narrowed, plain)]
+    plain = P.path(problem, A, b, 9, lam_ratio=0.03, tol=1e-10, method="coordinates", **options)
+    followed = P.path(problem, form(A), b, plain.lams, **options)
+    assert_allclose(followed.objective, plain.objective, rtol=1e-6)
+    assert np.all(followed.objective * (1 - followed.gap) <= plain.objective * (1 + 1e-12))
+    fitted = [A @ path.x.T + path.intercept for path in (followed, plain)]
     assert_allclose(*fitted, atol=0.02)

@@ -1,15 +1,22 @@
 """Where the useful lams lie: the lam that makes x zero, and the grid that starts there."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native.machine import default_threads
+from tmacpy._native.team import Team
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
+from tmacpy.drivers._options import OPTIONS, checked
+from tmacpy.drivers._parts import threads_for
+from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.following import has_plain_options
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 
 _HUGE_LAM = 1e100
@@ -38,7 +45,9 @@ def grid_of(problem: ParametricProblem, lams: Any, ratio: float | None) -> tuple
     is_sparse = top is not None
     if ratio is None:
         ratio = 0.01 if is_sparse else 0.1 / problem.design.shape[0]
-    grid = ((top if is_sparse else _trace(problem)) or 1.0) * np.geomspace(1, ratio, count)
+    grid = ((top if is_sparse else _trace(problem)) or 1.0) * ratio ** (
+        np.arange(count) / max(count - 1, 1)
+    )
     return 1 / grid if problem.lam_weighs_loss else grid, is_sparse
 
 
@@ -49,8 +58,38 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     if not problem.l1_ratio:
         return None
     # max |∂_j f| / v_j, at the best fit of the intercept and the unpenalized columns
-    weights = problem.penalty_weight
-    penalized = weights > 0
+    weights = None if problem.options.get("penalty_weight") is None else problem.penalty_weight
+    is_plain = has_plain_options(problem) and (weights is None or weights.all())
+    targets = problem.targets if is_plain else None
+    slopes = _fitted_slopes(problem) if targets is None else _null_slopes(problem, targets)
+    design, largest = problem.design, 0.0
+    if problem.intercept:
+        design = without_offsets(design)[0]
+    with Team(threads_for(None, design.nnz, default_threads)) as team:
+        for each in slopes:
+            gradient = np.abs(design.features()._multiply(each, team, transposed=True))
+            if weights is not None:
+                gradient = gradient[weights > 0] / weights[weights > 0]
+            largest = np.max(gradient, initial=largest)
+    if not largest < math.inf:
+        raise ValueError("the gradient at x = 0 overflows double precision; rescale the data")
+    return float(largest / problem.l1_ratio)
+
+
+def _null_slopes(problem: ParametricProblem, targets: list[Vector]) -> Iterator[Vector]:
+    """At x = 0 each loss has slopes in proportion to the mean of b less b, or to −b alone."""
+    checked({key: value for key, value in problem.options.items() if key in OPTIONS})  # type: ignore[arg-type]
+    weights = problem.sample_weight
+    shares = weights / weights.sum()
+    for b in targets:
+        residual = -b
+        for _ in range(2 * problem.intercept):  # the second takes out the rounding of the first
+            residual -= (shares * residual).sum()
+        yield weights * residual / (2 if problem.loss == "logistic" else 1)
+
+
+def _fitted_slopes(problem: ParametricProblem) -> Iterator[Vector]:
+    penalized = problem.penalty_weight > 0
     tol = min(_checks.number("tol", problem.options.get("tol", 1)), 1e-12)
     null = problem.with_options(
         penalty_weight=np.where(penalized, np.inf, 0), tol=tol, progress=False
@@ -58,11 +97,8 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     fit = _checked(null, null.solve(1.0))
     scores = np.column_stack([problem.matrix.matvec(x) for x in np.atleast_2d(fit.x.T)])
     scores += fit.intercept
-    largest = 0.0
     for slopes in row_losses.slopes(problem.loss, scores, problem.labels, fit.classes).T:
-        gradient = problem.matrix.rmatvec(problem.sample_weight * slopes)
-        largest = np.max(np.abs(gradient[penalized]) / weights[penalized], initial=largest)
-    return float(largest / problem.l1_ratio)
+        yield problem.sample_weight * slopes
 
 
 def _trace(problem: ParametricProblem) -> float:

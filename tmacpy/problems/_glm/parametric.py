@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from copy import copy
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +17,12 @@ from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._design import design_of
-from tmacpy.operators._labels import labels_of
+from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
+from tmacpy.problems._glm.model import LinearModel
+from tmacpy.problems._glm.one_vs_rest import _classes_of
+from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._threads import at_most_threads
 
 Problem = str | Callable[..., Result]
@@ -27,14 +30,14 @@ Problem = str | Callable[..., Result]
 # Options that start, watch or cut short one solve.
 LIMITS = "x0", "dual0", "max_epochs", "time_limit", "callback", "record"
 
-# The loss, and the l1_ratio of the penalty. Those of elastic_net are its defaults.
+# The loss, the l1_ratio and the penalty. Those of elastic_net are its defaults.
 _BUILT_IN = {
-    "l1_logistic": ("logistic", 1.0),
-    "lasso": ("square", 1.0),
-    "elastic_net": ("square", 0.5),
-    "l2_logistic": ("logistic", 0.0),
-    "l2_svm": ("squared-hinge", 0.0),
-    "svm": ("hinge", 0.0),
+    "l1_logistic": ("logistic", 1.0, "l1"),
+    "lasso": ("square", 1.0, "l1"),
+    "elastic_net": ("square", 0.5, "elastic-net"),
+    "l2_logistic": ("logistic", 0.0, "l2"),
+    "l2_svm": ("squared-hinge", 0.0, "margin"),
+    "svm": ("hinge", 0.0, "margin"),
 }
 
 
@@ -46,6 +49,8 @@ class ParametricProblem:
     ) -> None:
         self.function, self.b, self.options = function, b, options
         self.design = design_of(A)
+        self.held_out: tuple[Vector | None, Any, float] | None = None
+        """Of a fold: the weights of all samples, those held out, and the factor on the others."""
         self.deadline = math.inf
         if (limit := options.get("time_limit")) not in (None, math.inf):
             self.deadline = time.perf_counter() + _checks.number("time_limit", limit)
@@ -80,6 +85,36 @@ class ParametricProblem:
         return labels_of(self.b, count)
 
     @property
+    def intercept(self) -> bool:
+        return _checks.flag("intercept", self.options.get("intercept", False))
+
+    @property
+    def model(self) -> LinearModel:
+        """At lam = 1."""
+        penalty, weights = _BUILT_IN[self.function.__name__][2], self.options.get("penalty_weight")
+        return LinearModel(self.loss, penalty, 1.0, self.l1_ratio, penalty_weight=weights)
+
+    @cached_property
+    def classes(self) -> Any:
+        """The distinct labels; None for a regression."""
+        if self.loss == "square":
+            return None
+        return _classes_of(self.labels, Samples(self.design, self.b, False, None, True))
+
+    @property
+    def targets(self) -> list[Vector] | None:
+        """The b of each fit: ±1 for a class against the rest. None if a class has no weight."""
+        if self.classes is None:
+            return [self.labels]
+        present = self.labels
+        if self.options.get("sample_weight") is not None:
+            present = present[self.sample_weight > 0]
+            if len(distinct(present)) < len(self.classes):
+                return None
+        positive = self.classes[1:] if len(self.classes) <= 2 else self.classes
+        return [np.where(self.labels == label, 1.0, -1.0) for label in positive] or None
+
+    @property
     def sample_weight(self) -> Vector:
         given, count = self.options.get("sample_weight"), self.design.shape[0]
         return np.ones(count) if given is None else _checks.sample_weight(given, count)
@@ -104,6 +139,8 @@ class ParametricProblem:
     def with_options(self, **options: Any) -> Self:
         changed = copy(self)
         changed.options = self.options | options
+        if "sample_weight" in options:
+            changed.held_out = None
         return changed
 
     def without_limits(self) -> Self:
@@ -118,7 +155,10 @@ class ParametricProblem:
         kept = self.sample_weight
         total = kept.sum()
         kept[held] = 0
-        return self.with_options(sample_weight=kept * total / kept.sum())
+        fold = self.with_options(sample_weight=kept * total / kept.sum())
+        is_weighted = self.options.get("sample_weight") is not None
+        fold.held_out = self.sample_weight if is_weighted else None, held, total / kept.sum()
+        return fold
 
 
 class UserProblem(ParametricProblem):
@@ -215,10 +255,12 @@ def bind(
             f"a built-in one; not {type(function).__name__}"
         )
     is_built_in = any(function is getattr(models, name) for name in _BUILT_IN)
-    is_exported = any(function is getattr(problems, name) for name in problems.__all__)
+    is_exported = not is_built_in and any(
+        function is getattr(problems, name) for name in problems.__all__
+    )
     if is_exported and list(inspect.signature(function).parameters)[:3] != ["A", "b", "lam"]:
         _checks.choice("problem", function.__name__, _BUILT_IN)
-    keywords = keywords_of(function) - {"A", "b"} if is_built_in else _named_keywords(function)
+    keywords = _own_keywords(function) if is_built_in else _named_keywords(function)
     for key in options:
         is_taken = key != "lam" and (keywords is None or key in keywords)
         if not (is_taken or key in shared):
@@ -233,6 +275,11 @@ def bind(
             yield ParametricProblem(function, A, b, options)
         else:
             yield UserProblem(function, A, b, options, caller.__name__)
+
+
+@cache
+def _own_keywords(built_in: Callable[..., Any]) -> set[str]:
+    return keywords_of(built_in) - {"A", "b"}
 
 
 def _named_keywords(function: Callable[..., Any]) -> set[str] | None:

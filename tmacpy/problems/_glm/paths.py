@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
+from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
-from tmacpy.drivers._screened_path import ScreenedPath
-from tmacpy.problems._glm import linear_models as models
+from tmacpy.problems._glm.following import Stretch, can_follow, follow
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
-from tmacpy.problems._glm.parametric import LIMITS, ParametricProblem, Problem, UserProblem, bind
+from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
+from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
 
 STOPS = Status.INTERRUPTED, Status.TIME_LIMIT
-_LONG_PATH, _LARGE_MATRIX = 8, 1_000_000
+_FIELDS = "intercept", "objective", "gap", "nonzeros"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +57,7 @@ class Path:
     nonzeros: Any
     status: tuple[Status, ...]
     last: Result
+    _failed: dict[int, Result] = field(default_factory=dict)  # by place, those not converged
 
     def __repr__(self) -> str:
         converged = self.status.count(Status.CONVERGED)
@@ -157,57 +159,118 @@ def path(
     >>> found.x.toarray().round(3).tolist()
     [[0.0, 0.0], [2.0, 0.0], [3.0, 1.0]]
     """
-    fields, rows = ("intercept", "objective", "gap", "nonzeros"), []
     with bind(path, problem, A, b, options) as bound:
-        grid, _ = grid_of(bound, lams, lam_ratio)
-        for result in walk(bound, grid):
-            used = np.flatnonzero((flat := result.x.ravel()) != 0)
-            x = sp.csr_array((flat[used], used, [0, len(used)]), (1, len(flat)))
-            rows.append((x, result.status, *(getattr(result, field) for field in fields)))
-    xs, statuses, *columns = zip(*rows, strict=True)
+        return trace(bound, grid_of(bound, lams, lam_ratio)[0])
+
+
+def trace(problem: ParametricProblem, grid: Vector) -> Path:
+    """The path up to a lam that is interrupted or runs out of time."""
+    stretches = _stretches(problem, grid)
+    if _certified(problem, stretches) == len(grid):
+        return _joined(stretches, grid, _result(problem, stretches, len(grid) - 1))
+    rows, failed = [], {}
+    for k, result in enumerate(_results(problem, grid, stretches)):
+        used = np.flatnonzero((flat := result.x.ravel()) != 0)
+        rows.append((flat[used], used, result.status, *(getattr(result, key) for key in _FIELDS)))
+        if result.status != Status.CONVERGED:
+            failed[k] = result
+    values, indices, statuses, *columns = zip(*rows, strict=True)
+    starts = np.cumsum([0, *map(len, indices)])
     return Path(
         lams=grid[: len(rows)],
-        x=sp.vstack(xs, format="csr"),
+        x=sp.csr_array(
+            (np.concatenate(values), np.concatenate(indices), starts), (len(rows), len(flat))
+        ),
         status=statuses,
         last=result,
-        **{field: np.array(column) for field, column in zip(fields, columns, strict=True)},
+        _failed=failed,
+        **{key: np.array(column) for key, column in zip(_FIELDS, columns, strict=True)},
     )
 
 
 def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
     """The solution at each lam, up to one that is interrupted or runs out of time."""
-    if _suits_screening(problem, grid):
-        options = problem.without_limits().options
-        rows = {key: options[key] for key in ("intercept", "sample_weight") if key in options}
-        f = models.LOSSES[problem.loss](problem.matrix, problem.labels, **rows)
-        screened = ScreenedPath(problem.function, f, problem.labels, problem.l1_ratio, options)
-        yield from screened.walk(grid)
-        return
+    return _results(problem, grid, _stretches(problem, grid))
+
+
+def _stretches(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
+    """What a follower finds for each class; nothing where the options rule it out."""
+    stretches: list[Stretch] = []
+    for b in (problem.targets or ()) if can_follow(problem, grid) else ():
+        stretches.append(follow(problem, b, grid))
+        if stretches[-1].stop:
+            break
+    return stretches
+
+
+def _solved(problem: ParametricProblem, stretches: list[Stretch]) -> int:
+    """How many lams have a point for all classes."""
+    is_multiclass = bool(stretches) and problem.classes is not None and len(problem.classes) > 2
+    if is_multiclass and len(stretches) < len(problem.classes):
+        return 0
+    return min((len(stretch.points) for stretch in stretches), default=0)
+
+
+def _certified(problem: ParametricProblem, stretches: list[Stretch]) -> int:
+    """A follower's gap proves nothing of unpenalized columns. There its points are only starts."""
+    has_weights = problem.options.get("penalty_weight") is not None
+    if stretches and has_weights and not problem.penalty_weight.all():
+        return 0
+    return _solved(problem, stretches)
+
+
+def _results(
+    problem: ParametricProblem, grid: Vector, stretches: list[Stretch]
+) -> Iterator[Result]:
+    """The lams that the stretches leave each get a solve, from the nearest point that is known."""
+    solved, certified = _solved(problem, stretches), _certified(problem, stretches)
+    is_interrupted = any(stretch.stop == Status.INTERRUPTED for stretch in stretches)
     result = None
-    for lam in grid:
-        result = problem.solve(lam, result)
+    for k, lam in enumerate(grid):
+        start: Any = _result(problem, stretches, k) if k < solved else result
+        if k == solved and len(stretches) == 1 and stretches[0].stop and solved:
+            start = stretches[0].start
+        if k < certified:
+            result = start
+        elif is_interrupted:
+            result = problem.with_options(max_epochs=0).solve(lam, start)
+            message = "interrupted before the path was complete"
+            result = replaced(result, status=Status.INTERRUPTED, message=message, stalled=False)
+        else:
+            result = problem.solve(lam, start)
         yield result
         if result.status in STOPS:
             return
 
 
-def _suits_screening(problem: ParametricProblem, grid: Vector) -> bool:
-    """A screened path solves other problems on the way, so options about one solve rule it out."""
-    options = problem.options
-    if isinstance(problem, UserProblem) or not problem.l1_ratio or grid.min() == 0:
-        return False
-    if len(grid) < _LONG_PATH or problem.matrix.nnz < _LARGE_MATRIX:
-        return False
-    is_limited = problem.deadline < np.inf or any(
-        _is_given(options.get(key)) for key in LIMITS if key != "time_limit"
+def _result(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
+    if len(stretches) == 1:
+        return stretches[0].result(k, problem.classes)
+    results = [stretch.result(k, None) for stretch in stretches]
+    return joined_classes(results, problem.classes, sum(each.seconds for each in results))
+
+
+def _joined(stretches: list[Stretch], grid: Vector, last: Result) -> Path:
+    """As `OneVsRest` joins the classes, for all lams at once."""
+    points = np.column_stack([stretch.points for stretch in stretches])
+    x, intercept, objective = stretches[0].x, points["intercept"], points["objective"].sum(axis=1)
+    gap = points["gap"][:, 0].copy()
+    if (count := len(stretches)) > 1:
+        n, x = x.shape[1], sp.hstack([stretch.x for stretch in stretches], format="csr")
+        columns = x.indices.astype(np.intp)
+        x = sp.csr_array((x.data, columns % n * count + columns // n, x.indptr), x.shape)
+        x.sort_indices()
+        gap = (points["gap"] * points["objective"]).sum(axis=1) / np.where(objective, objective, 1)
+    return Path(
+        lams=grid,
+        x=x,
+        intercept=(intercept if count > 1 else intercept[:, 0]).copy(),
+        objective=objective,
+        gap=gap,
+        nonzeros=points["nonzeros"].sum(axis=1),
+        status=(Status.CONVERGED,) * len(grid),
+        last=last,
     )
-    keeps_all_columns = (
-        options.get("method") == "arock"
-        or any(options.get(key) not in (None, True) for key in ("screening", "working_set"))
-        or not isinstance(options.get("kernel", ""), str)  # it may hold a weight for each column
-    )
-    is_one_fit = problem.loss == "square" or len(np.unique(problem.labels)) == 2
-    return is_one_fit and not (is_limited or keeps_all_columns)
 
 
 def _is_given(value: Any) -> bool:

@@ -1,0 +1,20 @@
+from typing import Any
+
+import numpy as np
+
+from tmacpy._checks import Vector
+from tmacpy.operators import Penalty
+from tmacpy.schemes._path.rows import Rows
+from tmacpy.schemes._path.sieve import Sieve
+
+POINT: np.dtype[Any]
+PLANS: tuple[str, ...]
+
+class Follower:
+    def __init__(
+        self, rows: Rows, penalty: Penalty, sieve: Sieve | None, gram: tuple[Vector, Vector] | None
+    ) -> None: ...
+    @property
+    def solved(self) -> int: ...
+    def follow(self, lams: Vector, tol: float) -> tuple[Any, Vector, Any]: ...
+    def point(self) -> Vector: ...

@@ -1,0 +1,579 @@
+"""Follows the solutions of min F(x) = f(A x) + lam g(x) from one lam to the next.
+
+`_solve` has these steps, on a working set W of columns that only grows:
+
+1. Prediction. x, the gradient and the dual point are extrapolated from the last two solutions:
+   in lam for a quadratic loss, where that is exact until the support changes, and else in log lam.
+   The columns that this brings to their threshold join W.
+2. A Newton step on W, by the model. Its Hessian is taken anew only once the steps that its age has
+   cost add up to the price of a new one.
+3. The gradient on W, from the rows; and from it the duality gap, as if W had all columns.
+4. If that is within the tolerance, the sieve finds the other columns that have a term in the gap.
+   They join W, and the gap is then that of the whole problem. Otherwise, back to step 2.
+
+Where least squares has the Gram matrix H of all columns, step 3 needs no rows. From an anchor x₀ at
+which they were evaluated, the gradient is g₀ + H (x − x₀). Its entry j is off by at most γ ‖a_j‖ R,
+and the loss by γ R², for γ = (4 + √m) ε and R = ‖r₀‖ + Σ ‖a_k‖ |x_k − x₀_k|. The gap includes these
+errors. Once they are not far under the tolerance, the rows are evaluated again.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, copysign, fabs, log, sqrt
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from tmacpy._native.memory cimport Arena, address, copy, resized
+from tmacpy._native.primitives cimport clock_seconds
+from tmacpy._native.ranking cimport Ranked, select_ranked
+from tmacpy.linalg.interface cimport Indices, column_cost, column_dot, indices_of
+from tmacpy.operators._proximable.penalty_view cimport PenaltyView
+from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
+from tmacpy.schemes._path.models cimport ColumnModel, GramModel, Model
+from tmacpy.schemes._path.rows cimport Rows
+from tmacpy.schemes._path.secants cimport Secants
+from tmacpy.schemes._path.sieve cimport Candidate, Sieve
+from tmacpy.schemes.interface cimport Coordinate, step_for
+
+import numpy as np
+
+POINT = np.dtype([
+    ("epochs", np.int64),
+    ("seconds", np.float64),
+    ("objective", np.float64),
+    ("gap", np.float64),
+    ("residual", np.float64),
+    ("nonzeros", np.int64),
+    ("intercept", np.float64),
+    ("plan", np.int64),
+])
+PLANS = "path-gram", "path-growing-gram", "path-columns"
+
+cdef double LONGEST_STEP = 0.5  # a lam under this part of the last is reached by way of others
+cdef double ROUGH_GAP = 1e-2  # to which those are solved
+cdef double FORCING = 0.02  # of the gap, what a step by an inexact model aims at
+cdef double DAMPING = 0.1
+cdef double FORESIGHT = 0.98  # of its threshold, the predicted gradient at which a column joins
+cdef int MOST_EPOCHS = 200, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
+# A Gram matrix gives way to columns once it has this many entries for each of theirs.
+cdef double DENSE_GRAM_RATIO = 3, SPARSE_GRAM_RATIO = 8
+cdef Py_ssize_t LARGEST_GRAM = 4000
+cdef double NS_PER_DENSE_ENTRY = 0.15, NS_PER_SPARSE_ENTRY = 0.5, NS_PER_ROW = 6
+
+
+cdef struct Record:  # as POINT
+    long long epochs
+    double seconds, objective, gap, residual
+    long long nonzeros
+    double intercept
+    long long plan
+
+
+cdef struct Point:  # on the working set
+    double* x
+    double* gradient
+
+
+cdef class WorkingGap(FenchelGap):
+    """The gap of the columns of a working set, from their products with the rows' dual point.
+
+    An unpenalized column counts with |x_j G_j|, which is no proof unless it is the intercept's.
+    """
+
+    cdef Rows rows
+    cdef Coordinate* coordinates
+    cdef double penalty_value
+    cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
+
+    def __init__(self, Rows rows, Penalty penalty):
+        super().__init__(penalty, rows.loss.size, False)  # the rows have balanced the dual point
+        self.rows = rows
+        self.coordinates = <Coordinate*>self.arena.take(rows.loss.size, sizeof(Coordinate))
+
+    cdef double at(
+        self, Point point, Py_ssize_t count, const double* norms, double error
+    ) except? -1 nogil:
+        """Each G_j is taken to be error · norms[j] further from 0 than it seems."""
+        cdef double gradient, radius, step, move
+        cdef Py_ssize_t k
+        self.x = point.x
+        self.n_notable = 0
+        self.penalty_value = self.movement = 0
+        for k in range(count):
+            gradient = point.gradient[k] + copysign(error * norms[k], point.gradient[k])
+            radius = self.penalty.zero_radius(k)
+            if point.x[k] == 0 and fabs(gradient) <= radius:
+                continue
+            self.coordinates[self.n_notable] = Coordinate(k, radius, norms[k], gradient)
+            self.notable[self.n_notable] = &self.coordinates[self.n_notable]
+            self.n_notable += 1
+            self.penalty_value += self.penalty.value_at(k, point.x[k])
+            step = step_for(norms[k] * norms[k])
+            move = point.x[k] - self.penalty.prox_at(k, point.x[k] - step * point.gradient[k], step)
+            self.movement += move * move / step
+        return self.evaluate()
+
+    cdef int correlate(self) except -1 nogil:
+        return 0
+
+    cdef double sum_row_gaps(self) except? -1 nogil:
+        return self.rows.gap(self.scale)
+
+    cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
+        return limit == 0
+
+
+cdef class Follower:
+    """`penalty` is g, which is 0 at 0. W starts with the columns that have no threshold.
+
+    Without a sieve it starts with all. `gram` may then hold the matrix [A 1]ᵀ diag(w) [A 1] of a
+    quadratic loss, and the ‖a_j‖ that bound its rounding.
+    """
+
+    cdef Rows rows
+    cdef Loss loss
+    cdef PenaltyView penalty  # lam g on W
+    cdef Sieve sieve
+    cdef Model model
+    cdef bint has_columns  # whether that is a ColumnModel
+    cdef WorkingGap certificate
+    cdef Secants secants
+    cdef Arena arena, scratch
+    # W, and what is known of its columns.
+    cdef Py_ssize_t* columns
+    cdef Py_ssize_t count, entries
+    cdef Py_ssize_t constant  # the place of the intercept
+    cdef double* norms
+    cdef Point now, start  # `start` is where the last step began
+    cdef double* expected  # the gradient that the model promised for it
+    # The last two solutions.
+    cdef Point last, before
+    cdef double last_lam, before_lam
+    cdef double* last_dual
+    cdef double* before_dual
+    # With the Gram matrix of all columns.
+    cdef object gram_arrays
+    cdef const double* gram
+    cdef Point anchor
+    cdef double anchor_value, error  # the loss there; γ R
+    # The solve in progress.
+    cdef double lam, tol, objective, gap
+    cdef int epochs
+    cdef bint has_started, has_left_out  # the latter, a column over its threshold
+    # What earlier solves have shown.
+    cdef double stiffness  # the true curvature over the model's
+    cdef double wasted  # nanoseconds of steps that a new model would have saved
+    cdef double first_gap  # after the prediction's step
+    cdef double caution  # a factor on the sweeps' targets
+    # The nonzeros of the solutions of this call.
+    cdef readonly Py_ssize_t solved
+    cdef double* found_values
+    cdef Py_ssize_t* found_columns
+    cdef Py_ssize_t n_found, room
+
+    def __init__(self, Rows rows not None, Penalty penalty not None, Sieve sieve, gram):
+        cdef Py_ssize_t j, n = rows.loss.columns.n_stored
+        self.rows, self.loss, self.sieve = rows, rows.loss, sieve
+        self.arena, self.scratch = Arena(), Arena()
+        self.penalty = PenaltyView(penalty, n)
+        self.certificate, self.secants = WorkingGap(rows, self.penalty), Secants(self.penalty)
+        self.model = GramModel(rows, self.penalty, gram and gram[0])
+        self.columns, self.norms = self.arena.indices(n + 1), self.arena.doubles(n + 1)
+        self.now, self.start, self.anchor = self._point(), self._point(), self._point()
+        self.last, self.before, self.expected = self._point(), self._point(), self._point().x
+        self.last_dual = self.arena.doubles(rows.count)
+        self.before_dual = self.arena.doubles(rows.count)
+        self.stiffness = self.caution = self.first_gap = 1
+        if gram is not None:
+            self.gram_arrays, self.gram = gram, <const double*>address(gram[0])
+            copy(self.norms, <const double*>address(gram[1]), n + 1)
+        for j in range(n if sieve is None or sieve.weights != NULL else 0):
+            if sieve is None or penalty.zero_radius(j) == 0:
+                self._add(j)
+        self.constant = self.count
+        if self.loss.intercept:
+            self._add(n)
+
+    def __dealloc__(self):
+        free(self.found_values)
+        free(self.found_columns)
+
+    cdef Point _point(self) except *:
+        return Point(self.arena.doubles(self.loss.size), self.arena.doubles(self.loss.size))
+
+    def follow(self, lams, double tol):
+        """Solves for the lams in turn, up to one that fails to be certified, or a stop.
+
+        Returns a POINT for each that was, and their nonzeros and columns, one after the other.
+        """
+        points = np.empty(len(lams), POINT)
+        cdef Record* records = <Record*>address(points)
+        cdef const double* grid = <const double*>address(lams)
+        cdef Py_ssize_t done = 0, count = len(lams)
+        cdef double started
+        self.n_found = 0
+        with nogil:
+            while done < count and grid[done] > 0:
+                started = clock_seconds()
+                if not self._reach(grid[done], grid[min(done + 1, count - 1)], tol):
+                    break
+                self._record(&records[done], clock_seconds() - started)
+                done = self.solved = done + 1
+        values, columns = np.empty(self.n_found), np.empty(self.n_found, np.intp)
+        if self.n_found:
+            memcpy(address(values), self.found_values, self.n_found * sizeof(double))
+            memcpy(address(columns), self.found_columns, self.n_found * sizeof(Py_ssize_t))
+        return points[:done], values, columns
+
+    def point(self):
+        """The current x, without the intercept."""
+        x = np.zeros(self.loss.size)
+        cdef double* entries = <double*>address(x)
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            entries[self.columns[k]] = self.now.x[k]
+        return x[: self.loss.columns.n_stored]
+
+    cdef int _record(self, Record* record, double seconds) except -1 nogil:
+        cdef Py_ssize_t k, first = self.n_found
+        if self.room < first + self.count:
+            self.room = 2 * (first + self.count)
+            self.found_values = <double*>resized(self.found_values, self.room * sizeof(double))
+            self.found_columns = <Py_ssize_t*>resized(
+                self.found_columns, self.room * sizeof(Py_ssize_t)
+            )
+        for k in range(self.count):
+            if self.now.x[k] != 0 and self.columns[k] < self.loss.columns.n_stored:
+                self.found_values[self.n_found] = self.now.x[k]
+                self.found_columns[self.n_found] = self.columns[k]
+                self.n_found += 1
+        record[0] = Record(
+            self.epochs, seconds, self.objective, self.gap,
+            sqrt(self.certificate.movement / (2 * self.objective)) if self.gap else 0,
+            self.n_found - first, self.now.x[self.constant] if self.loss.intercept else 0,
+            0 if self.gram != NULL else 1 + self.has_columns,
+        )
+        return 0
+
+    # The working set
+
+    cdef inline Indices _working_set(self) noexcept nogil:
+        return indices_of(self.columns, self.count)
+
+    cdef void _add(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k = self.count
+        self.columns[k] = j
+        if self.gram == NULL:
+            self.norms[k] = sqrt(self.loss.lipschitz_at(j))
+        self.now.x[k] = self.start.x[k] = self.last.x[k] = self.before.x[k] = 0
+        self.count += 1
+        self.entries += column_cost(&self.loss.columns, j)
+        self.penalty.coordinates = self._working_set()
+
+    cdef int _admit(self, double lam) except -1 nogil:
+        """Takes in the near columns that are over their threshold at lam, and counts them.
+
+        W at most doubles, by those that are furthest over.
+        """
+        cdef Candidate** near = self.sieve.near
+        cdef Candidate* each
+        cdef Py_ssize_t k, count = 0, most = max(self.count, LEAST_INTAKE)
+        self.scratch.rewind()
+        cdef Ranked* over = <Ranked*>self.scratch.take(self.sieve.n_near, sizeof(Ranked))
+        for k in range(self.sieve.n_near):
+            if fabs(near[k].gradient) > lam * near[k].radius:
+                over[count] = Ranked(-fabs(near[k].gradient) / near[k].radius, k)
+                count += 1
+        self.has_left_out = count > most
+        select_ranked(over, count, most)
+        count = min(count, most)
+        for k in range(count):
+            each = near[over[k].index]
+            each.radius = INFINITY
+            self.now.gradient[self.count] = each.gradient
+            self.last.gradient[self.count] = column_dot(
+                &self.loss.columns, each.index, self.last_dual
+            )
+            self._add(each.index)
+        most = 0
+        for k in range(self.sieve.n_near):
+            near[most] = near[k]
+            most += near[k].radius < INFINITY
+        self.sieve.n_near = most
+        return <int>count
+
+    # From one lam to the next
+
+    cdef int _reach(self, double lam, double next_lam, double tol) except -1 nogil:
+        """Returns whether the solution at lam is certified."""
+        cdef double between
+        self.epochs = 0
+        if not self.has_started:
+            self._begin(lam)
+        while lam < LONGEST_STEP * LONGEST_STEP * self.last_lam:
+            between = LONGEST_STEP * self.last_lam
+            if not self._solve(between, LONGEST_STEP * between, max(tol, ROUGH_GAP)):
+                return False
+        return self._solve(lam, next_lam, tol)
+
+    cdef int _begin(self, double lam) except -1 nogil:
+        """x = 0, with its intercept, stands as the solution at the lam that makes it so."""
+        cdef double radius, imbalance = INFINITY
+        cdef Py_ssize_t k
+        self.has_started = True
+        self.penalty.factor = 1
+        while True:
+            self.rows.move_to(self._working_set(), self.now.x, self.constant)
+            if not 0 < fabs(self.rows.positive - self.rows.negative) < imbalance / 2:
+                break
+            imbalance = fabs(self.rows.positive - self.rows.negative)
+        self._read_rows()
+        self.rows.measure()
+        for k in range(self.count):
+            if (radius := self.penalty.zero_radius(k)) > 0:
+                self.last_lam = max(self.last_lam, fabs(self.now.gradient[k]) / radius)
+        if self.sieve is not None:
+            self.sieve.check(self.rows.dual, lam, 0.8 * lam)
+            for k in range(self.sieve.n_near):
+                radius = self.sieve.near[k].radius
+                self.last_lam = max(self.last_lam, fabs(self.sieve.near[k].gradient) / radius)
+        if not self.last_lam < INFINITY:
+            self.last_lam = 0
+        self._remember(self.last_lam)
+        self.before_lam = 0
+        return 0
+
+    cdef void _remember(self, double lam) noexcept nogil:
+        self.last, self.before = self.before, self.last
+        self.last_dual, self.before_dual = self.before_dual, self.last_dual
+        self.before_lam, self.last_lam = self.last_lam, lam
+        copy(self.last.x, self.now.x, self.count)
+        copy(self.last.gradient, self.now.gradient, self.count)
+        if self.sieve is not None:
+            copy(self.last_dual, self.rows.dual, self.rows.count)
+
+    cdef int _solve(self, double lam, double next_lam, double tol) except -1 nogil:
+        cdef double best = INFINITY
+        cdef int idle = 0, first_epoch = self.epochs
+        cdef bint looks_near = self.sieve is not None, is_predicted
+        cdef Py_ssize_t known
+        self.lam, self.tol, self.penalty.factor = lam, tol, lam
+        if self.rows.team.stopping():
+            return False
+        is_predicted = self._predict()
+        if is_predicted:
+            self._step(self.first_gap)
+        self.secants.clear(self.count)
+        for _ in range(MOST_EPOCHS):
+            if is_predicted or self.epochs > first_epoch:
+                self._evaluate()
+            if self.rows.team.stopping():
+                return False
+            known = self.count
+            self.has_left_out = False
+            if looks_near:
+                self.sieve.check_near(self.rows.dual)
+                looks_near = self._admit(lam) > 0
+            self._judge(False)
+            if self.epochs == first_epoch + 1:
+                self.first_gap = self.gap
+            if self.gap <= 2 * tol and not self.has_left_out:
+                self._judge(True)
+            if self.gap <= tol and self.sieve is not None and not self.has_left_out:
+                self.sieve.check(self.rows.dual, lam, max(min(2 * next_lam - lam, lam), lam / 2))
+                if self._admit(lam):
+                    looks_near = True
+                    self._judge(False)
+            if self.rows.team.stopping():  # a check may be incomplete
+                return False
+            if self.gap <= tol and not self.has_left_out:
+                self._remember(lam)
+                return True
+            idle = 0 if self.gap < best / 2 or self.count > known else idle + 1
+            best = self.gap if idle == 0 else best
+            if idle == MOST_IDLE_EPOCHS or not self.objective < INFINITY:
+                return False
+            if self.epochs > first_epoch:
+                self._learn(known, self.epochs - first_epoch, idle)
+            self._step(self.gap)
+        return False
+
+    cdef int _predict(self) except -1 nogil:
+        """Returns whether a step is due at once; else the rows are still those of x."""
+        cdef double t, last = self.last_lam, before = self.before_lam
+        cdef double* dual = self.before_dual
+        cdef Py_ssize_t k
+        if not (before > 0 and last > 0 and before != last and self.lam != last):
+            return False
+        if self.loss.quadratic:
+            t = (self.lam - last) / (last - before)
+        else:
+            t = log(self.lam / last) / log(last / before)
+        t = max(0.0, min(t, 2.0))
+        for k in range(self.count):
+            self.now.x[k] = self.last.x[k] + t * (self.last.x[k] - self.before.x[k])
+            self.now.gradient[k] = self.last.gradient[k] + t * (
+                self.last.gradient[k] - self.before.gradient[k]
+            )
+        if self.sieve is not None and self.sieve.n_near:
+            for k in range(self.rows.count):
+                dual[k] = self.last_dual[k] + t * (self.last_dual[k] - dual[k])
+            self.sieve.check_near(dual)
+            self._admit(FORESIGHT * self.lam)
+        return True
+
+    # Steps
+
+    cdef int _step(self, double gap) except -1 nogil:
+        """A Newton step from a point with about this gap."""
+        cdef Py_ssize_t k, count = self.count
+        cdef double ratio = SPARSE_GRAM_RATIO if self.loss.columns.offsets else DENSE_GRAM_RATIO
+        cdef double goal = self.tol / 3, scale = self.stiffness
+        cdef bint is_large = count > LARGEST_GRAM or count * count > ratio * self.entries
+        if is_large and self.gram == NULL and not self.has_columns:
+            self.has_columns = True
+            with gil:
+                self.model = ColumnModel(self.rows, self.penalty)
+        if not self.loss.quadratic:
+            goal = max(goal, FORCING * gap)
+            self.model.damping = DAMPING * min(gap, 1.0)
+        if self.model.is_stale:
+            self.wasted = 0
+            self.stiffness = scale = 1
+        cdef double target = self._target(goal)
+        copy(self.start.x, self.now.x, count)
+        for k in range(count):
+            self.start.gradient[k] = self.now.gradient[k]
+            self.expected[k] = self.now.gradient[k] / scale
+        self.penalty.factor = self.lam / scale
+        self.model.step(self._working_set(), self.now.x, self.expected, target / scale)
+        self.penalty.factor = self.lam
+        for k in range(count):
+            self.expected[k] *= scale
+        self.epochs += 1
+        return 0
+
+    cdef double _target(self, double goal) noexcept nogil:
+        """The movement Σ e_j² / ‖a_j‖² at which gradients that are off by e_j give this gap.
+
+        An ℓ1 term has the gap max(e_j / radius_j) · penalty; a curvature c has Σ e_j² / (2 c_j).
+        """
+        cdef double least_radius = INFINITY, least_curvature = INFINITY, energy = 0, value = 0
+        cdef double radius, curvature, step, objective, size = 0
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            step = step_for(self.norms[k] * self.norms[k])
+            radius, curvature = self.penalty.zero_radius(k), self.penalty.piece_at(k, 1).curvature
+            if curvature > 0:
+                least_curvature = min(least_curvature, curvature * step)
+            elif radius > 0:
+                least_radius = min(least_radius, radius * radius * step)
+            if self.now.x[k] != 0:
+                value += self.penalty.value_at(k, self.now.x[k])
+                energy += self.now.x[k] * self.now.x[k] / step
+                size += 1
+        objective = self.rows.value + value
+        if least_curvature < INFINITY:
+            value = goal * objective * least_curvature
+        elif least_radius < INFINITY:
+            value = least_radius * (1 + size / 8) * (goal / max(value / objective, 0.01)) ** 2
+        else:
+            value = goal * goal * objective
+        return max(self.caution * value, 16 * DBL_EPSILON * DBL_EPSILON * (energy + objective))
+
+    cdef int _learn(self, Py_ssize_t known, int epochs, int idle) except -1 nogil:
+        """Compares the last step, in the first `known` columns, with what the model promised."""
+        cdef double step, found = 0, promised = 0
+        cdef Py_ssize_t k
+        if idle or (self.loss.quadratic and known == self.count):
+            self.caution = max(self.caution / 10, 1e-12)
+        if self.loss.quadratic:
+            return 0
+        for k in range(known):
+            step = self.now.x[k] - self.start.x[k]
+            found += step * (self.now.gradient[k] - self.start.gradient[k])
+            promised += step * (self.expected[k] - self.start.gradient[k])
+        if epochs > 2:
+            self.wasted += NS_PER_ROW * self.rows.count + 2 * self.entries * (
+                NS_PER_SPARSE_ENTRY if self.loss.columns.offsets else NS_PER_DENSE_ENTRY
+            )
+        if idle > 1 or self.wasted > self.model.renewal_cost(self.count, self.entries):
+            self.model.is_stale = True
+        if not (found > 0 and promised > 0):
+            return self.secants.clear(self.count)
+        if found > 3 * promised:  # so far past the minimum that the secant is no guide
+            for k in range(known):
+                step = self.now.x[k] - self.start.x[k]
+                self.now.x[k] = self.start.x[k] + max(promised / found, 0.1) * step
+            self.model.is_stale = True
+            self._evaluate()
+            return self.secants.clear(self.count)
+        self.stiffness *= sqrt(max(found / promised, 0.25))
+        if known < self.count or self.secants.size < self.count:
+            return self.secants.clear(self.count)
+        return self.secants.improve(
+            self.now.x, self.now.gradient, self.start.x, self.start.gradient
+        )
+
+    # The gradient and the gap
+
+    cdef int _evaluate(self) except -1 nogil:
+        if self.gram == NULL or not self._read_gram():
+            self.rows.move_to(self._working_set(), self.now.x, self.constant)
+            self._read_rows()
+        return 0
+
+    cdef int _read_rows(self) except -1 nogil:
+        self.rows.products.multiply_transposed(
+            &self.loss.columns, self._working_set(), self.rows.dual, self.now.gradient
+        )
+        if self.loss.intercept:
+            self.now.gradient[self.constant] = 0
+        self.error = 0
+        if self.loss.quadratic:
+            self.rows.measure()
+        if self.gram != NULL:
+            copy(self.anchor.x, self.now.x, self.count)
+            copy(self.anchor.gradient, self.now.gradient, self.count)
+            self.anchor_value = self.rows.value
+        return 0
+
+    cdef bint _read_gram(self) noexcept nogil:
+        """The gradient and the loss from the anchor. Returns whether they are accurate enough."""
+        cdef Py_ssize_t k, count = self.count, stride = self.loss.columns.n_stored + 1
+        cdef double* gradient = self.now.gradient
+        cdef double change, radius, value = self.anchor_value, reach = sqrt(2 * self.anchor_value)
+        cdef double penalty = 0, worst = 0
+        copy(gradient, self.anchor.gradient, count)
+        for k in range(count):
+            change = self.now.x[k] - self.anchor.x[k]
+            if k == self.constant:  # which is last, and takes its best value
+                change = -gradient[k] / self.gram[k * stride + k]
+                self.now.x[k] = self.anchor.x[k] + change
+            if change != 0:
+                self.loss.columns.simd.dense_axpy(count, change, self.gram + k * stride, gradient)
+        for k in range(count):
+            change = self.now.x[k] - self.anchor.x[k]
+            value += change * (self.anchor.gradient[k] + gradient[k]) / 2
+            reach += self.norms[k] * fabs(change)
+            if self.now.x[k] != 0:
+                penalty += self.penalty.value_at(k, self.now.x[k])
+                if (radius := self.penalty.dual_radius(k, 1)) > 0:
+                    worst = max(worst, self.norms[k] / radius)
+        self.error = DBL_EPSILON * (4 + sqrt(self.rows.count)) * reach
+        self.rows.value, self.rows.shrink = value, 1
+        return self.error * (3 * reach + worst * penalty) <= min(self.tol, 1e-6) / 20 * (
+            value + penalty
+        )
+
+    cdef int _judge(self, bint exactly) except -1 nogil:
+        """Sets the objective and the gap. Unless `exactly`, the loss may be an earlier point's."""
+        if exactly and not self.loss.quadratic:
+            self.rows.measure()
+        cdef double gap = fabs(self.certificate.at(self.now, self.count, self.norms, self.error))
+        gap += 3 * self.error * self.error / (DBL_EPSILON * (4 + sqrt(self.rows.count)))
+        self.objective = self.rows.value + self.certificate.penalty_value
+        self.gap = 0 if gap == 0 else gap / self.objective if gap < self.objective else 1
+        if not self.objective < INFINITY:
+            self.gap = 1
+        return 0

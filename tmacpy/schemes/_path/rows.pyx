@@ -1,0 +1,187 @@
+"""The rows at the current point of a path: A x, the best intercept for it, and the dual point."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport copysign, fabs, sqrt
+
+from tmacpy._native.team cimport Task, cut
+from tmacpy.operators.interface cimport row_range, weight_of
+
+
+cdef enum:
+    BATCH = 512
+
+cdef double INTERCEPT_FORCING = 0.05
+
+
+cdef class Rows:
+    """For a loss whose rows are quadratic where they are not 0: the square, the squared hinge."""
+
+    def __cinit__(self, Loss loss not None, Team team not None):
+        self.loss, self.team, self.count = loss, team, loss.columns.n_rows
+        self.products, self.arena = Products(team), Arena()
+        self.cache.product = self.cache.slope = self.arena.doubles(self.count)
+        if not loss.slope_is_product:
+            self.cache.slope = self.arena.doubles(self.count)
+        self.balanced = self.arena.doubles(self.count)
+        self.parts = team.parts_for(4.0 * self.count)
+        self.sums = self.arena.doubles(2 * self.parts)
+        self.curvature = loss.lipschitz_at(loss.size - 1) if loss.intercept else 0
+
+    cdef int move_to(self, Indices columns, double* x, Py_ssize_t constant) except -1 nogil:
+        """x has an entry for each of the columns. x[constant], the intercept, is improved."""
+        self.products.multiply(&self.loss.columns, columns, x, self.cache.product)
+        self._shift_by(self.loss.origin, 0)
+        self.dual, self.shrink = self.cache.slope, 1
+        if self.loss.intercept:
+            x[constant] += self._fit_intercept()
+            self._balance()
+        return 0
+
+    cdef double _fit_intercept(self) noexcept nogil:
+        """Secant steps on the sum of the slopes. What is left of it then hardly moves Aᵀθ."""
+        cdef double step, total = 0, excess = self.positive - self.negative, before
+        cdef double enough = INTERCEPT_FORCING * fabs(excess)
+        for _ in range(30):
+            if fabs(excess) <= max(enough, 4 * DBL_EPSILON * (self.positive + self.negative)):
+                break
+            step, before = -excess / self.curvature, excess
+            if not self.loss.quadratic:
+                step = max(-1.0, min(step, 1.0))
+            self._shift_by(NULL, step)
+            total += step
+            excess = self.positive - self.negative
+            if self.loss.quadratic or not (excess - before) / step > 0:
+                break
+            if fabs(before) > 1e-10 * (self.positive + self.negative):
+                self.curvature = (excess - before) / step
+        return total
+
+    cdef void _balance(self) noexcept nogil:
+        """Shrinks the slopes of the heavier sign, unless the sum is 0 within its rounding."""
+        cdef double positive = self.positive, negative = self.negative
+        cdef const double* slope = self.cache.slope
+        cdef Py_ssize_t i
+        cdef double rounding = DBL_EPSILON * (4 + sqrt(self.count)) * (positive + negative)
+        if fabs(positive - negative) <= rounding:
+            return
+        self.shrink, self.dual = min(positive, negative) / max(positive, negative), self.balanced
+        cdef double above = self.shrink if positive > negative else 1
+        cdef double below = self.shrink if negative > positive else 1
+        cdef double* dual = self.dual
+        cdef double size
+        for i in range(self.count):
+            size = fabs(slope[i])  # so that there is no branch
+            dual[i] = (above * (slope[i] + size) + below * (slope[i] - size)) / 2
+
+    cdef void _shift_by(self, const double* origin, double shift) noexcept nogil:
+        self.origin, self.shift = origin, shift
+        self.team.run(<Task>self._derive, <void*>self, self.parts)
+        cdef double total, size
+        total, size = self._totals()
+        self.positive, self.negative = (size + total) / 2, (size - total) / 2
+
+    cdef (double, double) _totals(self) noexcept nogil:
+        cdef double first = 0, second = 0
+        cdef int part
+        for part in range(self.parts):
+            first += self.sums[2 * part]
+            second += self.sums[2 * part + 1]
+        return first, second
+
+    cdef void _derive(self, int part) noexcept nogil:
+        cdef Py_ssize_t i, count, top = cut(self.count, part, self.parts)
+        cdef Py_ssize_t end = cut(self.count, part + 1, self.parts)
+        cdef const double* ones = self.loss.columns.ones
+        cdef double sizes[BATCH]
+        cdef double total = 0, size = 0
+        cdef double* product
+        cdef const double* slope
+        while top < end:
+            count, product = min(<Py_ssize_t>BATCH, end - top), self.cache.product + top
+            if self.origin != NULL:
+                self.loss.columns.simd.dense_axpy(count, 1, self.origin + top, product)
+            if self.shift != 0:
+                self.loss.columns.simd.dense_axpy(count, self.shift, ones, product)
+            self.loss.derive(&self.cache, row_range(count), top)
+            if self.loss.intercept:
+                slope = self.cache.slope + top
+                for i in range(count):
+                    sizes[i] = fabs(slope[i])
+                total += self.loss.columns.simd.dense_dot(count, slope, ones)
+                size += self.loss.columns.simd.dense_dot(count, sizes, ones)
+            top += count
+        self.sums[2 * part], self.sums[2 * part + 1] = total, size
+
+    cdef void measure(self) noexcept nogil:
+        self.team.run(<Task>self._measure, <void*>self, self.parts)
+        self.value, self.odds = self._totals()
+
+    cdef void _measure(self, int part) noexcept nogil:
+        cdef Py_ssize_t i, top = cut(self.count, part, self.parts)
+        cdef Py_ssize_t end = cut(self.count, part + 1, self.parts)
+        cdef const double* product = self.cache.product
+        cdef double total = 0
+        if self.loss.quadratic:  # the product is the residual
+            total = self.loss.columns.simd.dense_dot(
+                end - top, product + top, self.cache.slope + top
+            ) / 2
+        else:
+            for i in range(top, end):
+                total += weight_of(self.loss.weights, i) * self.loss.row_value(i, product[i])
+        self.sums[2 * part], self.sums[2 * part + 1] = total, 0
+
+    cdef double gap(self, double scale) noexcept nogil:
+        """At least the rows' part of the gap at θ = scale · dual. It grows as θ shrinks."""
+        return (1 - scale * self.shrink) ** 2 * self.value
+
+    cdef void curvatures(self, double damping, double* out) noexcept nogil:
+        """The rows' second derivatives, damped as in `QuadraticModel`."""
+        self.damping, self.out = damping, out
+        self.team.run(<Task>self._curvatures, <void*>self, self.parts)
+
+    cdef void _curvatures(self, int part) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double z
+        for i in range(cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts)):
+            z = self.cache.product[i]
+            self.out[i] = max(
+                weight_of(self.loss.weights, i) * self.loss.row_curvature(i, z),
+                self.damping * fabs(self.cache.slope[i]) / self.loss.row_reach(i, z),
+            )
+
+
+cdef class LogisticRows(Rows):
+    """A row's slope is ±w p, for the chance p of the wrong label, which spares calls of exp."""
+
+    cdef void _measure(self, int part) noexcept nogil:
+        cdef Py_ssize_t i, count, top = cut(self.count, part, self.parts)
+        cdef Py_ssize_t end = cut(self.count, part + 1, self.parts)
+        cdef double batch[BATCH]
+        cdef double size, weight, total = 0, odds = 0
+        cdef const double* slope
+        while top < end:
+            count, slope = min(<Py_ssize_t>BATCH, end - top), self.cache.slope + top
+            for i in range(count):
+                batch[i] = copysign(1.0, slope[i]) * self.cache.product[top + i]
+            self.loss.columns.simd.softplus(count, batch)
+            for i in range(count):
+                size, weight = fabs(slope[i]), weight_of(self.loss.weights, top + i)
+                total += weight * batch[i]
+                if weight > 0:
+                    odds += size * weight / (weight - size)
+            top += count
+        self.sums[2 * part], self.sums[2 * part + 1] = total, odds
+
+    cdef double gap(self, double scale) noexcept nogil:
+        """KL(s p ‖ p) is at most (1 − s) times the loss, by convexity, and (1 − s)² p / (1 − p)."""
+        cdef double loss = 1 - scale * self.shrink
+        return loss * min(self.value, loss * self.odds) if loss > 0 else 0
+
+    cdef void _curvatures(self, int part) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double size
+        for i in range(cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts)):
+            size = fabs(self.cache.slope[i])
+            self.out[i] = 0
+            if size > 0:
+                self.out[i] = size * max(1 - size / weight_of(self.loss.weights, i), self.damping)

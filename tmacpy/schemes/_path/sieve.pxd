@@ -1,0 +1,52 @@
+from tmacpy._native.memory cimport Arena
+from tmacpy._native.team cimport Team
+from tmacpy.operators.interface cimport Loss
+
+
+cdef enum:
+    MOST_REFERENCES = 16
+
+
+cdef struct Candidate:  # a column outside the working set
+    Py_ssize_t index
+    double radius  # its threshold at lam = 1; infinite once it has left
+    double length, size  # ‖a‖₂ and ‖a‖₁
+    double known  # a · θ_r
+    Py_ssize_t reference  # r, the number of the check that computed it
+    double gradient  # a · θ, or an estimate that is within the threshold as a · θ is
+
+
+cdef struct Split:  # θ = factor · θ_r + e
+    double factor, length, largest  # the last two are ‖e‖₂ and ‖e‖∞
+
+
+cdef class Sieve:
+    cdef Loss loss
+    cdef Team team
+    cdef Arena arena
+    cdef object arrays
+    cdef const double* weights
+    cdef const double* squares
+    cdef const double* sizes
+    cdef double ratio
+    cdef double level  # the columns with ‖a‖₁ >= level · radius are awake
+    cdef Candidate* awake
+    cdef Py_ssize_t n_awake, entries
+    cdef Candidate** near
+    cdef Py_ssize_t n_near
+    cdef double* references  # the dual points of the last checks, in a ring
+    cdef double energies[MOST_REFERENCES]
+    cdef Py_ssize_t n_references, checks
+    # The check in progress.
+    cdef const double* dual
+    cdef double lam
+    cdef Split splits[MOST_REFERENCES]
+    cdef Split whole
+    cdef int parts
+
+    cdef int check(self, const double* dual, double lam, double near) except -1 nogil
+    cdef void check_near(self, const double* dual) noexcept nogil
+    cdef void _wake(self, double level) noexcept nogil
+    cdef void _split(self, int slot) noexcept nogil
+    cdef void _check(self, int part) noexcept nogil
+    cdef void _check_near(self, int part) noexcept nogil

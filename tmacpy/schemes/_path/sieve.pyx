@@ -1,0 +1,162 @@
+"""Finds the columns outside the working set with |a · θ| over their threshold, and reads few.
+
+Each column remembers its product with the dual point θ_r of an earlier check. For θ = α θ_r + e,
+
+    |a · θ| <= |α a · θ_r| + min(‖a‖₂ ‖e‖₂, ‖a‖₁ ‖e‖∞),
+
+so the product is taken only where that bound is over the threshold. A column is not even looked at
+while ‖a‖₁ ‖θ‖∞ is under it, as holds for most columns of text.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from tmacpy._native.memory cimport address, copy
+from tmacpy._native.team cimport Task, cut
+from tmacpy.linalg._matrix cimport Matrix
+from tmacpy.linalg.interface cimport Columns, column_cost, column_dot
+from tmacpy.operators.interface cimport weight_of
+
+import numpy as np
+
+cdef double ENTRIES_PER_REFERENCE = 40  # in each row; a reference costs a few passes over the rows
+
+
+cdef struct Norms:
+    const Columns* matrix
+    double* squares
+    double* sizes
+    int parts
+
+
+cdef void add_norms(void* context, int part) noexcept nogil:
+    cdef Norms* norms = <Norms*>context
+    cdef Py_ssize_t j, count = norms.matrix.n_stored
+    cdef double sums[2]
+    for j in range(cut(count, part, norms.parts), cut(count, part + 1, norms.parts)):
+        norms.matrix.simd.column_sums(norms.matrix, j, NULL, sums)
+        norms.squares[j], norms.sizes[j] = sums[0], sums[1]
+
+
+def column_norms(Matrix matrix not None, Team team not None):
+    """‖a‖₂² and ‖a‖₁ of each column."""
+    squares, sizes = np.empty((2, matrix.shape[1]))
+    cdef Norms norms = Norms(
+        &matrix.columns, <double*>address(squares), <double*>address(sizes),
+        16 * team.parts_for(matrix.nnz) - 15,
+    )
+    with nogil:
+        team.run(add_norms, &norms, norms.parts)
+    return squares, sizes
+
+
+cdef inline double largest_difference(
+    const double* a, double factor, const double* b, Py_ssize_t count
+) noexcept nogil:
+    """‖a − factor · b‖∞, in four chains that need not wait for each other."""
+    cdef double[4] most = [0, 0, 0, 0]
+    cdef Py_ssize_t i, k
+    for i in range(count // 4):
+        for k in range(4):
+            most[k] = max(most[k], fabs(a[4 * i + k] - factor * b[4 * i + k]))
+    for i in range(count - count % 4, count):
+        most[0] = max(most[0], fabs(a[i] - factor * b[i]))
+    return max(most[0], most[1], most[2], most[3])
+
+
+cdef class Sieve:
+    """Column j has the threshold lam · ratio · weights[j]. Those with 0 are not its concern."""
+
+    def __cinit__(self, Loss loss not None, weights, double ratio, norms, Team team not None):
+        cdef Py_ssize_t count = loss.columns.n_stored, n_rows = loss.columns.n_rows
+        self.loss, self.team, self.ratio, self.arena = loss, team, ratio, Arena()
+        self.arrays = weights, norms
+        self.weights = <const double*>address(weights)
+        self.squares = <const double*>address(norms[0])
+        self.sizes = <const double*>address(norms[1])
+        self.awake = <Candidate*>self.arena.take(count, sizeof(Candidate))
+        self.near = <Candidate**>self.arena.take(count, sizeof(Candidate*))
+        self.level = INFINITY
+        self.n_references = <Py_ssize_t>min(
+            1 + loss.matrix.nnz / (ENTRIES_PER_REFERENCE * n_rows), <double>MOST_REFERENCES
+        )
+        self.references = self.arena.doubles(self.n_references * n_rows)
+
+    cdef int check(self, const double* dual, double lam, double near) except -1 nogil:
+        """Then `near` lists the columns over their threshold at lam, and those that seem to be
+        over it at the smaller lam `near`.
+        """
+        cdef Py_ssize_t k, n_rows = self.loss.columns.n_rows
+        cdef Py_ssize_t slot = self.checks % self.n_references
+        cdef double energy = self.loss.columns.simd.dense_dot(n_rows, dual, dual)
+        self.dual, self.lam = dual, lam
+        self.whole = Split(0, sqrt(energy), largest_difference(dual, 0, dual, n_rows))
+        if self.level * self.whole.largest > near:
+            self._wake(near / self.whole.largest / 2)
+        self.team.run(<Task>self._split, <void*>self, <int>min(self.checks, self.n_references))
+        self.parts = 16 * self.team.parts_for(self.entries / 4.0) - 15
+        self.team.run(<Task>self._check, <void*>self, self.parts)
+        copy(self.references + slot * n_rows, dual, n_rows)
+        self.energies[slot] = energy
+        self.checks += 1
+        self.n_near = 0
+        for k in range(self.n_awake):
+            self.near[self.n_near] = &self.awake[k]
+            self.n_near += fabs(self.awake[k].gradient) > near * self.awake[k].radius
+        return 0
+
+    cdef void _wake(self, double level) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double radius
+        for j in range(self.loss.columns.n_stored):
+            radius = self.ratio * weight_of(self.weights, j)
+            if level * radius < self.sizes[j] <= self.level * radius:
+                self.awake[self.n_awake] = Candidate(
+                    j, radius, sqrt(self.squares[j]), self.sizes[j], 0, -MOST_REFERENCES - 1, 0
+                )
+                self.n_awake += 1
+                self.entries += column_cost(&self.loss.columns, j)
+        self.level = level
+
+    cdef void _split(self, int slot) noexcept nogil:
+        cdef Py_ssize_t n_rows = self.loss.columns.n_rows
+        cdef const double* reference = self.references + slot * n_rows
+        cdef double energy = self.whole.length * self.whole.length
+        cdef double along = self.loss.columns.simd.dense_dot(n_rows, self.dual, reference)
+        cdef double factor = along / self.energies[slot] if self.energies[slot] > 0 else 0
+        cdef double length = sqrt(max(energy - factor * along, 0.0) + 1e-12 * energy)
+        self.splits[slot] = Split(factor, length, length)
+        if self.loss.columns.offsets != NULL:
+            self.splits[slot].largest = largest_difference(self.dual, factor, reference, n_rows)
+
+    cdef void _check(self, int part) noexcept nogil:
+        cdef Py_ssize_t k, age, oldest = self.checks - self.n_references
+        cdef Py_ssize_t first_slot = self.checks % self.n_references
+        cdef Candidate* each
+        cdef const Split* split
+        cdef double bound
+        if self.team.stopping():
+            return
+        cdef Py_ssize_t end = cut(self.n_awake, part + 1, self.parts)
+        for k in range(cut(self.n_awake, part, self.parts), end):
+            each, split = &self.awake[k], &self.whole
+            if each.reference >= oldest:
+                age = first_slot + each.reference - oldest
+                split = &self.splits[age if age < self.n_references else age - self.n_references]
+            each.gradient = split.factor * each.known
+            bound = fabs(each.gradient) + min(each.length * split.length, each.size * split.largest)
+            if not bound <= self.lam * each.radius:
+                each.gradient = each.known = column_dot(&self.loss.columns, each.index, self.dual)
+                each.reference = self.checks
+
+    cdef void check_near(self, const double* dual) noexcept nogil:
+        """Computes the gradients of the near columns alone."""
+        cdef Py_ssize_t k, entries = 0
+        for k in range(self.n_near if self.team.size > 1 else 0):
+            entries += column_cost(&self.loss.columns, self.near[k].index)
+        self.dual, self.parts = dual, 4 * self.team.parts_for(entries) - 3
+        self.team.run(<Task>self._check_near, <void*>self, self.parts)
+
+    cdef void _check_near(self, int part) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(cut(self.n_near, part, self.parts), cut(self.n_near, part + 1, self.parts)):
+            self.near[k].gradient = column_dot(&self.loss.columns, self.near[k].index, self.dual)
