@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
@@ -154,12 +154,13 @@ def _option_value(name: str, check: Callable[[str, Any], Any] | None, text: str)
         raise argparse.ArgumentTypeError(cause) from None
 
 
-def add_solve_flags(parser: Parser) -> None:
+def add_solve_flags(parser: Parser, plans: Sequence[str]) -> None:
+    text = "with accelerations (default), or plain coordinate updates"
     parser.flag(
         "--method",
-        choices=["auto", "arock"],
+        choices=["auto", "arock", *plans],
         default="auto",
-        help="with accelerations (default), or plain coordinate updates",
+        help=f"{text}; or one of the plans that auto chooses from" if plans else text,
     )
     add_option_flags(parser)
     parser.flag(

@@ -11,6 +11,12 @@ import tmacpy as tm
 from ._flags import Parser, at_least, table_options
 
 
+def linear_plans() -> list[str]:
+    from tmacpy.problems._glm.plans import PLANS
+
+    return list(PLANS)
+
+
 def add_model_flags(parser: Parser) -> None:
     parser.flag("--model", metavar="FILE", help="save the model, for `tmacpy predict`")
     parser.flag("--test", metavar="FILE", help="report the accuracy or error on these samples")

@@ -109,6 +109,10 @@ def print_report(flags: argparse.Namespace, result: tm.Result, read_seconds: flo
     names = "objective", "gap", "residual", "epochs", "nonzeros", "threads", "seconds"
     fields: dict[str, Any] = {"status": str(result.status)}
     fields |= {name: getattr(result, name) for name in names} | {"read_seconds": read_seconds}
+    if result.plan is not None and flags.json:
+        fields |= {"plan": result.plan.name, "plan_costs": result.plan.costs}
+    elif result.plan is not None:
+        fields["plan"] = str(result.plan)
     if result.classes is not None and len(result.classes) > 2:
         fields["classes"] = len(result.classes)
     if getattr(flags, "intercept", False):

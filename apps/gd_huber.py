@@ -3,6 +3,7 @@
 from ._app import App, calls
 from ._data import read_samples
 from ._flags import Parser, add_data_flags, at_least
+from ._learning import linear_plans
 
 
 def add_flags(parser: Parser) -> None:
@@ -15,4 +16,5 @@ APP = App(
     flags=[add_data_flags, add_flags],
     read=read_samples,
     solve=calls("huber", "delta", "intercept"),
+    plans=linear_plans,
 )

@@ -34,7 +34,7 @@ def test_the_commands_print_one_json_object(data, solver, expected):
     report = json.loads(done.stdout)
     assert done.stderr == b""
     assert " ".join(report) == (
-        "status objective gap residual epochs nonzeros threads seconds read_seconds"
+        "status objective gap residual epochs nonzeros threads seconds read_seconds plan plan_costs"
     )
     assert (report["status"], report["threads"]) == ("converged", 2)
     assert report["objective"] == pytest.approx(expected, rel=1e-6)
