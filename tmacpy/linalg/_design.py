@@ -1,58 +1,143 @@
 """The design matrix of a fit, in the layouts that its plan asks for."""
 
+import contextvars
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.sparse as sp
 
+from tmacpy.linalg import _compact
 from tmacpy.linalg._matrix import Matrix
 from tmacpy.linalg._square import by_rows
+from tmacpy.linalg._storage import MAX_ROWS, Storage, as_array, is_moderate, team_for
 
 _T = TypeVar("_T")
+# Up to this many entries a matrix stays in the cache, and plain storage is the quickest to make.
+_SMALL = 100_000
 
 
 class Design:
-    """Each layout is made at its first use, and then serves all classes, lams and folds.
+    """Each layout is made and checked at its first use, and serves all classes, lams and folds.
 
-    The layouts may be compact, so only built-in parts may read them: through `column_dot`,
-    `column_axpy`, `entries_of` and `Products`, never through `column_of`.
+    `features` and `samples` may be compact, so only built-in parts may read them: through
+    `column_dot`, `column_axpy`, `entries_of` and `Products`, never through `column_of`.
     """
 
     def __init__(self, A: Any) -> None:
         self._lock = threading.RLock()
+        self._context = contextvars.copy_context()  # for the thread limit of the whole call
         self._kept: dict[Hashable, Any] = {}
-        self._source = A if isinstance(A, Matrix) else Matrix(A)
-        array = self._source._array()
-        self.shape: tuple[int, int] = self._source.shape
-        self.nnz: int = self._source.nnz
-        self.is_sparse: bool = sp.issparse(array)
-        self.is_by_rows = False
+        if isinstance(A, Matrix):
+            self._kept["plain"], A = A, A._array()
+        else:
+            A = as_array(A, "A")
+        self.is_sparse: bool = sp.issparse(A)
+        if self.is_sparse and A.format not in ("csr", "csc"):
+            self._kept["plain"] = Matrix(A)
+            A = self._kept["plain"]._array()
+        self.shape: tuple[int, int] = A.shape
+        self.nnz: int = A.nnz if self.is_sparse else A.size
+        self._is_small = self.nnz <= _SMALL or self.shape[1] > MAX_ROWS
+        if not (self.is_sparse or self._is_small):
+            order = "F" if abs(A.strides[0]) < abs(A.strides[1]) else "C"
+            A = np.require(A, _compact.precision_of(A.dtype), [order, "A", "E"])
+        self._array = A
+        self.is_by_rows: bool = A.format == "csr" if self.is_sparse else not A.flags.f_contiguous
         """Whether the source is CSR or C-ordered."""
-        self.itemsize: int = array.dtype.itemsize
+        self.itemsize: int = 8 if self._is_small else _compact.precision_of(A.dtype).itemsize
+        """Of a value in `features` and `samples`, where they store values."""
 
     def kept(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """`make()`, computed once, even where several threads ask."""
-        with self._lock:
-            if key not in self._kept:
-                self._kept[key] = make()
-            return self._kept[key]
+        if key not in self._kept:
+            with self._lock:
+                if key not in self._kept:
+                    self._kept[key] = self._context.copy().run(make)
+        return self._kept[key]
 
     def array(self) -> Any:
-        """A NumPy or SciPy array, in float32 or float64, with no copy where the source is one."""
-        return self._source._array()
+        """The checked matrix as a NumPy array, or a SciPy one in CSR or CSC form, if it can be with
+        no copy. Its type is float32 or float64.
+        """
+        if not self.is_sparse:
+            return self.features()._array()
+        if self._is_small or self._lines() is None or self._array.dtype.kind != "f":
+            return self.plain()._array()
+        kind = sp.csr_array if self.is_by_rows else sp.csc_array
+        is_tidy = self._is_tidy
+        return self.kept(
+            "array", lambda: kind(self._array) if is_tidy else self.features()._array()
+        )
 
     def plain(self) -> Matrix:
         """A in float64 columns, which every part can read."""
-        return self._source
+        return self.kept("plain", lambda: Matrix(self._array))
 
     def features(self) -> Matrix:
         """A. A C-ordered array stays where it is, so single columns are slow but products fast."""
-        return self._source
+        return self.plain() if self._is_small else self.kept("features", self._make_features)
+
+    def columns(self) -> Matrix:
+        """A with contiguous columns: `features`, or a copy of it in the same precision."""
+        if not self.features()._storage.by_rows:
+            return self.features()
+        return self.kept("columns", lambda: Matrix(_compact.by_columns(self.features()._storage)))
 
     def samples(self) -> Matrix:
-        """Aᵀ, whose columns are contiguous."""
-        return self.kept("samples", lambda: by_rows(self._source))
+        """Aᵀ, whose columns are contiguous. CSR and C-ordered arrays are used in place."""
+        return self.kept("samples", self._make_samples)
+
+    def like(self, array: Any) -> "Design":
+        """Of other values in the same rows, which may be one rank's share."""
+        if "plain" in self._kept and self.plain()._is_share:
+            return Design(Matrix(array, _is_share=True) if self.shape[0] else self.plain())
+        return Design(array)
+
+    def _make_features(self) -> Matrix:
+        if self.is_sparse:
+            storage = self._sparse(transposed=False)
+            return self.plain() if storage is None else Matrix(storage)
+        storage = _compact.dense_storage(self._array)
+        with team_for(self.nnz) as team:
+            squares = Matrix(storage)._column_squares(team)
+        if not is_moderate(squares.sum()):
+            return self.plain()  # which names the entry, if one is at fault
+        return Matrix(storage._replace(squares=squares))
+
+    def _make_samples(self) -> Matrix:
+        if self._is_small:
+            return by_rows(self._array)
+        if self.is_sparse:
+            storage = self._sparse(transposed=True)
+            return by_rows(self.plain()) if storage is None else Matrix(storage)
+        return Matrix(_compact.by_columns(_compact.dense_storage(self.array().T)))
+
+    def _sparse(self, transposed: bool) -> Storage | None:
+        if (lines := self._lines()) is None:
+            return None
+        if transposed != self.is_by_rows:
+            return self._across(lines)
+        if self._is_tidy:
+            return _compact.with_short_rows(lines)
+        return _compact.transposed(self._across(lines))  # which sorts
+
+    def _lines(self) -> Storage | None:
+        """The source's rows or columns; None if only `plain` can read them, or name their fault."""
+
+        def make() -> Storage | None:
+            if (found := _compact.line_storage(self._array)) is None:
+                return None
+            lines, self._is_tidy = found
+            if not self._is_tidy and _compact.has_duplicates(self._across(lines)):
+                return None
+            return lines
+
+        return self.kept("lines", make)
+
+    def _across(self, lines: Storage) -> Storage:
+        return self.kept("across", lambda: _compact.transposed(lines))
 
 
 def design_of(A: Any) -> Design:

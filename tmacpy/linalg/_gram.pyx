@@ -5,7 +5,7 @@ from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy._native.team cimport Task
-from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, column_of, index_at
+from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, count_of, index_at
 
 # A larger factorization would delay Ctrl-C.
 cdef Py_ssize_t LARGEST_GRAM = 2000
@@ -48,7 +48,7 @@ cdef class BlockGram:
             if self.block_of[k] >= 0:
                 work += (
                     self.blocks[self.block_of[k]].size / 2.0
-                    * column_of(matrix, index_at(chosen, k)).count
+                    * count_of(matrix, index_at(chosen, k))
                 )
 
         self.parts = self.team.parts_for(work)

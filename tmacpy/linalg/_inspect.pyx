@@ -3,7 +3,13 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from tmacpy._native.memory cimport address
+from tmacpy._native.team cimport Task, Team, cut
 from tmacpy.linalg._simd cimport chosen_simd
+from tmacpy.linalg.interface cimport Columns
+
+import numpy as np
+
+cdef Columns zeroed
 
 
 def inspect_columns(offset_array, row_array, uint32_t n_rows):
@@ -27,5 +33,94 @@ def inspect_columns(offset_array, row_array, uint32_t n_rows):
 
 
 def sum_of_squares(array):
-    cdef const double* values = <const double*>address(array)
-    return chosen_simd().dense_dot(len(array), values, values)
+    """Of a contiguous vector of float64 or float32."""
+    cdef Columns column = zeroed
+    cdef double sums[2]
+    column.n_rows, column.n_stored, column.simd = len(array), 1, chosen_simd()
+    if array.itemsize == sizeof(float):
+        column.singles = <const float*>address(array)
+    else:
+        column.values = <const double*>address(array)
+    with nogil:
+        column.simd.column_sums(&column, 0, NULL, sums)
+    return sums[0]
+
+
+cdef class ScaleFinder:
+    """Tests whether a matrix with valid CSC arrays is a 0/1 matrix with scaled columns or rows.
+
+    Other matrices fail within their first few columns.
+    """
+
+    cdef Team team
+    cdef const int64_t* offsets
+    cdef const int32_t* rows
+    cdef const double* doubles
+    cdef const float* singles
+    cdef Py_ssize_t n_rows, n_columns
+    cdef double* scales
+    cdef char* fits  # for each part
+
+    def __init__(self, offsets, rows, values, Py_ssize_t n_rows, Team team not None):
+        self.team, self.n_rows, self.n_columns = team, n_rows, len(offsets) - 1
+        self.offsets, self.rows = <int64_t*>address(offsets), <int32_t*>address(rows)
+        if values.itemsize == sizeof(float):
+            self.singles = <const float*>address(values)
+        else:
+            self.doubles = <const double*>address(values)
+
+    def of_columns(self):
+        """The value that the entries of each column share, 0 for an empty one; or None."""
+        scales = np.zeros(self.n_columns)
+        return scales if self._run(<Task>self._compare_in_columns, scales) else None
+
+    def of_rows(self):
+        """Likewise for the rows."""
+        found = np.zeros((self.team.size, self.n_rows))
+        if not self._run(<Task>self._compare_in_rows, found):
+            return None
+        scales = found[0]
+        for other in found[1:]:
+            scales = np.where(scales == 0, other, scales)
+            if np.any((other != 0) & (other != scales)):
+                return None
+        return scales
+
+    cdef bint _run(self, Task task, scales) except -1:
+        fits = np.zeros(self.team.size, bool)
+        self.scales, self.fits = <double*>address(scales), <char*>address(fits)
+        with nogil:
+            self.team.run(task, <void*>self, self.team.size)
+        return fits.all()
+
+    cdef inline double value(self, int64_t k) noexcept nogil:
+        return self.doubles[k] if self.doubles != NULL else self.singles[k]
+
+    cdef void _compare_in_columns(self, int part) noexcept nogil:
+        cdef int parts = self.team.size
+        cdef int64_t j, k
+        cdef double first
+        for j in range(cut(self.n_columns, part, parts), cut(self.n_columns, part + 1, parts)):
+            if self.offsets[j] == self.offsets[j + 1]:
+                continue
+            self.scales[j] = first = self.value(self.offsets[j])
+            for k in range(self.offsets[j], self.offsets[j + 1]):
+                if self.value(k) != first:
+                    return
+        self.fits[part] = True
+
+    cdef void _compare_in_rows(self, int part) noexcept nogil:
+        """A scale of 0 stands for a row that is not yet seen."""
+        cdef double* scales = self.scales + part * self.n_rows
+        cdef const int32_t* rows = self.rows
+        cdef int64_t k, count = self.offsets[self.n_columns]
+        cdef double value
+        for k in range(cut(count, part, self.team.size), cut(count, part + 1, self.team.size)):
+            value = self.value(k)
+            if value == 0:
+                return
+            if scales[rows[k]] != value:
+                if scales[rows[k]] != 0:
+                    return
+                scales[rows[k]] = value
+        self.fits[part] = True

@@ -1,20 +1,29 @@
 """A matrix stored by columns."""
 
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+from libc.string cimport memcpy
 
 from tmacpy._native.memory cimport address
 from tmacpy._native.primitives cimport random_stream
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.linalg.interface cimport Column, Indices, column_of, index_at, indices_of, row_of
+from tmacpy.linalg.interface cimport (
+    Entries,
+    Indices,
+    entries_of,
+    entry_at,
+    index_at,
+    indices_of,
+    row_at,
+)
 
 import numpy as np
 import scipy.sparse as sp
 
 from tmacpy import _checks, _recipes
-from tmacpy.linalg._storage import to_storage
+from tmacpy.linalg._storage import Storage, to_storage
 
 
 cdef Indices chosen_of(chosen, Py_ssize_t count) except *:
@@ -55,12 +64,25 @@ cdef class Matrix:
         self.storage = storage = to_storage(matrix, name)
         self._is_share = _is_share
         self.shape = storage.shape
-        self.nnz = len(storage.values)
-        self.columns.n_rows, self.columns.n_stored = storage.shape
-        self.columns.offsets = <const int64_t*>address(storage.offsets)
-        self.columns.rows = <const int32_t*>address(storage.rows)
-        self.columns.values = <const double*>address(storage.values)
-        self.columns.simd = chosen_simd()
+        self.nnz = len(storage.values if storage.rows is None else storage.rows)
+        cdef Columns* a = &self.columns
+        a.n_rows, a.n_stored = storage.shape
+        a.simd = chosen_simd()
+        a.offsets = <const int64_t*>address(storage.offsets)
+        if storage.rows is not None and storage.rows.itemsize == sizeof(uint16_t):
+            a.short_rows = <const uint16_t*>address(storage.rows)
+        else:
+            a.rows = <const int32_t*>address(storage.rows)
+        if storage.values is not None and storage.values.itemsize == sizeof(float):
+            a.singles = <const float*>address(storage.values)
+        else:
+            a.values = <const double*>address(storage.values)
+        a.row_scales = <const double*>address(storage.row_scales)
+        a.column_scales = <const double*>address(storage.column_scales)
+        a.row_stride = a.n_stored if storage.by_rows else 0
+        a.compact = storage.values is None or storage.by_rows or any((
+            a.singles != NULL, a.short_rows != NULL, a.row_scales != NULL, a.column_scales != NULL,
+        ))
 
     def __reduce__(self):
         return _recipes.reduced(self, ((self.storage,), {"_is_share": self._is_share}))
@@ -70,13 +92,24 @@ cdef class Matrix:
         return f"<Matrix {self.shape[0]:,} x {self.shape[1]:,}, {kind}>"
 
     def _array(self):
-        """A NumPy or SciPy array on the same memory."""
-        if self.storage.offsets is None:
-            return self.storage.values.reshape(self.shape, order="F")
+        """A NumPy or SciPy array; on the same memory, unless it is sparse and compact."""
+        storage = self.storage
+        if storage.offsets is None:
+            return storage.values.reshape(self.shape, order="C" if storage.by_rows else "F")
         if self.view is None:
-            offsets = self.storage.offsets.astype(np.int32 if self.nnz < 2**31 else np.int64)
-            self.view = sp.csc_array((self.storage.values, self.storage.rows, offsets), self.shape)
+            offsets = storage.offsets.astype(np.int32 if self.nnz < 2**31 else np.int64)
+            self.view = sp.csc_array((self._values(), storage.rows, offsets), self.shape)
         return self.view
+
+    def _values(self):
+        """Of a sparse matrix, with its scales."""
+        storage = self.storage
+        values = np.ones(self.nnz) if storage.values is None else storage.values
+        if storage.row_scales is not None:
+            values = values * storage.row_scales[storage.rows]
+        if storage.column_scales is not None:
+            values = values * np.repeat(storage.column_scales, np.diff(storage.offsets))
+        return values
 
     def _entries(self):
         """The row, the column and the value of each stored entry."""
@@ -84,12 +117,12 @@ cdef class Matrix:
             columns, rows = np.nonzero(self._array().T)
             return rows, columns, self._array()[rows, columns]
         columns = np.repeat(np.arange(self.shape[1]), np.diff(self.storage.offsets))
-        return self.storage.rows, columns, self.storage.values
+        return self.storage.rows, columns, self._values()
 
     def _scaled(self, rows, columns):
         """diag(rows) A diag(columns), of a sparse matrix."""
         i, j, values = self._entries()
-        return Matrix(self.storage._replace(values=values * rows[i] * columns[j]))
+        return Matrix(Storage(self.shape, values * rows[i] * columns[j], self.storage.offsets, i))
 
     def _sums(self, x, bint transposed=False):
         """A x and |A| |x|, for a contiguous x of the right length."""
@@ -98,13 +131,13 @@ cdef class Matrix:
         cdef double* signed_sums = <double*>address(results)
         cdef double* sizes = signed_sums + <Py_ssize_t>self.shape[transposed]
         cdef Py_ssize_t i, j, k
-        cdef Column column
+        cdef Entries column
         cdef double term
         for j in range(self.columns.n_stored):
-            column = column_of(&self.columns, j)
+            column = entries_of(&self.columns, j)
             for k in range(column.count):
-                i = row_of(column, k)
-                term = column.values[k] * v[i if transposed else j]
+                i = row_at(column, k)
+                term = entry_at(column, k) * v[i if transposed else j]
                 signed_sums[j if transposed else i] += term
                 sizes[j if transposed else i] += fabs(term)
         return results[0], results[1]
@@ -127,45 +160,48 @@ cdef class Matrix:
                 products.multiply(&self.columns, columns, operand, out)
         return result
 
-    def _squares(self, weights, chosen=None):
-        """Σ_i weights[i] a_ij² for the chosen columns."""
+    def _column_squares(self, Team team not None, weights=None, chosen=None):
+        """Σ_i weights[i] a_ij² for the chosen columns, on an idle team. None stands for all ones."""
         cdef Indices columns = chosen_of(chosen, self.columns.n_stored)
-        result = np.zeros(columns.count)
+        result = np.empty(columns.count)
         cdef const double* w = <const double*>address(weights)
         cdef double* out = <double*>address(result)
-        cdef Py_ssize_t j, k
-        cdef Column column
+        cdef Products products = Products(team)
         with nogil:
-            for j in range(columns.count):
-                column = column_of(&self.columns, index_at(columns, j))
-                for k in range(column.count):
-                    out[j] += w[row_of(column, k)] * column.values[k] * column.values[k]
+            products.square(&self.columns, columns, w, out)
         return result
+
+    def _squares(self, weights, chosen=None):
+        return self._column_squares(Team(1), weights, chosen)
 
     def _row_squares(self):
         result = np.zeros(self.columns.n_rows)
         cdef double* out = <double*>address(result)
         cdef Py_ssize_t j, k
-        cdef Column column
+        cdef Entries column
         with nogil:
             for j in range(self.columns.n_stored):
-                column = column_of(&self.columns, j)
+                column = entries_of(&self.columns, j)
                 for k in range(column.count):
-                    out[row_of(column, k)] += column.values[k] * column.values[k]
+                    out[row_at(column, k)] += entry_at(column, k) ** 2
         return result
 
     def _row_digests(self):
         """For each row, Σ mix(mix(j + γ) + bits of a_ij) over its nonzeros; see `_digest`."""
         result = np.zeros(self.columns.n_rows, np.uint64)
         cdef uint64_t* out = <uint64_t*>address(result)
+        cdef uint64_t bits
+        cdef double value
         cdef Py_ssize_t j, k
-        cdef Column column
+        cdef Entries column
         with nogil:
             for j in range(self.columns.n_stored):
-                column = column_of(&self.columns, j)
+                column = entries_of(&self.columns, j)
                 for k in range(column.count):
-                    if column.values[k] != 0:
-                        out[row_of(column, k)] += random_stream(j, (<uint64_t*>column.values)[k])
+                    value = entry_at(column, k)
+                    memcpy(&bits, &value, sizeof(bits))
+                    if value != 0:
+                        out[row_at(column, k)] += random_stream(j, bits)
         return result
 
     def _majorant(self, weights, starts):
@@ -180,19 +216,19 @@ cdef class Matrix:
         cdef double* out = <double*>address(result)
         cdef double* total = <double*>address(sums)
         cdef Py_ssize_t block, i, j, k, count = len(starts) - 1
-        cdef Column column
+        cdef Entries column
         cdef int turn
         with nogil:
             for block in range(count):
                 for turn in range(3):
                     for j in range(first[block], first[block + 1]):
-                        column = column_of(&self.columns, j)
+                        column = entries_of(&self.columns, j)
                         for k in range(column.count):
-                            i = row_of(column, k)
+                            i = row_at(column, k)
                             if turn == 0:
-                                total[i] += fabs(column.values[k]) * (w[i] if w != NULL else 1)
+                                total[i] += fabs(entry_at(column, k)) * (w[i] if w != NULL else 1)
                             elif turn == 1:
-                                out[j] += fabs(column.values[k]) * total[i]
+                                out[j] += fabs(entry_at(column, k)) * total[i]
                             else:
                                 total[i] = 0
         return result

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from tmacpy._checks import Vector
 from tmacpy.linalg._design import Design
-from tmacpy.linalg._matrix import Matrix
 
 _NEARLY_CONSTANT = 0.01
+_PROBES = 32
 
 
 def without_offsets(
@@ -24,24 +25,51 @@ def without_offsets(
 
 
 def _shifted(design: Design, gather: Callable[[Any], list[Any]]) -> tuple[Design, Vector] | None:
-    matrix = design.plain()
-    storage, (n_rows, n_columns) = matrix._storage, matrix.shape
-    starts = np.arange(n_columns + 1) * n_rows if storage.offsets is None else storage.offsets
-    full = np.flatnonzero(np.diff(starts) == n_rows) if n_rows else np.empty(0, int)
-    first, last = storage.values[starts[full]], storage.values[starts[full] + n_rows - 1]
-    ranges = {}
-    for j in full[np.abs(last - first) < _NEARLY_CONSTANT * np.abs(first)]:
-        column = storage.values[starts[j] : starts[j + 1]]
-        ranges[int(j)] = column.min(), column.max()
-    shares = [share for share in gather(ranges if n_rows else None) if share is not None]
-
-    shifts = np.zeros(n_columns)
+    ranges = _narrow_ranges(design.array()) if design.shape[0] else None
+    shares = [share for share in gather(ranges) if share is not None]
+    if not all(shares):
+        return None
+    shifts = np.zeros(design.shape[1])
     for j in set(shares[0]).intersection(*shares):
         ends = np.array([share[j] for share in shares])
         shifts[j] = ends.min() * (np.ptp(ends) < _NEARLY_CONSTANT * abs(ends.min()))
     if not shifts.any():
         return None
-    values = storage.values.copy()
-    for j in np.flatnonzero(shifts):
-        values[starts[j] : starts[j + 1]] -= shifts[j]
-    return Design(Matrix(storage._replace(values=values), _is_share=matrix._is_share)), shifts
+    array = design.array()
+    if sp.issparse(array):
+        array = array.copy()
+        is_csr = array.format == "csr"
+        array.data -= shifts[array.indices] if is_csr else np.repeat(shifts, np.diff(array.indptr))
+    else:
+        array = array - shifts.astype(array.dtype)
+    return design.like(array), shifts
+
+
+def _narrow_ranges(array: Any) -> dict[int, tuple[float, float]]:
+    """The least and largest entry of the columns that seem nearly constant in a few rows."""
+    n_rows = array.shape[0]
+    if not sp.issparse(array):
+        columns = _steady(array[[0, -1]])
+        if len(columns):
+            columns = columns[_steady(array[:: 1 + n_rows // _PROBES, columns])]
+    elif array.format == "csc":
+        columns = np.flatnonzero(np.diff(array.indptr) == n_rows)
+        first = array.indptr[columns]
+        columns = columns[_steady(array.data[np.array([first, first + n_rows - 1])])]
+    else:
+        probes = array[:: 1 + n_rows // _PROBES]
+        columns, counts = np.unique(probes.indices, return_counts=True)
+        columns = columns[counts == probes.shape[0]]
+        if len(columns):
+            columns = columns[_steady(probes[:, columns].toarray())]
+    if not len(columns):
+        return {}
+    part = array[:, columns]
+    part = part.toarray() if sp.issparse(part) else part
+    ends = zip(part.min(axis=0).tolist(), part.max(axis=0).tolist(), strict=True)
+    return dict(zip(columns.tolist(), ends, strict=True))
+
+
+def _steady(rows: Any) -> Any:
+    """The columns in which these rows nearly agree."""
+    return np.flatnonzero((np.abs(rows - rows[0]) < _NEARLY_CONSTANT * np.abs(rows[0])).all(axis=0))

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from tmacpy import _checks
+from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads, usable_memory
 from tmacpy._native.team import Team
 from tmacpy.linalg._inspect import inspect_columns, sum_of_squares
@@ -19,26 +20,33 @@ _LARGE = 100_000  # entries
 
 
 class Storage(NamedTuple):
+    """A matrix by columns. It is plain if the values are float64, the rows are int32, and the
+    later fields are unset; and otherwise compact, as only a `Design` makes it.
+    """
+
     shape: tuple[int, int]
-    values: NDArray[np.float64]
+    values: Any
+    """float64 or float32; None where each stored value is 1."""
     offsets: NDArray[np.int64] | None = None
-    rows: NDArray[np.int32] | None = None
+    rows: Any = None
+    """int32 or uint16."""
+    row_scales: Vector | None = None
+    column_scales: Vector | None = None
+    by_rows: bool = False
+    """Whether dense values come row after row."""
+    squares: Vector | None = None
+    """The squared lengths of the columns, where the check of the values has found them."""
 
 
 def to_storage(matrix: Any, name: str) -> Storage:
     """Shares the user's arrays where they are in the right form, and never writes to them."""
     if isinstance(matrix, Storage):
         return matrix
-    is_sparse_frame = hasattr(matrix, "sparse") and hasattr(matrix, "columns")
-    if is_sparse_frame and all(dtype.fill_value == 0 for dtype in matrix.dtypes):
-        matrix = matrix.sparse.to_coo()
-    if not sp.issparse(matrix):
-        matrix = _checks.real_array(name, matrix)
-    check_shape(matrix.shape, name)
+    matrix = as_array(matrix, name)
     if sp.issparse(matrix):
         storage = _sparse_storage(matrix, name)
     elif matrix.size > _LARGE and matrix.flags.c_contiguous and not matrix.flags.f_contiguous:
-        with _team_for(matrix.size) as team:
+        with team_for(matrix.size) as team:
             rows = np.require(matrix, np.float64, ["A", "E"])
             storage = Storage(matrix.shape, dense_by_columns(rows, team))
     else:
@@ -46,6 +54,19 @@ def to_storage(matrix: Any, name: str) -> Storage:
         storage = Storage(matrix.shape, values)
     _check_values(storage, name)
     return storage
+
+
+def as_array(matrix: Any, name: str) -> Any:
+    """A NumPy or SciPy array of real numbers and a valid shape. Its entries are not yet checked."""
+    is_sparse_frame = hasattr(matrix, "sparse") and hasattr(matrix, "columns")
+    if is_sparse_frame and all(dtype.fill_value == 0 for dtype in matrix.dtypes):
+        matrix = matrix.sparse.to_coo()
+    if not sp.issparse(matrix):
+        matrix = _checks.real_array(name, matrix)
+    check_shape(matrix.shape, name)
+    if sp.issparse(matrix) and matrix.dtype.kind not in "biuf":
+        _checks.real_array(name, np.empty(0, matrix.dtype))
+    return matrix
 
 
 def check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -62,23 +83,17 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _sparse_storage(matrix: Any, name: str) -> Storage:
-    _checks.real_array(name, np.empty(0, matrix.dtype))
     in_place = matrix.format == "csc" and matrix.dtype == np.float64
     if hasattr(matrix, "indptr") and not (in_place and matrix.indices.dtype == np.int32):
-        _check_compressed(matrix, name)
+        check_compressed(matrix, name)
     if matrix.dtype != np.float64:
         matrix = matrix.astype(np.float64)
     transposes = matrix.format == "csr" and matrix.nnz > _LARGE and matrix.shape[1] < 2**31
     if not transposes:
         matrix = matrix.tocsc()
-    offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
-    count, major = int(offsets[-1]), matrix.shape[0 if transposes else 1]
-    if len(offsets) != major + 1 or count > min(len(matrix.indices), len(matrix.data)):
-        raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
-    indices = np.require(matrix.indices[:count], np.int32, ["C", "A"])
-    values = np.require(matrix.data[:count], np.float64, ["C", "A"])
+    offsets, indices, values = compressed_arrays(matrix, np.float64, name)
     if transposes:
-        with _team_for(count) as team:
+        with team_for(len(values)) as team:
             turned = SparseTransposition(offsets, indices, values, matrix.shape[1], team)
         offsets, indices, values = turned.offsets, turned.rows, turned.values
 
@@ -92,11 +107,21 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
     return Storage(matrix.shape, values, offsets, indices)
 
 
-def _team_for(entries: int) -> Team:
+def compressed_arrays(matrix: Any, dtype: Any, name: str) -> tuple[Any, Any, Any]:
+    """The pointers, indices and values of a CSR or CSC matrix, as native code reads them."""
+    offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
+    count, major = int(offsets[-1]), matrix.shape[matrix.format == "csc"]
+    if len(offsets) != major + 1 or count > min(len(matrix.indices), len(matrix.data)):
+        raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
+    indices = np.require(matrix.indices[:count], np.int32, ["C", "A"])
+    return offsets, indices, np.require(matrix.data[:count], dtype, ["C", "A"])
+
+
+def team_for(entries: int) -> Team:
     return Team(min(default_threads(), 1 + entries // (3 * _LARGE), 8))
 
 
-def _check_compressed(matrix: Any, name: str) -> None:
+def check_compressed(matrix: Any, name: str) -> None:
     """SciPy's conversions trust the indices, and its own full check changes the matrix."""
     shape = np.floor_divide(matrix.shape, getattr(matrix, "blocksize", 1))
     major, minor = shape[::-1] if matrix.format == "csc" else shape
@@ -111,8 +136,13 @@ def _check_compressed(matrix: Any, name: str) -> None:
         raise ValueError(f"{name} is corrupt: an index lies outside its shape")
 
 
+def is_moderate(sum_of_squares: float) -> bool:
+    """Whether that sum shows the entries to be finite, and neither huge nor all tiny."""
+    return 1e-200 < sum_of_squares < 1e200
+
+
 def _check_values(storage: Storage, name: str) -> None:
-    if 1e-200 < sum_of_squares(storage.values) < 1e200:
+    if is_moderate(sum_of_squares(storage.values)):
         return
     largest = np.maximum(storage.values.max(initial=0), -storage.values.min(initial=0))
     if not np.isfinite(largest):

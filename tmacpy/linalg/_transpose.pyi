@@ -9,5 +9,11 @@ class SparseTransposition:
     rows: Any
     values: Any
     def __init__(
-        self, starts: Any, columns: Any, values: Any, n_columns: int, team: Team
+        self,
+        starts: Any,
+        columns: Any,
+        values: Any,
+        n_columns: int,
+        team: Team,
+        short_rows: bool = False,
     ) -> None: ...

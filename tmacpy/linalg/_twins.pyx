@@ -12,7 +12,7 @@ from tmacpy._native.primitives cimport random_uniform
 from tmacpy._native.ranking cimport Ranked, sort_ranked
 from tmacpy._native.team cimport Task
 from tmacpy.linalg._products cimport split_by_nonzeros
-from tmacpy.linalg.interface cimport Column, column_of, index_at, row_of
+from tmacpy.linalg.interface cimport Entries, entries_of, entry_at, index_at, row_at
 
 
 cdef enum:
@@ -69,20 +69,21 @@ cdef class TwinFinder:
         """Sketches have unit length."""
         cdef double sums[PROJECTIONS]
         cdef const double* probe
-        cdef Column column
+        cdef Entries column
         cdef Py_ssize_t k, entry, sample = 1 << PROBE_BITS  # of a dense column
         cdef uint32_t hashed
         cdef int axis
-        cdef double length
+        cdef double length, value
         for k in range(self.cuts[part], self.cuts[part + 1]):
-            column = column_of(self.matrix, index_at(self.chosen, k))
+            column = entries_of(self.matrix, index_at(self.chosen, k))
             for axis in range(PROJECTIONS):
                 sums[axis] = 0
-            for entry in range(column.count if column.rows != NULL else min(column.count, sample)):
-                hashed = <uint32_t>row_of(column, entry) * 2654435761U
+            for entry in range(column.count if self.matrix.offsets else min(column.count, sample)):
+                hashed = <uint32_t>row_at(column, entry) * 2654435761U
                 probe = self.probes + PROJECTIONS * (hashed >> (32 - PROBE_BITS))
+                value = entry_at(column, entry)
                 for axis in range(PROJECTIONS):
-                    sums[axis] += column.values[entry] * probe[axis]
+                    sums[axis] += value * probe[axis]
             length = 1e-300
             for axis in range(PROJECTIONS):
                 length += sums[axis] * sums[axis]

@@ -71,6 +71,7 @@ cdef class Loss(Smooth):
     cdef readonly bint has_dual  # whether φ is convex and bounded below, and row_gap is there
     cdef double slope_bound  # of |φ'|, for screening; at first infinite
     cdef object weight_array, ones_array  # own `weights` and `columns.ones`
+    cdef bint _is_standard  # whether each φ_i has the infimum 0, and `lipschitz_at` is Smooth's own
 
     # φ_i(z), φ_i'(z) and φ_i''(z). By default the last is `curvature`.
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil
@@ -83,6 +84,18 @@ cdef class Loss(Smooth):
     # Whether the loss falls for ever as z moves one way along `line`, so that it has no minimizer.
     # Entries below `tolerance` times the largest count as zero.
     cdef bint recedes(self, Column line, double tolerance) noexcept nogil
+    # Over the rows begin .. end - 1, with their weights: the sum of `row_value`; that of `row_gap`,
+    # with one shrink for positive slopes and one for the rest; and each `row_curvature`, into
+    # out[begin:end]. Overriding them only saves time.
+    cdef double _sum_values(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil
+    cdef double _sum_gaps(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double positive, double negative
+    ) noexcept nogil
+    cdef void _curvatures(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil
 
 
 cdef class Proximable:

@@ -1,11 +1,21 @@
 """The base classes of functions and sets. interface.pxd explains their native methods."""
 
 from libc.math cimport INFINITY, NAN, fabs
+from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Team
-from tmacpy.linalg.interface cimport column_axpy, column_dot, column_of, index_at, row_of
+from tmacpy.linalg.interface cimport (
+    Entries,
+    column_axpy,
+    column_dot,
+    column_of,
+    entries_of,
+    index_at,
+    row_at,
+    row_of,
+)
 
 import numpy as np
 
@@ -117,23 +127,18 @@ cdef class Smooth:
 
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil:
         column_axpy(&self.columns, j, change, cache.product)
-        self.derive(cache, column_of(&self.columns, j), 0)
+        if self.columns.compact:
+            derive_in_entries(self, cache, entries_of(&self.columns, j))
+        else:
+            self.derive(cache, column_of(&self.columns, j), 0)
 
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
         pass
 
     cdef double lipschitz_at(self, Py_ssize_t j) noexcept nogil:
-        cdef Column column = column_of(&self.columns, j)
-        cdef Py_ssize_t k
-        cdef double total = 0
-        if self.weights == NULL and column.count > 8:
-            total = self.columns.simd.dense_dot(column.count, column.values, column.values)
-        else:
-            for k in range(column.count):
-                total += (
-                    weight_of(self.weights, row_of(column, k)) * column.values[k] * column.values[k]
-                )
-        return self.curvature * total
+        cdef double sums[2]
+        self.columns.simd.column_sums(&self.columns, j, self.weights, sums)
+        return self.curvature * sums[0]
 
     cdef double coupling(self, const double* change, const double* other) noexcept nogil:
         cdef double total = 0
@@ -297,6 +302,21 @@ cdef class Smooth:
         }
 
 
+cdef void derive_in_entries(Smooth smooth, Cache* cache, Entries column) noexcept nogil:
+    """`derive` reads plain indices, so those of a compact column are written out in batches."""
+    cdef int32_t rows[256]
+    cdef Column batch = Column(&rows[0], NULL, 0)
+    cdef Py_ssize_t k
+    if smooth.slope_is_product:
+        return
+    for k in range(column.count):
+        rows[batch.count] = <int32_t>row_at(column, k)
+        batch.count += 1
+        if batch.count == 256 or k == column.count - 1:
+            smooth.derive(cache, batch, 0)
+            batch.count = 0
+
+
 cdef int rebuild_cache(
     Smooth smooth, Products products, const double* x, Cache* cache
 ) except -1 nogil:
@@ -366,11 +386,7 @@ cdef class Loss(Smooth):
         }
 
     cdef double total(self, const Cache* cache, const double* x) noexcept nogil:
-        cdef double total = 0
-        cdef Py_ssize_t i
-        for i in range(self.columns.n_rows):
-            total += weight_of(self.weights, i) * self.row_value(i, cache.product[i])
-        return total
+        return self._sum_values(cache, 0, self.columns.n_rows)
 
     # Most columns of text are short: in the next two, a call for each would cost as much again.
 
@@ -423,6 +439,32 @@ cdef class Loss(Smooth):
 
     cdef bint recedes(self, Column line, double tolerance) noexcept nogil:
         return False
+
+    cdef double _sum_values(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(begin, end):
+            total += weight_of(self.weights, i) * self.row_value(i, cache.product[i])
+        return total
+
+    cdef double _sum_gaps(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double positive, double negative
+    ) noexcept nogil:
+        cdef double shrink, total = 0
+        cdef Py_ssize_t i
+        for i in range(begin, end):
+            shrink = positive if cache.slope[i] > 0 else negative
+            total += weight_of(self.weights, i) * self.row_gap(i, cache.product[i], shrink)
+        return total
+
+    cdef void _curvatures(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(begin, end):
+            out[i] = weight_of(self.weights, i) * self.row_curvature(i, cache.product[i])
 
 
 cdef class Proximable:

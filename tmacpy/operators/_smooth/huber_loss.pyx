@@ -45,7 +45,7 @@ cdef class HuberLoss(Loss):
         self.origin_array = -_checks.data_vector("b", b, self.columns.n_rows)
         self.origin = <const double*>address(self.origin_array)
         self.curvature = 1
-        self.has_dual = True
+        self.has_dual = self._is_standard = True
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         cdef double slope = self.row_slope(i, z)

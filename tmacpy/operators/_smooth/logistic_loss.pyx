@@ -1,5 +1,6 @@
 """f(x) = Σ w_i log(1 + exp(−b_i a_iᵀx))"""
 
+from libc.float cimport DBL_MIN
 from libc.math cimport copysign, exp, fabs, log, log1p
 
 from tmacpy._native.memory cimport address
@@ -62,13 +63,16 @@ cdef class LogisticLoss(Loss):
         self.labels = <const double*>address(labels)
         self.curvature = 0.25
         self.slope_bound = 1
-        self.has_dual = True
+        self.has_dual = self._is_standard = True
 
     cdef inline double margin(self, Py_ssize_t i, double z) noexcept nogil:
         return copysign(1.0, self.labels[i]) * z
 
     cdef void move(self, Cache* cache, Py_ssize_t j, double change) noexcept nogil:
-        self.refresh(cache, column_of(&self.columns, j), 0, change)
+        if self.columns.compact:
+            Loss.move(self, cache, j, change)
+        else:
+            self.refresh(cache, column_of(&self.columns, j), 0, change)
 
     cdef void derive(self, Cache* cache, Column rows, Py_ssize_t first) noexcept nogil:
         self.refresh(cache, rows, first, 0)
@@ -103,12 +107,64 @@ cdef class LogisticLoss(Loss):
         return tail / ((1 + tail) * (1 + tail))
 
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
-        """KL(q ‖ p), where p is the chance of the wrong label and q = shrink · p."""
-        if shrink == 1:
-            return 0
+        """KL(q ‖ p), where p is the chance of the wrong label and q = shrink · p.
+
+        Its second term has log((1 − q) / (1 − p)) = softplus(log(1 − shrink) − margin).
+        """
         cdef double margin = self.margin(i, z)
         cdef double q = shrink / (1 + exp(margin))
-        return (q * log(shrink) if q > 0 else 0) + (1 - q) * (log1p(-q) + softplus(-margin))
+        return (q * log(shrink) if q > 0 else 0) + (1 - q) * softplus(log1p(-shrink) - margin)
+
+    cdef double _sum_values(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end
+    ) noexcept nogil:
+        cdef double batch[BATCH]
+        cdef double total = 0
+        cdef Py_ssize_t k, count
+        while begin < end:
+            count = min(<Py_ssize_t>BATCH, end - begin)
+            for k in range(count):
+                batch[k] = -self.margin(begin + k, cache.product[begin + k])
+            self.columns.simd.softplus(count, batch)
+            for k in range(count):
+                total += fabs(self.labels[begin + k]) * batch[k]
+            begin += count
+        return total
+
+    cdef double _sum_gaps(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double positive, double negative
+    ) noexcept nogil:
+        """As in `row_gap`. A weight times p is |slope|, and a slope has not the label's sign."""
+        cdef double batch[BATCH]
+        cdef double[2] shrinks = [negative, positive]
+        cdef double[2] logs = [log(max(negative, DBL_MIN)), log(max(positive, DBL_MIN))]
+        cdef double[2] logs_of_rest = [log1p(-negative), log1p(-positive)]
+        cdef double q, total = 0
+        cdef Py_ssize_t i, k, count
+        if positive == 1 and negative == 1:
+            return 0
+        while begin < end:
+            count = min(<Py_ssize_t>BATCH, end - begin)
+            for k in range(count):
+                i = begin + k
+                batch[k] = logs_of_rest[self.labels[i] < 0] - self.margin(i, cache.product[i])
+            self.columns.simd.softplus(count, batch)
+            for k in range(count):
+                i = begin + k
+                q = shrinks[self.labels[i] < 0] * fabs(cache.slope[i])
+                total += q * logs[self.labels[i] < 0] + (fabs(self.labels[i]) - q) * batch[k]
+            begin += count
+        return total
+
+    cdef void _curvatures(
+        self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(begin, end):
+            out[i] = fabs(cache.product[i])
+        self.columns.simd.falling_sigmoid(end - begin, out + begin)
+        for i in range(begin, end):
+            out[i] *= (1 - out[i]) * fabs(self.labels[i])
 
     cdef bint recedes(self, Column line, double tolerance) noexcept nogil:
         cdef double rise = 0, fall = 0

@@ -5,21 +5,49 @@ from libc.stdint cimport int32_t, int64_t
 
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._products cimport split_by_nonzeros
-from tmacpy.linalg.interface cimport Column, column_dot, column_of, index_at, row_of
-from tmacpy.operators.interface cimport weight_of
+from tmacpy.linalg.interface cimport (
+    Column,
+    Entries,
+    column_axpy,
+    column_dot,
+    column_of,
+    count_of,
+    entries_of,
+    entry_at,
+    index_at,
+    indices_of,
+    row_at,
+)
 
 cdef Py_ssize_t LONG_COLUMN = 64
+cdef Columns zeroed
+
+
+cdef void damped_curvatures(
+    Loss loss, const Cache* cache, double damping, Py_ssize_t begin, Py_ssize_t end, double* h
+) noexcept nogil:
+    """h[begin:end], the rows' second derivatives, each at least damping · |slope_i| / reach_i.
+
+    Far on the wrong side a loss is nearly linear, and its true curvature would invite an enormous
+    step.
+    """
+    cdef Py_ssize_t i
+    loss._curvatures(cache, begin, end, h)
+    if damping > 0:
+        for i in range(begin, end):
+            h[i] = max(h[i], damping * fabs(cache.slope[i]) / loss.row_reach(i, cache.product[i]))
 
 
 cdef class QuadraticModel(Smooth):
-    """B = diag(√h) A is a compact copy, so a step reads one vector, B Δ, and calls no exp.
+    """With B = diag(√h) A, a step reads one vector, B Δ, and calls no exp.
 
-    Where h is 1 and the columns are long, B is only a view.
+    Where the columns are long, B is a view with √h as its row scales. It is a packed copy where
+    they are short, or where a sparse column would have to look up a scale beside each value.
     """
 
     def __cinit__(self, Loss loss not None, Team team not None):
         self.loss, self.team = loss, team
-        self.arena = Arena()
+        self.arena, self.products, self.gathered = Arena(), Products(team), GatheredColumns(team)
         self.columns = loss.columns
         self.curvature = 1
         self.slope_is_product = True
@@ -27,77 +55,111 @@ cdef class QuadraticModel(Smooth):
     cdef double partial(self, const Cache* cache, Py_ssize_t k) noexcept nogil:
         return self.gradient[k] + column_dot(&self.columns, k, cache.product)
 
+    cdef void move(self, Cache* cache, Py_ssize_t k, double change) noexcept nogil:
+        column_axpy(&self.columns, k, change, cache.product)
+
     cdef double lipschitz_at(self, Py_ssize_t k) noexcept nogil:
         return self.squared_norms[k]
 
     cdef int expand(self, const Cache* center, Indices chosen, double damping) except -1 nogil:
         """Column k of the model is column chosen[k] of the loss.
 
-        h_i is at least damping · |slope_i| / reach_i. Far on the wrong side a loss is nearly
-        linear, and its true curvature would invite an enormous step. A stop leaves the model
-        incomplete.
+        A stop leaves the model incomplete.
         """
-        cdef Py_ssize_t k
+        cdef const Columns* a = &self.loss.columns
+        cdef Indices every = indices_of(NULL, chosen.count)
+        cdef Py_ssize_t k, nnz = 0
         self.center, self.chosen, self.damping = center, chosen, damping
         self.arena.rewind()
         self.gradient = self.arena.doubles(chosen.count)
         self.squared_norms = self.arena.doubles(chosen.count)
-        self.roots = self.arena.doubles(self.columns.n_rows)
-        self.cuts = self.arena.indices(self.team.size + 1)
+        self.roots = self.arena.doubles(a.n_rows)
+        self.parts = self.team.parts_for(10.0 * a.n_rows)
+        self.team.run(<Task>self._take_roots, <void*>self, self.parts)
 
-        cdef int64_t* offsets = <int64_t*>self.arena.take(chosen.count + 1, sizeof(int64_t))
-        offsets[0] = 0
+        self._view()
+        self.products.multiply_transposed(&self.columns, every, center.slope, self.gradient)
         for k in range(chosen.count):
-            offsets[k + 1] = offsets[k] + column_of(&self.loss.columns, index_at(chosen, k)).count
-        cdef Py_ssize_t* picks = self.arena.indices(chosen.count)
-        cdef Py_ssize_t nnz = offsets[chosen.count]
-        cdef bint views = (
+            nnz += count_of(&self.columns, k)
+        cdef bint has_unit_roots = (
             self.loss.quadratic and self.loss.weights == NULL and self.loss.curvature == 1
-            and damping == 0 and nnz > LONG_COLUMN * chosen.count
+            and damping == 0
         )
-        self.columns = self.loss.columns
-        self.columns.n_stored, self.columns.n_viewed = chosen.count, self.columns.n_stored
-        if views:
-            self.columns.picks = picks
-            for k in range(chosen.count):
-                picks[k] = index_at(chosen, k)
-        else:
-            self.columns.values = self.arena.doubles(nnz)
-            if self.loss.columns.offsets != NULL:
-                self.columns.offsets = offsets
-                self.columns.rows = <int32_t*>self.arena.take(nnz, sizeof(int32_t))
-            self.parts = self.team.parts_for(20.0 * self.columns.n_rows)
-            self.team.run(<Task>self._take_roots, <void*>self, self.parts)
-        self.parts = split_by_nonzeros(self.team, &self.loss.columns, chosen, self.cuts)
+        cdef bint has_sparse_values = a.offsets != NULL and (a.values != NULL or a.singles != NULL)
+        if nnz <= LONG_COLUMN * chosen.count or (has_sparse_values and not has_unit_roots):
+            return self._copy()
+        if not has_unit_roots:
+            self._scale_rows()
+        return self.products.square(&self.columns, every, NULL, self.squared_norms)
+
+    cdef int _view(self) except -1 nogil:
+        """Makes `columns` the chosen columns of A."""
+        cdef const Columns* a = &self.loss.columns
+        cdef Py_ssize_t* picks = self.arena.indices(self.chosen.count)
+        cdef Py_ssize_t k
+        if a.row_stride:
+            self.gathered.gather(a, self.chosen)
+            return self.gathered.view(self.chosen, picks, &self.columns)
+        for k in range(self.chosen.count):
+            picks[k] = index_at(self.chosen, k)
+        self.columns = a[0]
+        self.columns.n_stored, self.columns.n_viewed = self.chosen.count, a.n_stored
+        self.columns.picks = picks
+        return 0
+
+    cdef int _scale_rows(self) except -1 nogil:
+        """Multiplies the view by diag(√h)."""
+        cdef double* scales = self.roots
+        cdef Py_ssize_t i
+        if self.columns.row_scales != NULL:
+            scales = self.arena.doubles(self.columns.n_rows)
+            for i in range(self.columns.n_rows):
+                scales[i] = self.roots[i] * self.columns.row_scales[i]
+        self.columns.row_scales, self.columns.compact = scales, True
+        if self.columns.ones != NULL:
+            self.columns.ones = self.roots
+        return 0
+
+    cdef int _copy(self) except -1 nogil:
+        """Replaces the view by a plain copy of diag(√h) times it."""
+        cdef Py_ssize_t k, count = self.chosen.count
+        cdef int64_t* offsets = <int64_t*>self.arena.take(count + 1, sizeof(int64_t))
+        self.source, self.columns = self.columns, zeroed
+        offsets[0] = 0
+        for k in range(count):
+            offsets[k + 1] = offsets[k] + count_of(&self.source, k)
+        self.columns.n_rows, self.columns.n_stored = self.source.n_rows, count
+        self.columns.simd = self.source.simd
+        self.columns.values = self.arena.doubles(offsets[count])
+        if self.source.offsets != NULL:
+            self.columns.offsets = offsets
+            self.columns.rows = <int32_t*>self.arena.take(offsets[count], sizeof(int32_t))
+        self.cuts = self.arena.indices(self.team.size + 1)
+        self.parts = split_by_nonzeros(self.team, &self.source, indices_of(NULL, count), self.cuts)
         self.team.run(<Task>self._copy_columns, <void*>self, self.parts)
         return 0
 
     cdef void _take_roots(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, n_rows = self.columns.n_rows
-        cdef double h, least
-        for i in range(cut(n_rows, part, self.parts), cut(n_rows, part + 1, self.parts)):
-            h = weight_of(self.loss.weights, i) * self.loss.row_curvature(i, self.center.product[i])
-            least = fabs(self.center.slope[i]) / self.loss.row_reach(i, self.center.product[i])
-            self.roots[i] = sqrt(max(h, self.damping * least))
+        cdef Py_ssize_t i, begin = cut(self.loss.columns.n_rows, part, self.parts)
+        cdef Py_ssize_t end = cut(self.loss.columns.n_rows, part + 1, self.parts)
+        damped_curvatures(self.loss, self.center, self.damping, begin, end, self.roots)
+        for i in range(begin, end):
+            self.roots[i] = sqrt(self.roots[i])
 
     cdef void _copy_columns(self, int part) noexcept nogil:
         cdef const double* roots = self.roots
-        cdef Column source, target
-        cdef Py_ssize_t j, k, entry
+        cdef Entries source
+        cdef Column target
+        cdef Py_ssize_t i, k, entry
         for k in range(self.cuts[part], self.cuts[part + 1]):
             if self.team.stopping():
                 break
-            j = index_at(self.chosen, k)
-            source, target = column_of(&self.loss.columns, j), column_of(&self.columns, k)
-            if self.columns.picks == NULL:
-                for entry in range(source.count):
-                    (<double*>target.values)[entry] = (
-                        roots[row_of(source, entry)] * source.values[entry]
-                    )
+            source, target = entries_of(&self.source, k), column_of(&self.columns, k)
+            for entry in range(source.count):
+                i = row_at(source, entry)
+                (<double*>target.values)[entry] = roots[i] * entry_at(source, entry)
                 if target.rows != NULL:
-                    for entry in range(source.count):
-                        (<int32_t*>target.rows)[entry] = <int32_t>row_of(source, entry)
-            self.gradient[k] = self.loss.partial(self.center, j)
+                    (<int32_t*>target.rows)[entry] = <int32_t>i
             self.squared_norms[k] = self.columns.simd.dense_dot(
                 target.count, target.values, target.values
             )

@@ -35,7 +35,7 @@ cdef class SquareLoss(Loss):
         self.origin_array = -_checks.data_vector("b", b, self.columns.n_rows)
         self.origin = <const double*>address(self.origin_array)  # the product is the residual
         self.curvature = 1
-        self.quadratic = self.has_dual = True
+        self.quadratic = self.has_dual = self._is_standard = True
         self.slope_is_product = self.weights == NULL
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:

@@ -43,7 +43,7 @@ cdef class SquaredHingeLoss(Loss):
         self.label_array = signs_of(b, self.columns.n_rows)
         self.labels = <const double*>address(self.label_array)
         self.curvature = _checks.number("lam", lam)
-        self.has_dual = True
+        self.has_dual = self._is_standard = True
 
     cdef inline double shortfall(self, Py_ssize_t i, double z) noexcept nogil:
         return max(0.0, 1 - self.labels[i] * z)

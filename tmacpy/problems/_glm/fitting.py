@@ -1,12 +1,12 @@
 """From samples, a loss and a penalty to `solve`: what all regressions and classifiers share."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._native.records import replaced
 from tmacpy.drivers import Plan, Progress, Result, solve
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.linalg._design import Design, design_of
@@ -31,16 +31,16 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
         return fit(samples, partial(_unplanned, model, method, options.get("comm")), options)
     _checks.choice("method", method, ("auto", "arock", *PLANS))
 
-    @cache  # one plan for all classes
-    def planned(design: Design) -> tuple[Task, Plan]:
-        task = Task(model, design, samples.intercept, samples.sample_weight, options)
-        return task, choose(task, method)
+    chosen: list[tuple[Task, Plan]] = []  # one plan for all classes
 
     def build(design: Design, b: Any) -> tuple[Scheme, Plan]:
-        task, plan = planned(design)
+        if not chosen:
+            task = Task(model, design, samples.intercept, samples.sample_weight, options)
+            chosen.append((task, choose(task, method)))
+        task, plan = chosen[0]
         return PLANS[plan.name].scheme(task, b), plan
 
-    return _fit(samples, build, options)
+    return _fit(samples, build, options, side_by_side=True)
 
 
 def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) -> Result:
@@ -57,7 +57,9 @@ def _unplanned(model: LinearModel, method: str, comm: Any, A: Any, b: Any, **ter
     return primal(model.loss_of(A, b, **terms), model.penalty_of(A.shape[1]))
 
 
-def _fit(samples: Samples, build: _Builder, options: SolveOptions) -> Result:
+def _fit(
+    samples: Samples, build: _Builder, options: SolveOptions, side_by_side: bool = False
+) -> Result:
     if options.get("comm") is not None:
         from tmacpy.problems._glm.shard import Shard
 
@@ -74,13 +76,15 @@ def _fit(samples: Samples, build: _Builder, options: SolveOptions) -> Result:
             start = options.get("x0")
             if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
                 options = options | {"x0": _unshifted(start, -shifts)}
-        return _unshifted(replace(solve(scheme, **options), plan=plan), shifts)
+        return _unshifted(replaced(solve(scheme, **options), plan=plan), shifts)
 
-    return classify(fit_to, samples, options) if samples.has_classes else fit_to(samples.b, options)
+    if not samples.has_classes:
+        return fit_to(samples.b, options)
+    return classify(fit_to, samples, options, design.nnz if side_by_side else 0)
 
 
 def _unshifted(point: _Point, shifts: Vector | None) -> _Point:
     """The same model for the columns before they lost `shifts`: only the intercept differs."""
     if shifts is None:
         return point
-    return replace(point, intercept=point.intercept - float(shifts @ point.x))
+    return replaced(point, intercept=point.intercept - float(shifts @ point.x))

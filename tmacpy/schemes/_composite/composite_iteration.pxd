@@ -1,6 +1,6 @@
 from tmacpy.operators.interface cimport Penalty, Smooth
 from tmacpy.schemes._optimality.objective cimport Objective
-from tmacpy.schemes.interface cimport Iteration, Update
+from tmacpy.schemes.interface cimport Coordinate, Iteration, Update
 
 
 cdef class ProxGradientUpdate(Update):
@@ -16,3 +16,4 @@ cdef class CompositeIteration(Iteration):
     cdef public bint nonexpansive  # whether default steps are shortened to make T so
 
     cdef int renew_steps(self) except -1 nogil
+    cdef double _kink_for(self, const Coordinate* coordinate, double gradient) noexcept nogil

@@ -95,7 +95,7 @@ cdef class CompositeIteration(Iteration):
         """Takes the full step in each nonzero that it sends to a kink of the penalty."""
         cdef const Coordinate* coordinate
         cdef Py_ssize_t j, k
-        cdef double old, new, step, gradient
+        cdef double old, new
         cdef Piece piece
         self.objective.rebuild()
         for k in range(self.survey.count):
@@ -103,12 +103,23 @@ cdef class CompositeIteration(Iteration):
             j, old = coordinate.index, self.objective.x[coordinate.index]
             if old == 0 and coordinate.radius >= 0:
                 continue
-            step = step_for(coordinate.norm * coordinate.norm)
-            gradient = self.objective.loss.partial(&self.objective.cache, j)
-            new = self.objective.penalty.prox_at(j, old - step * gradient, step)
-            piece = self.objective.penalty.piece_at(j, new)
-            if new != old and piece.lower == piece.upper:
+            # The gradient of the last check spares most coordinates a pass over their column.
+            if self.objective.surveyed and self._kink_for(coordinate, coordinate.gradient) == old:
+                continue
+            piece = self.objective.penalty.piece_at(j, old)
+            if piece.lower == -INFINITY and piece.upper == INFINITY:
+                continue
+            new = self._kink_for(coordinate, self.objective.loss.partial(&self.objective.cache, j))
+            if new != old:
                 self.objective.loss.move(&self.objective.cache, j, new - old)
                 self.objective.x[j] = new
                 self.objective.current = False
         return not self.objective.current
+
+    cdef double _kink_for(self, const Coordinate* coordinate, double gradient) noexcept nogil:
+        """Where the full step ends, if that is a kink; else where it starts."""
+        cdef Py_ssize_t j = coordinate.index
+        cdef double old = self.objective.x[j], step = step_for(coordinate.norm * coordinate.norm)
+        cdef double new = self.objective.penalty.prox_at(j, old - step * gradient, step)
+        cdef Piece piece = self.objective.penalty.piece_at(j, new)
+        return new if piece.lower == piece.upper else old

@@ -72,6 +72,7 @@ cdef class NewtonIteration(CompositeIteration):
         self.has_model = True  # so that the driver calls solve_subproblem
         self.tol, self.arena = settings.tol, Arena()
         self.model = QuadraticModel(loss, settings.team)
+        self.objective.gathered = self.model.gathered
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
         self.update = self.inner = ProxGradientUpdate(self.model, self.penalty)
         self.conjugate_gradients = SubspaceCG(self.model, self.penalty, settings.team)

@@ -9,8 +9,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport column_dot, indices_of
-from tmacpy.operators.interface cimport Loss, weight_of
+from tmacpy.linalg.interface cimport indices_of
+from tmacpy.operators.interface cimport Loss
 from tmacpy.schemes._optimality.dual_correction cimport Correction
 from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
 from tmacpy.schemes._optimality.objective cimport Objective
@@ -45,6 +45,7 @@ cdef class DualityGap(FenchelGap):
     cdef double ceiling  # an objective above it has diverged
     cdef Arena scratch
     cdef double* dual  # before scaling
+    cdef double* gradients
     cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
     cdef RoundingAllowance allowance  # in force
     cdef double error_bound  # times a column's norm, it bounds the rounding of G_j
@@ -55,6 +56,7 @@ cdef class DualityGap(FenchelGap):
         self.scratch = Arena()
         self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
         self.recession = Recession(objective)
+        self.gradients = self.arena.doubles(self.loss.size)
         self.dual = objective.cache.slope
         if self.loss.intercept:
             self.dual = self.arena.doubles(self.loss.columns.n_rows)
@@ -113,24 +115,29 @@ cdef class DualityGap(FenchelGap):
                 self.dual[i] = slope[i] * (
                     self.shrink_positive if slope[i] > 0 else self.shrink_negative
                 )
-        self.objective.team.run(<Task>self._correlate, <void*>self, self.objective.column_parts)
+        self._correlate()
         self._find_notable()
+        self.objective.surveyed = True
         return 0
 
     cdef double sum_row_gaps(self) except? -1 nogil:
         self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
         return self.objective.sum_of_parts()
 
-    cdef void _correlate(self, int part) noexcept nogil:
-        cdef Survey* survey = &self.objective.survey
-        cdef int parts = self.objective.column_parts
-        cdef Py_ssize_t j, k
-        for k in range(cut(survey.count, part, parts), cut(survey.count, part + 1, parts)):
-            j = survey.live[k].index
-            if j == self.loss.columns.n_stored:  # the intercept
-                survey.live[k].gradient = 0
-            else:
-                survey.live[k].gradient = column_dot(&self.loss.columns, j, self.dual)
+    cdef int _correlate(self) except -1 nogil:
+        """G = Aᵀθ in the live columns. That of the intercept, which is last, is 0."""
+        cdef Coordinate* live = self.objective.survey.live
+        cdef Py_ssize_t k, count = self.objective.survey.count - self.intercept
+        for k in range(count):
+            self.objective.picks[k] = live[k].index
+        self.objective.products.multiply_transposed(
+            &self.loss.columns, indices_of(self.objective.picks, count), self.dual, self.gradients
+        )
+        for k in range(count):
+            live[k].gradient = self.gradients[k]
+        if self.intercept:
+            live[count].gradient = 0
+        return 0
 
     cdef void _find_notable(self) noexcept nogil:
         """A zero that wants to stay zero adds nothing to any sum, and most coordinates are such."""
@@ -226,14 +233,9 @@ cdef class DualityGap(FenchelGap):
         )
 
     cdef void _add_row_gaps(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, n_rows = self.loss.columns.n_rows
+        cdef Py_ssize_t n_rows = self.loss.columns.n_rows
         cdef int parts = self.objective.row_parts
-        cdef double shrink, total = 0
-        for i in range(cut(n_rows, part, parts), cut(n_rows, part + 1, parts)):
-            shrink = (
-                self.shrink_positive if self.objective.cache.slope[i] > 0 else self.shrink_negative
-            )
-            total += weight_of(self.loss.weights, i) * self.loss.row_gap(
-                i, self.objective.cache.product[i], self.scale * shrink
-            )
-        self.objective.part_sums[part] = total
+        self.objective.part_sums[part] = self.loss._sum_gaps(
+            &self.objective.cache, cut(n_rows, part, parts), cut(n_rows, part + 1, parts),
+            self.scale * self.shrink_positive, self.scale * self.shrink_negative,
+        )

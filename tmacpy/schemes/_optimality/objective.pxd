@@ -1,5 +1,6 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
+from tmacpy.linalg._gathered cimport GatheredColumns
 from tmacpy.linalg._products cimport Products
 from tmacpy.operators.interface cimport Cache, Loss, Penalty
 from tmacpy.schemes.interface cimport Survey
@@ -16,12 +17,16 @@ cdef class Objective:
     cdef Cache cache
     cdef Survey survey
     cdef bint current  # whether the cache and the values were rebuilt from this x
+    cdef bint surveyed  # whether the survey has the gradient of the loss at this x
     cdef double loss_value, penalty_value
     cdef double loss_floor, floor  # Σ inf φ_i, and that plus Σ inf g_j; 0 for the built-in parts
     cdef double loss_at_zero  # above its floor
     cdef Py_ssize_t* support
     cdef double* support_values
     cdef Py_ssize_t support_size
+    cdef GatheredColumns gathered  # None, or columns that are quicker to read than the loss's own
+    cdef const double* squares  # Σ_i w_i a_ij² for each stored column, or NULL
+    cdef Py_ssize_t* picks  # scratch, with an entry for each coordinate
     cdef double* part_sums
     cdef int row_parts, column_parts
 
@@ -31,7 +36,8 @@ cdef class Objective:
     cdef double excess(self) noexcept nogil
     cdef double scale(self) noexcept nogil
     cdef double sum_of_parts(self) noexcept nogil
-    cdef void _find_floor(self) noexcept nogil
+    cdef int _find_floor(self) except -1 nogil
+    cdef int _multiply(self) except -1 nogil
     cdef void _survey_columns(self, int part) noexcept nogil
     cdef void _evaluate_rows(self, int part) noexcept nogil
-    cdef void _fit_intercept(self) noexcept nogil
+    cdef int _fit_intercept(self) except -1 nogil

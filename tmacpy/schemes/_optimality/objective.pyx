@@ -3,9 +3,9 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from tmacpy._native.memory cimport address
+from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport Column, column_of, indices_of, row_of
+from tmacpy.linalg.interface cimport Columns, Indices, indices_of
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport row_range, weight_of
 from tmacpy.schemes.interface cimport Coordinate
@@ -32,7 +32,10 @@ cdef class Objective:
         self.survey.count, self.survey.x = loss.size, self.x
         self.support = self.arena.indices(loss.size)
         self.support_values = self.arena.doubles(loss.size)
+        self.picks = self.arena.indices(loss.size)
         self.part_sums = self.arena.doubles(team.size)
+        if loss.weights == NULL:
+            self.squares = <const double*>address(loss.matrix._storage.squares)
         self.row_parts = team.parts_for(20.0 * loss.columns.n_rows)
         # Column lengths are uneven, so threads take many small parts as they come free.
         self.column_parts = 16 * team.parts_for(loss.matrix.nnz + 10.0 * loss.size) - 15
@@ -40,6 +43,11 @@ cdef class Objective:
     cdef int prepare(self) except -1 nogil:
         cdef Py_ssize_t k
         cdef double total = 0
+        cdef const Columns* a = &self.loss.columns
+        cdef double* squares
+        if a.row_stride and self.squares == NULL:
+            self.squares = squares = self.arena.doubles(a.n_stored)
+            self.products.square(a, indices_of(NULL, a.n_stored), self.loss.weights, squares)
         self.team.run(<Task>self._survey_columns, <void*>self, self.column_parts)
         self.survey.scale, self.survey.reach = 1, 0
         for k in range(self.survey.count):
@@ -69,14 +77,18 @@ cdef class Objective:
                 self.penalty_value += self.penalty.value_at(j, self.x[j])
                 count += 1
         self.support_size = count
-        self.products.multiply(
-            &self.loss.columns, indices_of(self.support, count), self.support_values,
-            self.cache.product,
-        )
+        self._multiply()
         self.team.run(<Task>self._evaluate_rows, <void*>self, self.row_parts)
         self.loss_value = self.sum_of_parts()
-        self.current = True
+        self.current, self.surveyed = True, False
         return 0
+
+    cdef int _multiply(self) except -1 nogil:
+        cdef Indices support = indices_of(self.support, self.support_size)
+        cdef Columns a = self.loss.columns
+        if self.gathered is not None and self.gathered.view(support, self.picks, &a):
+            support.items = NULL
+        return self.products.multiply(&a, support, self.support_values, self.cache.product)
 
     cdef double value(self) noexcept nogil:
         return self.loss_value + self.penalty_value
@@ -96,42 +108,52 @@ cdef class Objective:
             total += self.part_sums[part]
         return total
 
-    cdef void _find_floor(self) noexcept nogil:
+    cdef int _find_floor(self) except -1 nogil:
         """inf φ = −φ*(0), which is φ(z) less its gap at θ = 0. Likewise inf g = −g*(0)."""
         cdef Py_ssize_t i, k
         cdef double z, value, least
-        for i in range(self.loss.columns.n_rows):
-            z = self.loss.origin[i] if self.loss.origin != NULL else 0
-            value = self.loss.row_value(i, z)
-            least = value - self.loss.row_gap(i, z, 0)
-            if not 1e-12 * fabs(value) < fabs(least) < INFINITY:
-                least = 0
-            self.loss_floor += weight_of(self.loss.weights, i) * least
-            self.loss_at_zero += weight_of(self.loss.weights, i) * fabs(value - least)
+        if self.loss._is_standard:
+            fill(self.cache.product, self.loss.columns.n_rows, 0)
+            self.team.run(<Task>self._evaluate_rows, <void*>self, self.row_parts)
+            self.loss_at_zero, self.current = self.sum_of_parts(), False
+        else:
+            for i in range(self.loss.columns.n_rows):
+                z = self.loss.origin[i] if self.loss.origin != NULL else 0
+                value = self.loss.row_value(i, z)
+                least = value - self.loss.row_gap(i, z, 0)
+                if not 1e-12 * fabs(value) < fabs(least) < INFINITY:
+                    least = 0
+                self.loss_floor += weight_of(self.loss.weights, i) * least
+                self.loss_at_zero += weight_of(self.loss.weights, i) * fabs(value - least)
         self.floor = self.loss_floor
         for k in range(self.survey.count):
             if self.survey.live[k].radius < 0:  # otherwise g_j is least at 0, where it is 0
                 least = -self.penalty.conjugate_at(self.survey.live[k].index, 0)
                 self.floor += least if isfinite(least) else 0
+        return 0
 
     cdef void _survey_columns(self, int part) noexcept nogil:
         """Until the first certificate, `gradient` is the bound Σ w_i |a_ij| · max |φ'|."""
-        cdef Py_ssize_t j, k, size = self.loss.size
-        cdef const double* weights = self.loss.weights
+        cdef Py_ssize_t j, size = self.loss.size
+        cdef const Columns* a = &self.loss.columns
         cdef Coordinate* coordinate
-        cdef Column column
-        cdef double total
+        cdef double sums[2]
         for j in range(cut(size, part, self.column_parts), cut(size, part + 1, self.column_parts)):
             coordinate = &self.survey.live[j]
             coordinate.index = j
             coordinate.radius = self.penalty.zero_radius(j)
-            coordinate.norm = sqrt(self.loss.lipschitz_at(j))
             coordinate.gradient = INFINITY
-            if self.loss.slope_bound < INFINITY:
-                column, total = column_of(&self.loss.columns, j), 0
-                for k in range(column.count):
-                    total += weight_of(weights, row_of(column, k)) * fabs(column.values[k])
-                coordinate.gradient = self.loss.slope_bound * total
+            if self.squares != NULL and j < a.n_stored:
+                coordinate.norm = sqrt(self.loss.curvature * self.squares[j])
+            else:
+                if self.loss._is_standard or self.loss.slope_bound < INFINITY:
+                    a.simd.column_sums(a, j, self.loss.weights, sums)
+                if self.loss._is_standard:
+                    coordinate.norm = sqrt(self.loss.curvature * sums[0])
+                else:
+                    coordinate.norm = sqrt(self.loss.lipschitz_at(j))
+                if self.loss.slope_bound < INFINITY:
+                    coordinate.gradient = self.loss.slope_bound * sums[1]
             if (self.x[j] != 0 or coordinate.radius < 0) and (
                 self.penalty.value_at(j, self.x[j]) == INFINITY
             ):
@@ -140,25 +162,22 @@ cdef class Objective:
     cdef void _evaluate_rows(self, int part) noexcept nogil:
         cdef Py_ssize_t i, begin = cut(self.loss.columns.n_rows, part, self.row_parts)
         cdef Py_ssize_t end = cut(self.loss.columns.n_rows, part + 1, self.row_parts)
-        cdef double* product = self.cache.product
-        cdef double total = 0
-        for i in range(begin, end):
-            if self.loss.origin != NULL:
-                product[i] += self.loss.origin[i]
-            total += weight_of(self.loss.weights, i) * self.loss.row_value(i, product[i])
+        if self.loss.origin != NULL:
+            for i in range(begin, end):
+                self.cache.product[i] += self.loss.origin[i]
+        self.part_sums[part] = self.loss._sum_values(&self.cache, begin, end)
         self.loss.derive(&self.cache, row_range(end - begin), begin)
-        self.part_sums[part] = total
 
-    cdef void _fit_intercept(self) noexcept nogil:
+    cdef int _fit_intercept(self) except -1 nogil:
         """The best intercept for the starting x, by Newton's method kept inside a bracket."""
-        cdef Py_ssize_t i, last = self.loss.size - 1
+        cdef const Columns* a = &self.loss.columns
+        cdef Py_ssize_t last = self.loss.size - 1
         cdef double low = -INFINITY, high = INFINITY, now, slope, curvature, step
+        cdef double* curvatures = self.arena.doubles(a.n_rows)
         for _ in range(100):
-            now, slope, curvature = self.x[last], self.loss.partial(&self.cache, last), 0
-            for i in range(self.loss.columns.n_rows):
-                curvature += weight_of(self.loss.weights, i) * self.loss.row_curvature(
-                    i, self.cache.product[i]
-                )
+            now, slope = self.x[last], self.loss.partial(&self.cache, last)
+            self.loss._curvatures(&self.cache, 0, a.n_rows, curvatures)
+            curvature = a.simd.dense_dot(a.n_rows, a.ones, curvatures)
             step = -slope / max(curvature, 1e-300)
             if not self.loss.quadratic:
                 step = max(-2 - fabs(now), min(step, 2 + fabs(now)))
@@ -170,3 +189,4 @@ cdef class Objective:
             if 0 < step * step * curvature <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
                 break
         self.current = False
+        return 0

@@ -1,3 +1,5 @@
+from libc.stdint cimport int32_t
+
 from tmacpy.schemes._optimality.objective cimport Objective
 
 
@@ -8,8 +10,10 @@ cdef class Recession:
     cdef double* previous
     cdef double* direction
     cdef double* image
+    cdef int32_t* rows  # of a column that is written out
     cdef bint along_a_column
 
     cdef int prepare(self) except -1 nogil
     cdef int found(self) except -1 nogil
+    cdef int _recedes_along(self, Py_ssize_t j) except -1 nogil
     cdef int _recedes(self, const double* direction) except -1 nogil

@@ -1,11 +1,21 @@
 """Detects that there is no finite minimizer, as with separable classes and no penalty."""
 
 from tmacpy._native.memory cimport fill
-from tmacpy.linalg.interface cimport Column, column_of, indices_of
+from tmacpy.linalg.interface cimport (
+    Column,
+    Entries,
+    column_of,
+    entries_of,
+    entry_at,
+    indices_of,
+    row_at,
+)
+from tmacpy.operators.interface cimport weight_of
 from tmacpy.schemes.interface cimport Coordinate
 
 # Rounding leaves this much of a computed direction in the rows that it should not move.
 cdef double TOLERANCE = 1e-12
+cdef Py_ssize_t FIRST_ENTRIES = 256
 
 
 cdef class Recession:
@@ -31,14 +41,34 @@ cdef class Recession:
             ):
                 self.free[self.n_free] = coordinate.index
                 self.n_free += 1
-                self.along_a_column |= self.objective.loss.recedes(
-                    column_of(&self.objective.loss.columns, coordinate.index), 0
-                )
         self.previous = self.objective.arena.doubles(self.n_free)
         self.direction = self.objective.arena.doubles(self.n_free)
         self.image = self.objective.arena.doubles(self.objective.loss.columns.n_rows)
+        self.rows = <int32_t*>self.objective.arena.take(
+            self.objective.loss.columns.n_rows, sizeof(int32_t)
+        )
         fill(self.previous, self.n_free, 0)
+        for k in range(self.n_free):
+            self.along_a_column |= self._recedes_along(self.free[k])
         return 0
+
+    cdef int _recedes_along(self, Py_ssize_t j) except -1 nogil:
+        """A compact column is written out. Its first entries nearly always settle the matter."""
+        if not self.objective.loss.columns.compact:
+            return self.objective.loss.recedes(column_of(&self.objective.loss.columns, j), 0)
+        cdef Entries entries = entries_of(&self.objective.loss.columns, j)
+        cdef Column line = Column(self.rows, self.image, 0)
+        cdef Py_ssize_t k
+        cdef bint recedes = False, moves = False
+        for k in range(entries.count):
+            self.rows[k], self.image[k] = <int32_t>row_at(entries, k), entry_at(entries, k)
+            moves |= self.image[k] != 0 and weight_of(self.objective.loss.weights, self.rows[k]) > 0
+            if k + 1 in (FIRST_ENTRIES, entries.count):
+                line.count = k + 1
+                recedes = self.objective.loss.recedes(line, 0)
+                if moves and not recedes:
+                    break
+        return recedes
 
     cdef int found(self) except -1 nogil:
         cdef Py_ssize_t k

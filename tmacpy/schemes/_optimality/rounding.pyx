@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport fill
-from tmacpy.linalg.interface cimport Column, column_of, row_of
+from tmacpy.linalg.interface cimport Entries, entries_of, entry_at, row_at
 from tmacpy.operators.interface cimport weight_of
 
 
@@ -16,17 +16,17 @@ cdef class Rounding:
 
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil:
         """The rounding of a_j · slope: of the sum alone, or with that of the slope itself."""
-        cdef Column column = column_of(&self.loss.columns, j)
+        cdef Entries column = entries_of(&self.loss.columns, j)
         cdef double size, total = 0
         cdef Py_ssize_t i, k
         if with_slope:
             self._study_rows()
         for k in range(column.count):
-            i = row_of(column, k)
+            i = row_at(column, k)
             size = fabs(self.objective.cache.slope[i])
             if with_slope:
                 size += self.curvatures[i] * self.magnitudes[i]
-            total += fabs(column.values[k]) * size
+            total += fabs(entry_at(column, k)) * size
         return DBL_EPSILON * (4 + sqrt(column.count)) * total
 
     cdef bint fits_exactly(self) noexcept nogil:
@@ -58,19 +58,16 @@ cdef class Rounding:
         return False
 
     cdef void _study_rows(self) noexcept nogil:
-        cdef Column column
-        cdef Py_ssize_t i, k, entry
+        cdef Entries column
+        cdef Py_ssize_t k, entry
         if self.known:
             return
         fill(self.magnitudes, self.loss.columns.n_rows, 0)
         for k in range(self.objective.support_size):
-            column = column_of(&self.loss.columns, self.objective.support[k])
+            column = entries_of(&self.loss.columns, self.objective.support[k])
             for entry in range(column.count):
-                self.magnitudes[row_of(column, entry)] += fabs(
-                    column.values[entry] * self.objective.support_values[k]
+                self.magnitudes[row_at(column, entry)] += fabs(
+                    entry_at(column, entry) * self.objective.support_values[k]
                 )
-        for i in range(self.loss.columns.n_rows):
-            self.curvatures[i] = weight_of(self.loss.weights, i) * self.loss.row_curvature(
-                i, self.objective.cache.product[i]
-            )
+        self.loss._curvatures(&self.objective.cache, 0, self.loss.columns.n_rows, self.curvatures)
         self.known = True
