@@ -43,13 +43,13 @@ def at_any_size(monkeypatch):
     st.sampled_from([np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_array]),
     st.sampled_from([np.float64, np.float32]),
     st.sampled_from([(), (3,)]),
-    st.sampled_from([0, 0.05, 1]),
+    st.sampled_from([0, 0.01, 0.05, 1]),
     st.integers(1, 4),
     st.integers(1, 90),
 )
 def test_scores_are_those_of_each_fit_alone(layout, dtype, classes, density, count, height):
-    rng, shape = np.random.default_rng(height), (8, *classes)
-    data, rows = A.astype(dtype), np.sort(rng.permutation(90)[:height])
+    rng, shape = np.random.default_rng(height), (40, *classes)
+    data, rows = rng.standard_normal((90, 40)).astype(dtype), np.sort(rng.permutation(90)[:height])
     fits = [
         SimpleNamespace(
             x=rng.standard_normal(shape) * (rng.random(shape) < density),

@@ -37,15 +37,22 @@ def scores_of(fits: Sequence[Result], design: Design, rows: Any) -> Vector:
     for x in xs:
         is_used |= (x != 0).any(axis=1)
     used: Any = np.flatnonzero(is_used)
-    if takes_all := 2 * len(used) > n:
+    if takes_all := 8 * len(used) > n:  # picking a column costs as much as several products with it
         used = slice(None)
     X, A = np.hstack([x[used] for x in xs]), design.array()
 
     if not design.is_sparse:
         bands = np.array_split(rows, min(1 + len(rows) * len(X) // _BAND, len(rows)))
-        products = np.vstack([A[band if takes_all else np.ix_(band, used)] @ X for band in bands])
+        products = np.vstack([_block(A, band, used) @ X for band in bands])
     elif takes_all:
         products = A[rows] @ X
     else:
         products = (A[rows][:, used] if A.format == "csr" else A[:, used][rows]) @ X
     return products + np.hstack([fit.intercept for fit in fits])
+
+
+def _block(A: Any, rows: Any, columns: Any) -> Any:
+    """A[rows][:, columns], read in the order in which A is stored."""
+    if isinstance(columns, slice):
+        return A.T.take(rows, axis=1).T if A.flags.f_contiguous else A[rows]
+    return A.T[np.ix_(columns, rows)].T if A.flags.f_contiguous else A[np.ix_(rows, columns)]
