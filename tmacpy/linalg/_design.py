@@ -41,7 +41,7 @@ class Design:
         self.nnz: int = A.nnz if self.is_sparse else A.size
         self._is_small = self.nnz <= _SMALL or self.shape[1] > MAX_ROWS
         if not (self.is_sparse or self._is_small):
-            order = "F" if abs(A.strides[0]) < abs(A.strides[1]) else "C"
+            order: Any = "F" if abs(A.strides[0]) < abs(A.strides[1]) else "C"
             A = np.require(A, _compact.precision_of(A.dtype), [order, "A", "E"])
         self._array = A
         self.is_by_rows: bool = A.format == "csr" if self.is_sparse else not A.flags.f_contiguous

@@ -55,7 +55,7 @@ cdef class GatheredColumns:
         return 0
 
     cdef bint view(self, Indices chosen, Py_ssize_t* picks, Columns* view) noexcept nogil:
-        """Whether the chosen columns are all here. If so, they are `view` until the next `gather`."""
+        """Whether the chosen columns are all here. If so, `view` has them until the next gather."""
         cdef Py_ssize_t j, k
         if self.source == NULL:
             return False

@@ -9,15 +9,7 @@ from tmacpy._native.primitives cimport random_stream
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._simd cimport chosen_simd
-from tmacpy.linalg.interface cimport (
-    Entries,
-    Indices,
-    entries_of,
-    entry_at,
-    index_at,
-    indices_of,
-    row_at,
-)
+from tmacpy.linalg.interface cimport Entries, Indices, entries_of, entry_at, indices_of, row_at
 
 import numpy as np
 import scipy.sparse as sp
@@ -161,7 +153,7 @@ cdef class Matrix:
         return result
 
     def _column_squares(self, Team team not None, weights=None, chosen=None):
-        """Σ_i weights[i] a_ij² for the chosen columns, on an idle team. None stands for all ones."""
+        """Σ_i weights[i] a_ij² for the chosen columns, on an idle team. None is all ones."""
         cdef Indices columns = chosen_of(chosen, self.columns.n_stored)
         result = np.empty(columns.count)
         cdef const double* w = <const double*>address(weights)

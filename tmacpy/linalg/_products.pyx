@@ -7,10 +7,10 @@ from tmacpy._native.memory cimport fill
 from tmacpy._native.team cimport cut
 from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, index_at
 
-# From this many columns on, threads take small equal parts as they come free, and nothing is counted.
+# From this many columns on, threads take small equal parts as they come free.
 cdef Py_ssize_t MANY_COLUMNS = 20_000
 cdef int PARTS_PER_THREAD = 16
-# One column in this many touches most cache lines of a row, and then whole rows are quicker to read.
+# One column in this many touches most cache lines of a row, so whole rows are quicker to read.
 cdef Py_ssize_t SPARSE_CHOICE = 8
 
 
