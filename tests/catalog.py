@@ -77,6 +77,8 @@ def convex(name, rng):
         "direct_sum": lambda: (
             op.DirectSum((op.L21(lam, 2), 4), (op.L1(lam), 1), (op.L2Norm(lam), 2)),
             lambda x: lam * (cp.norm(x[:2]) + cp.norm(x[2:4]) + cp.abs(x[4]) + cp.norm(x[5:]))),
+        "total_variation": lambda: (
+            op.TotalVariation(lam, w[1:]), lambda x: lam * w[1:] @ cp.abs(cp.diff(x))),
         "conjugate": lambda: (op.Box(-w, w).conjugate(), lambda x: w @ cp.abs(x)),
         "zero": lambda: (op.Zero(), lambda x: 0 * cp.sum(x)),
         "nonnegative": lambda: (op.NonNegative(), lambda x: [x >= 0]),
@@ -129,7 +131,7 @@ CONVEX = [
     "l1", "squared_l2", "l2_norm", "elastic_net", "huber", "log_barrier", "hinge", "group_l2",
     "zero", "nonnegative", "box", "l1_ball", "l2_ball", "hyperplane", "halfspace", "two_halfspaces",
     "plane_and_halfspace", "slab", "affine_set", "simplex", "squared_distance", "adjacent_groups",
-    "l21", "cones", "direct_sum", "conjugate",
+    "l21", "cones", "direct_sum", "conjugate", "total_variation",
 ]  # fmt: skip
 NONCONVEX = ["l0", "mcp", "scad"]
 KINDS = [

@@ -114,7 +114,8 @@ def test_coordinates_equal_the_full_map(kind, seed):
     rng = np.random.default_rng(seed)
     T = catalog.leaf(kind, rng)
     assert_coordinates_follow(T, T, rng)
-    assert (tm.schemes.FixedPoint(T).updates == "full") == (kind[1] in ("simplex", "l1_ball"))
+    is_coupled = kind[1] in ("simplex", "l1_ball", "total_variation")
+    assert (tm.schemes.FixedPoint(T).updates == "full") == is_coupled
 
 
 @pytest.mark.parametrize("stored", [np.array, sp.csr_array])

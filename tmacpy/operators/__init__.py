@@ -25,6 +25,7 @@ from tmacpy.operators._proximable.low_rank import (
 )
 from tmacpy.operators._proximable.nonconvex_penalties import L0, MCP, SCAD
 from tmacpy.operators._proximable.simplex import L1Ball, Simplex
+from tmacpy.operators._proximable.total_variation import TotalVariation
 from tmacpy.operators._scalar import ScalarLoss, ScalarPenalty
 from tmacpy.operators._smooth.black_box import BlackBox
 from tmacpy.operators._smooth.huber_loss import HuberLoss
@@ -79,6 +80,7 @@ __all__ = [
     "SquaredHingeLoss",
     "SquaredL2",
     "Stack",
+    "TotalVariation",
     "TwoHalfspaces",
     "VectorMap",
     "Zero",

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, TypeVar, Unpack
+from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
-from tmacpy.drivers import Progress, Result, solve
+from tmacpy._native.records import replaced
+from tmacpy.drivers import Plan, Progress, Result, solve
 from tmacpy.drivers._options import SolveOptions
+from tmacpy.linalg._chains import chain_of, chain_of_image
 from tmacpy.operators import (
     L1,
     L21,
     ImageGradient,
     Incidence,
     LinearMap,
-    NonNegative,
     Proximable,
-    SquaredDistance,
     SquareLoss,
 )
 from tmacpy.problems._decorator import takes_solve_options
-from tmacpy.problems._method import coupled_scheme
+from tmacpy.problems._method import coupled_scheme, is_auto
+from tmacpy.schemes import Scheme
+from tmacpy.schemes._primal_dual.chain import ChainProx, Fidelity
 
 _Point = TypeVar("_Point", bound=Progress)
 
@@ -52,8 +53,9 @@ def tv_denoise(
     isotropic : bool, default True
         Whether TV sums the ℓ2 norm of each pixel's differences; if not, it sums their ℓ1 norm.
     method : {"auto", "arock"}, default "auto"
-        "auto" is ADMM where a sparse factorization is cheap, and otherwise Condat-Vũ. "arock" is
-        Condat-Vũ by asynchronous coordinate updates.
+        "auto" uses the exact prox of total variation where the differences are of numbers along a
+        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
+        "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result; by default the
@@ -73,10 +75,10 @@ def tv_denoise(
     """
     array = _checks.real_array("image", image)
     K = ImageGradient(array.shape)
-    g = SquaredDistance(_flat("image", array))
+    fidelity = Fidelity(_flat("image", array))
     if options.get("x0") is None:
         options["x0"] = array
-    return _solve(None, g, _variation(K, lam, isotropic), K, array.shape, method, options)
+    return _solve(fidelity, _variation(K, lam, isotropic), K, array.shape, method, options)
 
 
 @takes_solve_options
@@ -111,8 +113,9 @@ def tv_reconstruct(
     nonnegative : bool, default False
         Whether to require x >= 0.
     method : {"auto", "arock"}, default "auto"
-        "auto" is ADMM where a sparse factorization is cheap, and otherwise Condat-Vũ. "arock" is
-        Condat-Vũ by asynchronous coordinate updates.
+        "auto" uses the exact prox of total variation where the differences are of numbers along a
+        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
+        "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative residual at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -134,8 +137,8 @@ def tv_reconstruct(
     K, f = ImageGradient(shape), SquareLoss(A, b)
     if f.size != K.shape[1]:
         raise ValueError(f"A has {f.size} columns, but the shape {shape} has {K.shape[1]} entries")
-    g = NonNegative() if _checks.flag("nonnegative", nonnegative) else None
-    return _solve(f, g, _variation(K, lam, isotropic), K, shape, method, options)
+    fidelity = _regression(f, b, nonnegative=_checks.flag("nonnegative", nonnegative))
+    return _solve(fidelity, _variation(K, lam, isotropic), K, shape, method, options)
 
 
 @takes_solve_options
@@ -169,8 +172,9 @@ def fused_lasso(
     edge_weight : array_like, shape (k,), optional
         The weights w_ij >= 0, all 1 by default.
     method : {"auto", "arock"}, default "auto"
-        "auto" is ADMM where a sparse factorization is cheap, and otherwise Condat-Vũ. "arock" is
-        Condat-Vũ by asynchronous coordinate updates.
+        "auto" uses the exact prox of total variation where the differences are of numbers along a
+        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
+        "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
@@ -187,13 +191,15 @@ def fused_lasso(
     [0.5, 0.5, 3.5, 3.5]
     """
     l1 = _checks.number("l1", l1)
-    f = None if A is None else SquareLoss(A, b)
-    g = SquaredDistance(_checks.data_vector("b", b, None), l1=l1) if f is None else L1(l1)
-    nodes = np.size(b) if f is None else f.size
+    if A is None:
+        fidelity, nodes = Fidelity(_checks.data_vector("b", b, None), l1=l1), np.size(b)
+    else:
+        f = SquareLoss(A, b)
+        fidelity, nodes = _regression(f, b, l1=l1), f.size
     if edges is None:
         edges = np.column_stack([np.arange(nodes - 1), np.arange(1, nodes)])
     K = _incidence(edges, nodes, 1, edge_weight)
-    return _solve(f, g, L1(lam), K, (nodes,), method, options)
+    return _solve(fidelity, _Variation(lam), K, (nodes,), method, options)
 
 
 @takes_solve_options
@@ -229,8 +235,9 @@ def network_lasso(
     edge_weight : array_like, shape (k,), optional
         The weights w_ij >= 0, all 1 by default.
     method : {"auto", "arock"}, default "auto"
-        "auto" is ADMM where a sparse factorization is cheap, and otherwise Condat-Vũ. "arock" is
-        Condat-Vũ by asynchronous coordinate updates.
+        "auto" uses the exact prox of total variation where the differences are of numbers along a
+        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
+        "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
@@ -254,13 +261,13 @@ def network_lasso(
         array = _checks.real_array("b", b)
         if array.ndim not in (1, 2):
             raise ValueError(f"b must have a row for each node, but has shape {array.shape}")
-        f, g, shape = None, SquaredDistance(_flat("b", array)), array.shape
+        fidelity, shape = Fidelity(_flat("b", array)), array.shape
     else:
         design, shape = _by_node(A, node, edges)
-        f, g = SquareLoss(design, b), None
+        fidelity = _regression(SquareLoss(design, b), b)
     width = int(np.prod(shape[1:]))
     K = _incidence(edges, shape[0], width, edge_weight)
-    return _solve(f, g, L21(lam, width), K, shape, method, options)
+    return _solve(fidelity, _Variation(lam, width, width == 1), K, shape, method, options)
 
 
 def _by_node(A: Any, node: ArrayLike | None, edges: ArrayLike) -> tuple[Any, tuple[int, int]]:
@@ -291,26 +298,65 @@ def _incidence(edges: ArrayLike, nodes: int, width: int, weights: ArrayLike | No
     return Incidence(edges, nodes, width, weights=weights)
 
 
-def _variation(K: ImageGradient, lam: float, isotropic: bool) -> Proximable:
-    return L21(lam, 2 * K.channels) if _checks.flag("isotropic", isotropic) else L1(lam)
+def _regression(f: SquareLoss, b: ArrayLike, **terms: Any) -> Fidelity:
+    return Fidelity(_checks.data_vector("b", b, None), f, **terms)
+
+
+class _Variation(NamedTuple):
+    """lam times the sum of the norms of K x in groups of `width`; of single entries for None."""
+
+    lam: float
+    width: int | None = None
+    is_l1_on_chain: bool = True  # whether a chain leaves one difference in each group
+
+    def function(self) -> Proximable:
+        return L1(self.lam) if self.width is None else L21(self.lam, self.width)
+
+
+def _variation(K: ImageGradient, lam: float, isotropic: bool) -> _Variation:
+    if _checks.flag("isotropic", isotropic):
+        return _Variation(lam, 2 * K.channels, K.channels == 1)
+    return _Variation(lam)
+
+
+def _scheme(
+    fidelity: Fidelity,
+    variation: _Variation,
+    K: LinearMap,
+    shape: tuple[int, ...],
+    method: str,
+    options: SolveOptions,
+) -> tuple[Scheme, Plan | None]:
+    """The prox of a chain has no relaxation or extrapolation, and a regression no dual start."""
+    steers = (
+        options.get("relaxation", 1) != 1
+        or options.get("extrapolation")
+        or (fidelity.loss is not None and options.get("dual0") is not None)
+    )
+    if is_auto(method) and variation.is_l1_on_chain and not steers:
+        is_image = isinstance(K, ImageGradient)
+        if chain := chain_of_image(tuple(np.ravel(shape))) if is_image else chain_of(K):
+            scheme = ChainProx(fidelity, variation.lam, K, chain)
+            return scheme, Plan("chain", {"chain": scheme.cost()})
+    return coupled_scheme(*fidelity.functions(), variation.function(), K, method), None
 
 
 def _solve(
-    f: SquareLoss | None,
-    g: Proximable | None,
-    h: Proximable,
+    fidelity: Fidelity,
+    variation: _Variation,
     K: LinearMap,
     shape: tuple[int, ...],
     method: str,
     options: SolveOptions,
 ) -> Result:
     def shaped(point: _Point) -> _Point:
-        return replace(point, x=point.x.reshape(shape))
+        return replaced(point, x=point.x.reshape(shape))
 
     if isinstance(x0 := options.get("x0"), Progress):
-        options["x0"] = replace(x0, x=x0.x.ravel())
+        options["x0"] = replaced(x0, x=x0.x.ravel())
     elif x0 is not None:
         options["x0"] = np.ravel(x0)
     if callable(callback := options.get("callback")):
         options["callback"] = lambda progress: callback(shaped(progress))
-    return shaped(solve(coupled_scheme(f, g, h, K, method), **options))
+    scheme, plan = _scheme(fidelity, variation, K, shape, method, options)
+    return shaped(replaced(solve(scheme, **options), plan=plan))

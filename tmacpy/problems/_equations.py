@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
+from tmacpy._native.records import replaced
 from tmacpy.drivers import Result, solve
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.linalg._splitting import SquareMatrix
@@ -63,5 +63,5 @@ def jacobi(
         estimates = {"jacobi": estimates["jacobi"]}
     plan = chosen_plan(estimates, method)
     if plan.name == "jacobi":
-        return replace(solve(LinearEquations(A, b, True), **options), plan=plan)
-    return replace(solve(LinearSystem(square, b, plan.name), **options), plan=plan)
+        return replaced(solve(LinearEquations(A, b, True), **options), plan=plan)
+    return replaced(solve(LinearSystem(square, b, plan.name), **options), plan=plan)
