@@ -97,7 +97,7 @@ class ChainNewton:
         return Bt.T @ solve(Bt @ self._F) - self._F if k <= m else -solve(self._F)
 
     def _iterate(self, Bt: Any) -> Vector:
-        B, target = Bt.T, 1e-3 * (self._F @ self._F)
+        B, target = Bt.T, 1e-3 * float(self._F @ self._F)
         return conjugate_gradients(
             lambda v: v + B @ (Bt @ v), lambda r: r, -self._F, 500,
             lambda energy, gain: energy <= target or self._team.stopped,
@@ -106,11 +106,11 @@ class ChainNewton:
     def _search(self, d: Vector) -> None:
         """Along d, until the slope dᵀF has nearly vanished, by regula falsi (Illinois)."""
         start, image = self._point, self._transposed(d)
-        first, squared = d @ self._F, d @ d
+        first, squared = float(d @ self._F), float(d @ d)
         low, high, at_low, at_high, t, side = 0.0, 1.0, first, 0.0, 1.0, 0
         for _ in range(20):
             self._point = self._penalty.prox(start.v - t * start.step * image, start.step)
-            slope, taken = first + t * squared - image @ (self._point.x - start.x), t
+            slope, taken = first + t * squared - float(image @ (self._point.x - start.x)), t
             if not first < 0 or abs(slope) <= -0.1 * first or (t == 1 and slope < 0):
                 break
             if slope < 0:

@@ -1,6 +1,6 @@
 """Total variation along a chain, plus l1 ‖x‖₁ and perhaps x >= 0."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class ChainPenalty(NamedTuple):
             x = u - u.clip(-step * self.l1, step * self.l1)
         return ProxResult(v, step, u, np.maximum(x, 0) if self.nonnegative else x)
 
-    def segments(self, point: ProxResult) -> tuple[Vector, Vector]:
+    def segments(self, point: ProxResult) -> tuple[Any, Any]:
         """Where each run of fused entries begins, and whether it moves with v.
 
         The prox's derivative averages over each run that does, and is 0 elsewhere.
