@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._cross cimport CrossProducts
-from tmacpy.linalg.interface cimport Columns, Indices
+from tmacpy.linalg.interface cimport Columns, Entries, Indices
 
 
 cdef struct Row:  # its entries in the chosen columns, in their order
@@ -34,6 +34,7 @@ cdef class GrowingGram:
     cdef int extend(self, Indices chosen) except -1 nogil
     cdef int _reserve(self, Py_ssize_t size) except -1 nogil
     cdef int _list_by_rows(self, Py_ssize_t place) except -1 nogil
+    cdef inline void _foresee(self, Entries entries, Py_ssize_t e, bint at_end) noexcept nogil
     cdef void _add_sparse(self, int part) noexcept nogil
     cdef int _extend_dense(self) except -1 nogil
     cdef void _add_dense(self, int part) noexcept nogil

@@ -10,10 +10,10 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from tmacpy._native.memory cimport copy, fill, resized
+from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._cholesky cimport padded
 from tmacpy.linalg.interface cimport (
-    Entries,
     column_of,
     count_of,
     entries_of,
@@ -26,6 +26,7 @@ from tmacpy.linalg.interface cimport (
 cdef enum:
     HEIGHT = 256  # of a band
     WIDTH = 128  # of a panel of columns
+    AHEAD = 4
 
 
 cdef class GrowingGram:
@@ -91,6 +92,7 @@ cdef class GrowingGram:
             self.rows = <Row*>resized(NULL, self.matrix.n_rows * sizeof(Row))
             memset(self.rows, 0, self.matrix.n_rows * sizeof(Row))
         for e in range(entries.count):
+            self._foresee(entries, e, True)
             row = &self.rows[row_at(entries, e)]
             if row.count == row.room:
                 room = max(2 * row.room, 8)
@@ -108,6 +110,18 @@ cdef class GrowingGram:
             row.count += 1
         return 0
 
+    cdef inline void _foresee(self, Entries entries, Py_ssize_t e, bint at_end) noexcept nogil:
+        """Rows lie all over memory, so those of the next entries are fetched ahead."""
+        cdef const Row* row
+        cdef Py_ssize_t at
+        if e + 2 * AHEAD < entries.count:
+            prefetch(<const double*>&self.rows[row_at(entries, e + 2 * AHEAD)], 1)
+        if e + AHEAD < entries.count:
+            row = &self.rows[row_at(entries, e + AHEAD)]
+            at = row.first + row.count if at_end else row.first
+            prefetch(self.values + at, 1 if at_end else row.count)
+            prefetch(<const double*>(self.places + at), 1 if at_end else row.count // 2 + 1)
+
     cdef void _add_sparse(self, int part) noexcept nogil:
         cdef const int32_t* places = self.places
         cdef const double* values = self.values
@@ -120,6 +134,7 @@ cdef class GrowingGram:
             sums = self.H + a * self.stride
             fill(sums, a + 1, 0)
             for e in range(entries.count):
+                self._foresee(entries, e, False)
                 i = row_at(entries, e)
                 factor, at = self.weights[i] * entry_at(entries, e), self.rows[i].first
                 if factor == 0:

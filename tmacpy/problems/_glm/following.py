@@ -35,7 +35,7 @@ from tmacpy.linalg._design import Design
 from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.schemes._path.follower import PLANS, POINT, Follower
-from tmacpy.schemes._path.rows import LogisticRows, Rows
+from tmacpy.schemes._path.rows import Rows
 from tmacpy.schemes._path.sieve import Sieve, column_norms
 
 # The options of `solve` that a follower honours. It draws nothing, and repeats bit for bit.
@@ -169,11 +169,10 @@ def _follower(
     """None after a stop."""
     model, weights = problem.model, problem.options.get("sample_weight")
     reads_columns = not has_whole_gram and problem.l1_ratio > 0
-    is_strided = design.is_by_rows and not design.is_sparse
-    matrix = design.plain() if reads_columns and is_strided else design.features()
+    matrix = design.columns() if reads_columns else design.features()
     loss = model.loss_of(matrix, b, intercept=problem.intercept, sample_weight=weights)
     penalty = model.penalty_of(design.shape[1])
-    rows = (LogisticRows if model.loss == "logistic" else Rows)(loss, team)
+    rows = Rows(loss, team)
     if has_whole_gram:
         gram = _gram_of(problem, design, loss._weights, team)
         return gram and Follower(rows, penalty, None, gram)

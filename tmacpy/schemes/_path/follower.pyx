@@ -82,6 +82,7 @@ cdef class WorkingGap(FenchelGap):
 
     cdef Rows rows
     cdef Coordinate* coordinates
+    cdef double slack  # see Rows.gap
     cdef double penalty_value
     cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
 
@@ -117,7 +118,7 @@ cdef class WorkingGap(FenchelGap):
         return 0
 
     cdef double sum_row_gaps(self) except? -1 nogil:
-        return self.rows.gap(self.scale)
+        return self.rows.gap(self.scale, self.slack)
 
     cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
         return limit == 0
@@ -377,13 +378,13 @@ cdef class Follower:
             self._judge(False)
             if self.epochs == first_epoch + 1:
                 self.first_gap = self.gap
-            if self.gap <= 2 * tol and not self.has_left_out:
+            if self.gap <= tol and not (self.loss.quadratic or self.has_left_out):
                 self._judge(True)
             if self.gap <= tol and self.sieve is not None and not self.has_left_out:
                 self.sieve.check(self.rows.dual, lam, max(min(2 * next_lam - lam, lam), lam / 2))
                 if self._admit(lam):
                     looks_near = True
-                    self._judge(False)
+                    self._judge(True)
             if self.rows.team.stopping():  # a check may be incomplete
                 return False
             if self.gap <= tol and not self.has_left_out:
@@ -437,6 +438,8 @@ cdef class Follower:
         if not self.loss.quadratic:
             goal = max(goal, FORCING * gap)
             self.model.damping = DAMPING * min(gap, 1.0)
+        if self.has_columns and not self.loss.quadratic:
+            self.model.is_stale = True
         if self.model.is_stale:
             self.wasted = 0
             self.stiffness = scale = 1
@@ -561,15 +564,18 @@ cdef class Follower:
                 if (radius := self.penalty.dual_radius(k, 1)) > 0:
                     worst = max(worst, self.norms[k] / radius)
         self.error = DBL_EPSILON * (4 + sqrt(self.rows.count)) * reach
-        self.rows.value, self.rows.shrink = value, 1
+        self.rows.value = value
+        self.rows.shrink_positive = self.rows.shrink_negative = 1
         return self.error * (3 * reach + worst * penalty) <= min(self.tol, 1e-6) / 20 * (
             value + penalty
         )
 
     cdef int _judge(self, bint exactly) except -1 nogil:
-        """Sets the objective and the gap. Unless `exactly`, the loss may be an earlier point's."""
+        """Sets the objective and the gap. Unless `exactly`, the rows' parts may be guesses."""
+        self.certificate.slack = INFINITY
         if exactly and not self.loss.quadratic:
             self.rows.measure()
+            self.certificate.slack = self.tol / 4 * self.rows.value
         cdef double gap = fabs(self.certificate.at(self.now, self.count, self.norms, self.error))
         gap += 3 * self.error * self.error / (DBL_EPSILON * (4 + sqrt(self.rows.count)))
         self.objective = self.rows.value + self.certificate.penalty_value

@@ -4,7 +4,6 @@ from tmacpy.linalg._growing_gram cimport GrowingGram
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
-from tmacpy.schemes._composite.composite_iteration cimport ProxGradientUpdate
 from tmacpy.schemes._composite.gram_descent cimport GramDescent
 from tmacpy.schemes._composite.subspace_cg cimport SubspaceCG
 from tmacpy.schemes._path.rows cimport Rows
@@ -29,10 +28,23 @@ cdef class GramModel(Model):
     cdef object whole
 
 
+cdef struct Visit:  # x ← damping · shrunk(x − step · (gradient + column · product), threshold)
+    Py_ssize_t place
+    double x, gradient, step, threshold, damping
+    double square  # of the column
+
+
 cdef class ColumnModel(Model):
     cdef QuadraticModel quadratic
-    cdef ProxGradientUpdate update
     cdef SubspaceCG conjugate_gradients
+    cdef double relaxation  # ω
+    cdef double patience  # the sweeps still needed, from which the finish is cheaper
+    # The step in progress.
     cdef Py_ssize_t size
+    cdef double* x
+    cdef double* product  # √D B d
+    cdef Visit* visits
 
-    cdef int _expand(self, Indices columns) except -1 nogil
+    cdef int _open(self) except -1 nogil
+    cdef int _round(self, double target) except -1 nogil
+    cdef double _sweep(self, Py_ssize_t count) noexcept nogil

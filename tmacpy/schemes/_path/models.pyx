@@ -3,16 +3,18 @@
 The rows' curvatures D stay as they are until the model is called stale.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport log, pow
 
 from tmacpy._native.memory cimport address, copy, fill
 from tmacpy.linalg._cross cimport row_cost
-from tmacpy.linalg.interface cimport indices_of
-from tmacpy.schemes.interface cimport Proposal, Workspace, step_for
+from tmacpy.linalg.interface cimport Columns, column_axpy, column_dot, count_of, indices_of
+from tmacpy.operators.interface cimport shrunk
+from tmacpy.schemes.interface cimport step_for
 
-# A sweep that keeps more than this part of the movement of the one before has stalled.
-cdef double STALL_RATIO = 0.4
-cdef int MOST_SWEEPS = 50
+cdef double LEAST_RELAXATION = 1.2, LARGEST_RELAXATION = 1.7
+cdef double SLOW_RATE = 0.7  # of its movement, what a slow sweep leaves to the next
+cdef double LEAST_PATIENCE = 15, TWIN_SEARCH = 2000  # in sweeps; in entries for each column
+cdef int ROUND = 8, MOST_ROUNDS = 60
 
 
 cdef class Model:
@@ -64,64 +66,120 @@ cdef class GramModel(Model):
 
 
 cdef class ColumnModel(Model):
-    """H as the columns √D B, with the coordinate loop and the finish of proximal Newton."""
+    """H as the columns √D B, for successive over-relaxation and the finish of proximal Newton.
+
+    A coordinate's proximal step is ω times the exact one. On sparse columns that meet few others,
+    the best ω converges as fast as conjugate gradients, and passes kinks without a restart. It is
+    about 1 + ρ⁴, where a sweep keeps the part ρ of the error. Sweeps that stay slow end in
+    conjugate gradients.
+    """
 
     def __init__(self, Rows rows not None, PenaltyView penalty not None):
         self.rows, self.penalty, self.arena, self.is_stale = rows, penalty, Arena(), True
         self.quadratic = QuadraticModel(rows.loss, rows.team)
-        self.update = ProxGradientUpdate(self.quadratic, penalty)
         self.conjugate_gradients = SubspaceCG(self.quadratic, penalty, rows.team)
+        self.relaxation = LEAST_RELAXATION
 
     cdef int step(
         self, Indices columns, double* x, double* gradient, double target
     ) except -1 nogil:
         cdef Py_ssize_t k, count = columns.count
-        cdef Indices every = indices_of(NULL, count)
-        cdef double last = INFINITY
-        cdef Workspace work
         if self.is_stale or count > self.size:
             self.quadratic.expand(&self.rows.cache, columns, self.damping)
         if self.rows.team.stopping():
             return 0
-        self.is_stale, self.size = False, count
-        self._expand(columns)
-        self.update.x = x
+        self.is_stale, self.size, self.x = False, count, x
         copy(self.quadratic.gradient, gradient, count)
-        work.cache, work.relaxation = self.update.cache, 1
-        work.proposals = <Proposal*>self.arena.take(count, sizeof(Proposal))
-        for _ in range(MOST_SWEEPS):
-            work.count, work.movement = 0, 0
-            self.update.propose(&work, every, 0, count)
-            for k in range(work.count):
-                x[work.proposals[k].index] = work.proposals[k].value
-            if not work.movement > target or self.rows.team.stopping():
+        self._open()
+        for _ in range(MOST_ROUNDS):
+            if self._round(target) or self.rows.team.stopping():
                 break
-            if work.movement > STALL_RATIO * last:
-                self.conjugate_gradients.run(x, work.cache.product, target, NULL)
-                last = INFINITY
-            else:
-                last = work.movement
         self.rows.products.multiply_transposed(
-            &self.quadratic.columns, every, work.cache.product, gradient
+            &self.quadratic.columns, indices_of(NULL, count), self.product, gradient
         )
         for k in range(count):
             gradient[k] += self.quadratic.gradient[k]
         return 0
 
-    cdef int _expand(self, Indices columns) except -1 nogil:
+    cdef int _open(self) except -1 nogil:
         """Starts the subproblem at d = 0."""
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, entries = 0
         self.arena.rewind()
-        self.update.size = columns.count
-        self.update.steps = self.arena.doubles(columns.count)
-        self.update.radii = self.arena.doubles(columns.count)
-        self.update.cache.product = self.update.cache.slope = self.arena.doubles(self.rows.count)
-        fill(self.update.cache.product, self.rows.count, 0)
-        for k in range(columns.count):
-            self.update.steps[k] = step_for(self.quadratic.squared_norms[k])
-            self.update.radii[k] = self.penalty.zero_radius(k)
+        self.visits = <Visit*>self.arena.take(self.size, sizeof(Visit))
+        self.product = self.arena.doubles(self.rows.count)
+        fill(self.product, self.rows.count, 0)
+        for k in range(self.size):
+            entries += count_of(&self.quadratic.columns, k)
+        # The finish begins with a search for twins, whose cost does not fall with their length.
+        self.patience = LEAST_PATIENCE + TWIN_SEARCH * self.size / (entries + 8.0 * self.size)
         self.conjugate_gradients.iterations = 0
         return 0
 
-    cdef double renewal_cost(self, double count, double entries) noexcept nogil:
-        return 2 * entries + 10 * self.rows.count
+    cdef int _round(self, double target) except -1 nogil:
+        """A sweep of all coordinates, then some of the nonzeros. Returns whether that will do."""
+        cdef double step, curvature, first, movement, rate = 1
+        cdef Py_ssize_t k, count = 0
+        cdef int sweeps = 0
+        for k in range(self.size):
+            step = self.relaxation * step_for(self.quadratic.squared_norms[k])
+            curvature = self.penalty.piece_at(k, 1).curvature
+            self.visits[k] = Visit(
+                k, self.x[k], self.quadratic.gradient[k], step,
+                step * self.penalty.zero_radius(k), 1 / (1 + step * curvature),
+                self.quadratic.squared_norms[k],
+            )
+        first = movement = self._sweep(self.size)
+        for k in range(self.size):
+            self.x[k], self.visits[count] = self.visits[k].x, self.visits[k]
+            count += self.x[k] != 0
+        if not first > target:
+            return True
+        while sweeps < ROUND and movement > target and not self.rows.team.stopping():
+            movement = self._sweep(count)
+            sweeps += 1
+            if sweeps == 1:
+                rate = movement
+        for k in range(count):
+            self.x[self.visits[k].place] = self.visits[k].x
+        if sweeps < ROUND or not movement > target:
+            return movement <= target and first <= 1e3 * target
+        rate = min(pow(movement / rate, 1.0 / (ROUND - 1)), 0.999)  # ρ²
+        self.relaxation += (1 + rate * rate - self.relaxation) / 2
+        self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
+        if rate > SLOW_RATE and log(target / movement) / log(rate) > self.patience:
+            self.conjugate_gradients.run(self.x, self.product, target, NULL)
+        return False
+
+    cdef double _sweep(self, Py_ssize_t count) noexcept nogil:
+        """Short columns are read in line, since calls would cost more than their entries."""
+        cdef Columns a = self.quadratic.columns
+        cdef bint is_packed = a.offsets != NULL and a.picks == NULL and not a.compact
+        cdef double* product = self.product
+        cdef double total, other, change, movement = 0
+        cdef Py_ssize_t e, k, first = 0, end = 0
+        cdef Visit* visit
+        for k in range(count):
+            visit = &self.visits[k]
+            if is_packed:
+                first, end = a.offsets[visit.place], a.offsets[visit.place + 1]
+                total, other, e = visit.gradient, 0, first
+                while e + 1 < end:
+                    total += a.values[e] * product[a.rows[e]]
+                    other += a.values[e + 1] * product[a.rows[e + 1]]
+                    e += 2
+                if e < end:
+                    total += a.values[e] * product[a.rows[e]]
+                total += other
+            else:
+                total = visit.gradient + column_dot(&a, visit.place, product)
+            total = visit.damping * shrunk(visit.x - visit.step * total, visit.threshold)
+            change, visit.x = total - visit.x, total
+            if change == 0:
+                continue
+            movement += visit.square * change * change
+            if is_packed:
+                for e in range(first, end):
+                    product[a.rows[e]] += change * a.values[e]
+            else:
+                column_axpy(&a, visit.place, change, product)
+        return movement

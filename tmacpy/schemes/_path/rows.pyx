@@ -1,10 +1,11 @@
 """The rows at the current point of a path: A x, the best intercept for it, and the dual point."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.team cimport Task, cut
-from tmacpy.operators.interface cimport row_range, weight_of
+from tmacpy.operators._smooth.quadratic_model cimport damped_curvatures
+from tmacpy.operators.interface cimport row_range
 
 
 cdef enum:
@@ -14,7 +15,7 @@ cdef double INTERCEPT_FORCING = 0.05
 
 
 cdef class Rows:
-    """For a loss whose rows are quadratic where they are not 0: the square, the squared hinge."""
+    """For a loss whose rows each have the infimum 0."""
 
     def __cinit__(self, Loss loss not None, Team team not None):
         self.loss, self.team, self.count = loss, team, loss.columns.n_rows
@@ -31,7 +32,8 @@ cdef class Rows:
         """x has an entry for each of the columns. x[constant], the intercept, is improved."""
         self.products.multiply(&self.loss.columns, columns, x, self.cache.product)
         self._shift_by(self.loss.origin, 0)
-        self.dual, self.shrink = self.cache.slope, 1
+        self.dual = self.cache.slope
+        self.shrink_positive = self.shrink_negative = 1
         if self.loss.intercept:
             x[constant] += self._fit_intercept()
             self._balance()
@@ -64,9 +66,9 @@ cdef class Rows:
         cdef double rounding = DBL_EPSILON * (4 + sqrt(self.count)) * (positive + negative)
         if fabs(positive - negative) <= rounding:
             return
-        self.shrink, self.dual = min(positive, negative) / max(positive, negative), self.balanced
-        cdef double above = self.shrink if positive > negative else 1
-        cdef double below = self.shrink if negative > positive else 1
+        cdef double above = negative / positive if positive > negative else 1
+        cdef double below = positive / negative if negative > positive else 1
+        self.shrink_positive, self.shrink_negative, self.dual = above, below, self.balanced
         cdef double* dual = self.dual
         cdef double size
         for i in range(self.count):
@@ -114,74 +116,40 @@ cdef class Rows:
 
     cdef void measure(self) noexcept nogil:
         self.team.run(<Task>self._measure, <void*>self, self.parts)
-        self.value, self.odds = self._totals()
+        self.value = self._totals()[0]
 
     cdef void _measure(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, top = cut(self.count, part, self.parts)
-        cdef Py_ssize_t end = cut(self.count, part + 1, self.parts)
-        cdef const double* product = self.cache.product
-        cdef double total = 0
-        if self.loss.quadratic:  # the product is the residual
-            total = self.loss.columns.simd.dense_dot(
-                end - top, product + top, self.cache.slope + top
-            ) / 2
-        else:
-            for i in range(top, end):
-                total += weight_of(self.loss.weights, i) * self.loss.row_value(i, product[i])
-        self.sums[2 * part], self.sums[2 * part + 1] = total, 0
+        self.sums[2 * part] = self.loss._sum_values(
+            &self.cache, cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts)
+        )
 
-    cdef double gap(self, double scale) noexcept nogil:
-        """At least the rows' part of the gap at θ = scale · dual. It grows as θ shrinks."""
-        return (1 - scale * self.shrink) ** 2 * self.value
+    cdef double gap(self, double scale, double slack) noexcept nogil:
+        """The rows' part of the gap at θ = scale · dual, or a bound that is within `slack`.
+
+        For slopes that are shrunk by s, it is (1 − s)² times a quadratic loss. Of another it is at
+        most (1 − s) times the loss, since it is convex in s. An infinite slack allows a guess.
+        """
+        cdef double lost = 1 - scale * min(self.shrink_positive, self.shrink_negative)
+        if self.loss.quadratic or slack == INFINITY:
+            return lost * lost * self.value
+        if lost * self.value <= slack:
+            return lost * self.value
+        self.scale = scale
+        self.team.run(<Task>self._gap, <void*>self, self.parts)
+        return self._totals()[0]
+
+    cdef void _gap(self, int part) noexcept nogil:
+        self.sums[2 * part] = self.loss._sum_gaps(
+            &self.cache, cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts),
+            self.scale * self.shrink_positive, self.scale * self.shrink_negative,
+        )
 
     cdef void curvatures(self, double damping, double* out) noexcept nogil:
-        """The rows' second derivatives, damped as in `QuadraticModel`."""
         self.damping, self.out = damping, out
         self.team.run(<Task>self._curvatures, <void*>self, self.parts)
 
     cdef void _curvatures(self, int part) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double z
-        for i in range(cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts)):
-            z = self.cache.product[i]
-            self.out[i] = max(
-                weight_of(self.loss.weights, i) * self.loss.row_curvature(i, z),
-                self.damping * fabs(self.cache.slope[i]) / self.loss.row_reach(i, z),
-            )
-
-
-cdef class LogisticRows(Rows):
-    """A row's slope is ±w p, for the chance p of the wrong label, which spares calls of exp."""
-
-    cdef void _measure(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, count, top = cut(self.count, part, self.parts)
-        cdef Py_ssize_t end = cut(self.count, part + 1, self.parts)
-        cdef double batch[BATCH]
-        cdef double size, weight, total = 0, odds = 0
-        cdef const double* slope
-        while top < end:
-            count, slope = min(<Py_ssize_t>BATCH, end - top), self.cache.slope + top
-            for i in range(count):
-                batch[i] = copysign(1.0, slope[i]) * self.cache.product[top + i]
-            self.loss.columns.simd.softplus(count, batch)
-            for i in range(count):
-                size, weight = fabs(slope[i]), weight_of(self.loss.weights, top + i)
-                total += weight * batch[i]
-                if weight > 0:
-                    odds += size * weight / (weight - size)
-            top += count
-        self.sums[2 * part], self.sums[2 * part + 1] = total, odds
-
-    cdef double gap(self, double scale) noexcept nogil:
-        """KL(s p ‖ p) is at most (1 − s) times the loss, by convexity, and (1 − s)² p / (1 − p)."""
-        cdef double loss = 1 - scale * self.shrink
-        return loss * min(self.value, loss * self.odds) if loss > 0 else 0
-
-    cdef void _curvatures(self, int part) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double size
-        for i in range(cut(self.count, part, self.parts), cut(self.count, part + 1, self.parts)):
-            size = fabs(self.cache.slope[i])
-            self.out[i] = 0
-            if size > 0:
-                self.out[i] = size * max(1 - size / weight_of(self.loss.weights, i), self.damping)
+        damped_curvatures(
+            self.loss, &self.cache, self.damping, cut(self.count, part, self.parts),
+            cut(self.count, part + 1, self.parts), self.out,
+        )

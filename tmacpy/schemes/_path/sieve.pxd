@@ -1,5 +1,6 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
+from tmacpy.linalg.interface cimport Columns
 from tmacpy.operators.interface cimport Loss
 
 
@@ -22,6 +23,8 @@ cdef struct Split:  # θ = factor · θ_r + e
 
 cdef class Sieve:
     cdef Loss loss
+    cdef Columns columns  # without row scales, which `scaled` has taken in
+    cdef double* scaled
     cdef Team team
     cdef Arena arena
     cdef object arrays
@@ -39,6 +42,7 @@ cdef class Sieve:
     cdef Py_ssize_t n_references, checks
     # The check in progress.
     cdef const double* dual
+    cdef const double* operand
     cdef double lam
     cdef Split splits[MOST_REFERENCES]
     cdef Split whole
@@ -46,6 +50,7 @@ cdef class Sieve:
 
     cdef int check(self, const double* dual, double lam, double near) except -1 nogil
     cdef void check_near(self, const double* dual) noexcept nogil
+    cdef void _take(self, const double* dual) noexcept nogil
     cdef void _wake(self, double level) noexcept nogil
     cdef void _split(self, int slot) noexcept nogil
     cdef void _check(self, int part) noexcept nogil

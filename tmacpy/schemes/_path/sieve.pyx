@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from tmacpy._native.memory cimport address, copy
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._matrix cimport Matrix
-from tmacpy.linalg.interface cimport Columns, column_cost, column_dot
+from tmacpy.linalg.interface cimport column_cost, column_dot
 from tmacpy.operators.interface cimport weight_of
 
 import numpy as np
@@ -75,6 +75,8 @@ cdef class Sieve:
         self.sizes = <const double*>address(norms[1])
         self.awake = <Candidate*>self.arena.take(count, sizeof(Candidate))
         self.near = <Candidate**>self.arena.take(count, sizeof(Candidate*))
+        self.columns, self.scaled = loss.columns, self.arena.doubles(n_rows)
+        self.columns.row_scales = NULL
         self.level = INFINITY
         self.n_references = <Py_ssize_t>min(
             1 + loss.matrix.nnz / (ENTRIES_PER_REFERENCE * n_rows), <double>MOST_REFERENCES
@@ -88,7 +90,8 @@ cdef class Sieve:
         cdef Py_ssize_t k, n_rows = self.loss.columns.n_rows
         cdef Py_ssize_t slot = self.checks % self.n_references
         cdef double energy = self.loss.columns.simd.dense_dot(n_rows, dual, dual)
-        self.dual, self.lam = dual, lam
+        self._take(dual)
+        self.lam = lam
         self.whole = Split(0, sqrt(energy), largest_difference(dual, 0, dual, n_rows))
         if self.level * self.whole.largest > near:
             self._wake(near / self.whole.largest / 2)
@@ -104,12 +107,24 @@ cdef class Sieve:
             self.n_near += fabs(self.awake[k].gradient) > near * self.awake[k].radius
         return 0
 
+    cdef void _take(self, const double* dual) noexcept nogil:
+        cdef const double* scales = self.loss.columns.row_scales
+        cdef Py_ssize_t i
+        self.dual = self.operand = dual
+        if scales != NULL:
+            self.operand = self.scaled
+            for i in range(self.columns.n_rows):
+                self.scaled[i] = scales[i] * dual[i]
+
     cdef void _wake(self, double level) noexcept nogil:
         cdef Py_ssize_t j
         cdef double radius
-        for j in range(self.loss.columns.n_stored):
-            radius = self.ratio * weight_of(self.weights, j)
-            if level * radius < self.sizes[j] <= self.level * radius:
+        cdef const double* sizes = self.sizes
+        cdef const double* weights = self.weights
+        cdef double ratio = self.ratio, before = self.level
+        for j in range(self.columns.n_stored):
+            radius = ratio * weight_of(weights, j)
+            if (level * radius < sizes[j]) & (sizes[j] <= before * radius):
                 self.awake[self.n_awake] = Candidate(
                     j, radius, sqrt(self.squares[j]), self.sizes[j], 0, -MOST_REFERENCES - 1, 0
                 )
@@ -145,7 +160,7 @@ cdef class Sieve:
             each.gradient = split.factor * each.known
             bound = fabs(each.gradient) + min(each.length * split.length, each.size * split.largest)
             if not bound <= self.lam * each.radius:
-                each.gradient = each.known = column_dot(&self.loss.columns, each.index, self.dual)
+                each.gradient = each.known = column_dot(&self.columns, each.index, self.operand)
                 each.reference = self.checks
 
     cdef void check_near(self, const double* dual) noexcept nogil:
@@ -153,10 +168,11 @@ cdef class Sieve:
         cdef Py_ssize_t k, entries = 0
         for k in range(self.n_near if self.team.size > 1 else 0):
             entries += column_cost(&self.loss.columns, self.near[k].index)
-        self.dual, self.parts = dual, 4 * self.team.parts_for(entries) - 3
+        self._take(dual)
+        self.parts = 4 * self.team.parts_for(entries) - 3
         self.team.run(<Task>self._check_near, <void*>self, self.parts)
 
     cdef void _check_near(self, int part) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(cut(self.n_near, part, self.parts), cut(self.n_near, part + 1, self.parts)):
-            self.near[k].gradient = column_dot(&self.loss.columns, self.near[k].index, self.dual)
+            self.near[k].gradient = column_dot(&self.columns, self.near[k].index, self.operand)
