@@ -1,5 +1,6 @@
 """The estimators against scikit-learn's checks and its own estimators."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.estimator_checks import check_estimator
 
+import tmacpy as tm
 from tmacpy import estimators as ours
 
 
@@ -151,3 +153,26 @@ def test_a_pipeline_in_a_parallel_grid_search():
     with pytest.warns(ConvergenceWarning):
         search.fit(X, np.where(y > 0, "yes", "no"))
     assert search.best_params_ == {"linearsvc__C": 100} and search.best_score_ > 0.6
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_float32_data_is_fitted_and_predicted_in_place(order):
+    X = np.random.default_rng(0).standard_normal((8000, 100)).astype(np.float32, order=order)
+    model = tm.estimators.Lasso(0.1, n_jobs=1)
+    tracemalloc.start()
+    try:
+        predicted = model.fit(X, X[:, 0] + X[:, 1]).predict(X)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 0.6 * X.nbytes
+    assert np.allclose(predicted, X.astype(float) @ model.coef_ + model.intercept_, 0, 1e-12)
+
+
+@pytest.mark.parametrize("kind", ["Lasso", "LogisticRegression", "LinearSVC"])
+@pytest.mark.parametrize("value, word", [(np.nan, "NaN"), (np.inf, "infinity")])
+def test_large_data_that_is_not_finite_gets_the_error_of_scikit_learn(kind, value, word):
+    X = np.ones((1500, 100), np.float32)
+    X[700, 3] = value
+    with pytest.raises(ValueError, match=f"Input X contains {word}"):
+        getattr(tm.estimators, kind)().fit(X, np.arange(1500) % 3)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
@@ -26,6 +27,7 @@ from tmacpy.problems._threads import at_most_threads
 # Up to this many entries, solving to rounding level costs next to nothing. Equal problems then get
 # equal coefficients, which scikit-learn's own checks ask for.
 _TINY = 2000
+_BAND = 2**17  # entries
 
 
 class Linear(Solving):
@@ -80,7 +82,12 @@ class Linear(Solving):
     def _scores(self, X: Any) -> Vector:
         check_is_fitted(self)
         with at_most_threads(self._threads()):
-            return self._checked(X, reset=False) @ self.coef_.T + self.intercept_
+            X = self._checked(X, reset=False)
+            if sp.issparse(X) or X.dtype == np.float64:
+                return X @ self.coef_.T + self.intercept_
+            # NumPy would convert all of X to float64 at once.
+            bands = np.array_split(X, min(1 + X.size // _BAND, len(X)))
+            return np.concatenate([band @ self.coef_.T for band in bands]) + self.intercept_
 
 
 def _weights(sample_weight: Any, count: int) -> Vector:

@@ -15,6 +15,7 @@ from tmacpy.drivers import Progress, Result, Status
 from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.following import can_follow
 from tmacpy.problems._glm.held_out import errors_of
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.problems._glm.paths import STOPS, walk
@@ -120,11 +121,12 @@ class Folds:
         if self.stop:
             return
         problem = self.problem.without_samples(self._held[fold]).with_options(**changes)
-        if len(trials) == 1 and fold in self._latest:
+        lams = np.array([trial.lam for trial in trials])
+        if len(lams) == 1 and fold in self._latest and not can_follow(problem, lams):
             lam, fit = self._latest[fold]
-            if fit.status == Status.CONVERGED and lam / _NEAR < trials[0].lam < lam * _NEAR:
+            if fit.status == Status.CONVERGED and lam / _NEAR < lams[0] < lam * _NEAR:
                 problem = problem.with_options(x0=fit)
-        fits, unscored = walk(problem, np.array([trial.lam for trial in trials])), []
+        fits, unscored = walk(problem, lams), []
         for trial, fit in zip(trials, fits, strict=False):
             is_asked = self._callback_stopped or stop_requested()
             if fit.status == Status.INTERRUPTED and not is_asked:
@@ -194,7 +196,8 @@ class Folds:
         weights *= self._weights.sum() / weights.sum()
         noise = LEAST_GAIN * max(self._perfect, trial.errors.mean())
         problem, (lam, fit) = self.problem, self._latest[0]
-        scores = problem.matrix._array() @ fit.x + fit.intercept
+        products = map(problem.design.features().matvec, np.atleast_2d(fit.x.T))
+        scores = np.column_stack(list(products)) + fit.intercept
         slopes = row_losses.slopes(problem.loss, scores, self._labels, fit.classes)
         slopes *= weights[:, None]
         allowed = np.flatnonzero(np.isfinite(problem.penalty_weight))

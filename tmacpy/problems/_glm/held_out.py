@@ -20,26 +20,31 @@ def errors_of(
 ) -> tuple[Vector, Vector]:
     """For each fit, the mean error and the mean smooth loss on the rows `held`."""
     count, classes = len(fits), fits[0].classes
-    labels = np.repeat(problem.labels[held], count)  # a row of scores for each sample and fit
-    scores = scores_of(fits, problem.design, held).reshape(len(labels), *fits[0].x.shape[1:])
-    losses = row_losses.smooth_losses(problem.loss, scores, labels, classes).sum(axis=1)
-    misses = losses if problem.loss == "square" else predictions(scores, classes) != labels
+    scores, labels = scores_of(fits, problem.design, held), problem.labels[held]
     shares = weights[held] / weights[held].sum()
-    # Not by BLAS, which may round equal columns differently, and so break ties.
-    return tuple((shares[:, None] * each.reshape(-1, count)).sum(0) for each in (misses, losses))
+
+    def means(terms: Any) -> Vector:
+        """Not by BLAS, which may round equal columns differently, and so break ties."""
+        return np.einsum("i,ik->k", shares, terms.reshape(-1, count))
+
+    if problem.loss == "square":
+        scores -= labels[:, None]
+        errors = means(np.square(scores, out=scores))
+        return errors, errors
+    labels = np.repeat(labels, count)  # a row of scores for each sample and fit
+    scores = scores.reshape(len(labels), *fits[0].x.shape[1:])
+    losses = row_losses.smooth_losses(problem.loss, scores, labels, classes).sum(axis=1)
+    return means(predictions(scores, classes) != labels), means(losses)
 
 
 def scores_of(fits: Sequence[Result], design: Design, rows: Any) -> Vector:
     """A[rows] x + c, with a column for each fit and class. It reads only the features in use."""
     n = design.shape[1]
-    xs = [fit.x.reshape(n, -1) for fit in fits]
-    is_used = np.zeros(n, bool)
-    for x in xs:
-        is_used |= (x != 0).any(axis=1)
-    used: Any = np.flatnonzero(is_used)
+    xs = np.array([fit.x.T for fit in fits]).reshape(-1, n)
+    used: Any = np.flatnonzero((xs != 0).any(axis=0))
     if takes_all := 8 * len(used) > n:  # picking a column costs as much as several products with it
         used = slice(None)
-    X, A = np.hstack([x[used] for x in xs]), design.array()
+    X, A = np.ascontiguousarray(xs[:, used].T), design.array()
 
     if not design.is_sparse:
         bands = np.array_split(rows, min(1 + len(rows) * len(X) // _BAND, len(rows)))
@@ -48,7 +53,8 @@ def scores_of(fits: Sequence[Result], design: Design, rows: Any) -> Vector:
         products = A[rows] @ X
     else:
         products = (A[rows][:, used] if A.format == "csr" else A[:, used][rows]) @ X
-    return products + np.hstack([fit.intercept for fit in fits])
+    products += np.ravel([fit.intercept for fit in fits])
+    return products
 
 
 def _block(A: Any, rows: Any, columns: Any) -> Any:
