@@ -22,7 +22,7 @@ _T = TypeVar("_T")
 
 _POLL_SECONDS = 0.05
 # Entries of the matrix. A smaller fit is mostly Python, which runs on one thread at a time.
-_LEAST_WORK = 30_000
+_LEAST_WORK = 100_000
 # A callback is called on the calling thread, and cannot tell the jobs apart. A checkpoint holds
 # back SIGTERM from the main thread. Ranks must meet in the same order.
 _IN_TURN = "callback", "checkpoint", "comm"

@@ -37,7 +37,9 @@ def solve_on_threads(context: SolveContext) -> Result:
         options["max_epochs"] = scheme.max_epochs
     _drop_ignored_options(context)
     work = scheme.work(len(variable))
-    threads = threads_for(options["threads"], work, default_threads)
+    # With a working set, most of the time goes to sweeps that are shorter than an epoch.
+    shared = work // 2 if scheme.accelerated else work
+    threads = threads_for(options["threads"], shared, default_threads)
 
     def report() -> object:
         solution, dual, _ = iteration.checked_point

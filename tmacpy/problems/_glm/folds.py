@@ -108,13 +108,18 @@ class Folds:
         trials = [Trial(float(lam), *np.full((2, count), np.nan)) for lam in lams]
         if not trials:
             return trials
-        # A function of the user's need not be safe on threads, and "arock" is about their updates.
-        is_plain = self.problem.options.get("method") == "arock"
-        work = 0 if is_plain or isinstance(self.problem, UserProblem) else self.problem.design.nnz
         job = partial(self._try_fold, trials)
-        if run_jobs(job, range(count), self.problem.options, work).interrupted:
+        if run_jobs(job, range(count), self.problem.options, self._work()).interrupted:
             raise KeyboardInterrupt
         return trials
+
+    def _work(self) -> int:
+        """For `run_jobs`. A user's function need not be safe on threads, and "arock" keeps its
+        agents. Least squares reads the rows only once or twice."""
+        problem = self.problem
+        if isinstance(problem, UserProblem) or problem.options.get("method") == "arock":
+            return 0
+        return problem.design.nnz // 4 if self.is_regression else problem.design.nnz
 
     def _try_fold(self, trials: list[Trial], fold: int, changes: SolveOptions) -> None:
         """Folds may run side by side, and each writes its own entries of the trials."""
