@@ -19,15 +19,19 @@ cdef class BlockGram:
     cdef Py_ssize_t n_blocks
     cdef Py_ssize_t* block_of  # -1 for a column that is alone in its group
     cdef double* scale  # 1 / norm, or 0 once dropped
+    cdef const double* means  # u, or NULL
+    cdef double* solved_means  # the blocks' inverse times u
+    cdef bint means_are_solved
     cdef double* scratch
     cdef double** expanded
     cdef int parts
 
     cdef int factorize(
         self, const Columns* matrix, Indices chosen, const double* squared_norms,
-        const Py_ssize_t* group, double ridge,
+        const Py_ssize_t* group, double ridge, const double* means=*,
     ) except -1 nogil
     cdef void solve(self, const double* right, double* solution) noexcept nogil
+    cdef void _solve_blocks(self, const double* right, double* solution) noexcept nogil
     cdef void drop(self, Py_ssize_t position) noexcept nogil
     cdef int _lay_out(self, const Py_ssize_t* group) except -1 nogil
     cdef void _fill_blocks(self, int part) noexcept nogil

@@ -1,4 +1,9 @@
-"""Cholesky factors of diagonal blocks of a Gram matrix BᵀB: a preconditioner."""
+"""Cholesky factors of diagonal blocks of a Gram matrix BᵀB: a preconditioner.
+
+Columns of one sign, such as counts, all lean the same way. With u = Bᵀe for a unit vector e in that
+direction, BᵀB = CᵀC + u uᵀ, and the centered columns C are far closer to orthogonal. So the blocks
+may be those of CᵀC, and u uᵀ is then put back by Sherman and Morrison's formula.
+"""
 
 from libc.math cimport INFINITY, hypot, sqrt
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
@@ -9,6 +14,8 @@ from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, count
 
 # A larger factorization would delay Ctrl-C.
 cdef Py_ssize_t LARGEST_GRAM = 2000
+# Of its squared length, what a column keeps when it is centered; a constant one would keep nothing.
+cdef double LEAST_CENTERED = 1e-6
 
 
 cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogil:
@@ -32,19 +39,25 @@ cdef class BlockGram:
 
     cdef int factorize(
         self, const Columns* matrix, Indices chosen, const double* squared_norms,
-        const Py_ssize_t* group, double ridge,
+        const Py_ssize_t* group, double ridge, const double* means=NULL,
     ) except -1 nogil:
-        """One block for each value of `group`, a position in `chosen`; `ridge` is relative."""
+        """One block for each value of `group`, a position in `chosen`; `ridge` is relative.
+
+        `means` is u, if the columns are to be centered.
+        """
         cdef Py_ssize_t k
         cdef int part
-        cdef double work = 0
+        cdef double centered, work = 0
         self.matrix, self.chosen = matrix, chosen
         self.arena.rewind()
         self.scale = self.arena.doubles(chosen.count)
         self.scratch = self.arena.doubles(2 * chosen.count)
+        self.solved_means = self.arena.doubles(chosen.count)
+        self.means, self.means_are_solved = means, False
         self._lay_out(group)
         for k in range(chosen.count):
-            self.scale[k] = 1 / sqrt(squared_norms[k])
+            centered = squared_norms[k] - (0 if means == NULL else means[k] * means[k])
+            self.scale[k] = 1 / sqrt(max(centered, LEAST_CENTERED * squared_norms[k]))
             if self.block_of[k] >= 0:
                 work += (
                     self.blocks[self.block_of[k]].size / 2.0
@@ -63,6 +76,18 @@ cdef class BlockGram:
 
     cdef void solve(self, const double* right, double* solution) noexcept nogil:
         """Dropped columns get 0."""
+        cdef Py_ssize_t count = self.chosen.count
+        self._solve_blocks(right, solution)
+        if self.means == NULL:
+            return
+        if not self.means_are_solved:
+            self._solve_blocks(self.means, self.solved_means)
+            self.means_are_solved = True
+        cdef double along = self.matrix.simd.dense_dot(count, self.means, solution)
+        cdef double own = self.matrix.simd.dense_dot(count, self.means, self.solved_means)
+        self.matrix.simd.dense_axpy(count, -along / (1 + own), self.solved_means, solution)
+
+    cdef void _solve_blocks(self, const double* right, double* solution) noexcept nogil:
         cdef Block* block
         cdef Py_ssize_t k
         cdef int a, info, one = 1
@@ -85,7 +110,7 @@ cdef class BlockGram:
 
     cdef void drop(self, Py_ssize_t position) noexcept nogil:
         """Takes a column out, in O(size²) of its block."""
-        self.scale[position] = 0
+        self.scale[position], self.means_are_solved = 0, False
         if self.block_of[position] >= 0:
             drop_member(&self.blocks[self.block_of[position]], position, self.scratch)
 
@@ -136,14 +161,15 @@ cdef class BlockGram:
     cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil:
         """Cosines of member a with the later ones, stored below the diagonal."""
         cdef Py_ssize_t other, position = block.members[a], j = index_at(self.chosen, position)
+        cdef double product
         cdef int b
         column_axpy(self.matrix, j, 1, expanded)
         for b in range(a + 1, block.size):
             other = block.members[b]
-            block.factor[b + a * block.stride] = (
-                column_dot(self.matrix, index_at(self.chosen, other), expanded)
-                * self.scale[position] * self.scale[other]
-            )
+            product = column_dot(self.matrix, index_at(self.chosen, other), expanded)
+            if self.means != NULL:
+                product -= self.means[position] * self.means[other]
+            block.factor[b + a * block.stride] = product * self.scale[position] * self.scale[other]
         column_axpy(self.matrix, j, -1, expanded)
 
 

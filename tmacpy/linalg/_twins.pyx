@@ -22,6 +22,8 @@ cdef enum:
     NEIGHBOURS = 48
     LARGEST_GROUP = 32
 
+# So many of its first entries stand for a column.
+cdef Py_ssize_t DENSE_SAMPLE = 1024, SPARSE_SAMPLE = 128
 # Unrelated sketches come this close about once in 60,000 pairs.
 cdef double LEAST_COSINE = 0.97
 
@@ -70,7 +72,8 @@ cdef class TwinFinder:
         cdef double sums[PROJECTIONS]
         cdef const double* probe
         cdef Entries column
-        cdef Py_ssize_t k, entry, sample = 1 << PROBE_BITS  # of a dense column
+        cdef Py_ssize_t k, entry
+        cdef Py_ssize_t sample = DENSE_SAMPLE if self.matrix.offsets == NULL else SPARSE_SAMPLE
         cdef uint32_t hashed
         cdef int axis
         cdef double length, value
@@ -78,7 +81,7 @@ cdef class TwinFinder:
             column = entries_of(self.matrix, index_at(self.chosen, k))
             for axis in range(PROJECTIONS):
                 sums[axis] = 0
-            for entry in range(column.count if self.matrix.offsets else min(column.count, sample)):
+            for entry in range(min(column.count, sample)):
                 hashed = <uint32_t>row_at(column, entry) * 2654435761U
                 probe = self.probes + PROJECTIONS * (hashed >> (32 - PROBE_BITS))
                 value = entry_at(column, entry)

@@ -35,6 +35,7 @@ cdef class SubspaceCG(ConjugateGradients):
     ) except -1 nogil
     cdef int _find_support(self) except -1 nogil
     cdef int _keep_movers(self, const double* earlier) except -1 nogil
+    cdef double* _means(self) except? NULL nogil
     cdef int _factorize(self, bint whole) except -1 nogil
     cdef void _search(self, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

@@ -5,7 +5,7 @@ Each step follows the path that stops coordinates at their kinks, so the objecti
 Coordinate updates, not this part, bring coordinates back in.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 
 from tmacpy._native.ranking cimport sort_ranked
 from tmacpy.linalg._gram cimport whole_gram_cost
@@ -120,8 +120,22 @@ cdef class SubspaceCG(ConjugateGradients):
         else:
             self.twins.find(&self.model.columns, self.support, group)
         return self.preconditioner.factorize(
-            &self.model.columns, self.support, self.squared_norms, group, RIDGE
+            &self.model.columns, self.support, self.squared_norms, group, RIDGE,
+            NULL if whole else self._means(),
         )
+
+    cdef double* _means(self) except? NULL nogil:
+        """Bᵀe for the unit vector e along √h, which is the model's column for an intercept."""
+        cdef Py_ssize_t k, n_rows = self.model.columns.n_rows
+        cdef const double* roots = self.model.roots
+        cdef double* means = self.arena.doubles(self.support.count)
+        cdef double length = sqrt(self.model.columns.simd.dense_dot(n_rows, roots, roots))
+        if length == 0:
+            return NULL
+        self.products.multiply_transposed(&self.model.columns, self.support, roots, means)
+        for k in range(self.support.count):
+            means[k] /= length
+        return means
 
     cdef void _search(self, double descent) noexcept nogil:
         """Goes to the first minimum along the path. `descent` is minus the slope at its start.
