@@ -45,11 +45,11 @@ def line_storage(matrix: Any) -> tuple[Storage, bool] | None:
         check_compressed(matrix, "A")
     shape = matrix.shape if matrix.format == "csc" else matrix.shape[::-1]
     offsets, rows, values = compressed_arrays(matrix, precision_of(matrix.dtype), "A")
-    in_range, ascending = inspect_columns(offsets, rows, shape[0])
-    if not in_range:
-        return None
     storage = Storage(shape, values, offsets, rows)
     with team_for(len(rows)) as team:
+        in_range, ascending = inspect_columns(offsets, rows, shape[0], team)
+        if not in_range:
+            return None
         finder = ScaleFinder(offsets, rows, values, shape[0], team)
         if (scales := finder.of_columns()) is not None:
             storage = storage._replace(values=None, column_scales=_unless_ones(scales, offsets))

@@ -7,7 +7,7 @@ from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 
 def inspect_columns(
-    offset_array: NDArray[np.int64], row_array: NDArray[np.int32], n_rows: int
+    offsets: NDArray[np.int64], rows: NDArray[np.int32], n_rows: int, team: Team
 ) -> tuple[bool, bool]: ...
 def sum_of_squares(array: Any) -> float: ...
 

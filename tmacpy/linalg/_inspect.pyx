@@ -12,23 +12,42 @@ import numpy as np
 cdef Columns zeroed
 
 
-def inspect_columns(offset_array, row_array, uint32_t n_rows):
-    """Whether CSC indices are all in range, and whether they ascend within each column."""
-    cdef const int64_t* offsets = <const int64_t*>address(offset_array)
-    cdef const int32_t* rows = <const int32_t*>address(row_array)
-    cdef int64_t n_columns = len(offset_array) - 1, count = len(row_array)
+cdef struct Inspection:
+    const int64_t* offsets
+    const int32_t* rows
+    int64_t n_columns, count
+    uint32_t n_rows
+    int parts
+    int64_t* findings  # for each part, whether an index is outside, and the count of descents
+
+
+cdef void inspect_part(void* context, int part) noexcept nogil:
+    cdef Inspection a = (<Inspection*>context)[0]
     cdef int64_t j, k, descents = 0
-    cdef int outside = offsets[0] != 0 or (count > 0 and <uint32_t>rows[0] >= n_rows)
+    cdef int outside = 0
+    for k in range(max(1, cut(a.count, part, a.parts)), cut(a.count, part + 1, a.parts)):
+        outside |= <uint32_t>a.rows[k] >= a.n_rows
+        descents += a.rows[k] <= a.rows[k - 1]
+    # Only the first entry of a column may descend.
+    for j in range(cut(a.n_columns, part, a.parts), cut(a.n_columns, part + 1, a.parts)):
+        k = a.offsets[j]
+        outside |= k > a.offsets[j + 1]
+        if 0 < k < min(a.offsets[j + 1], a.count):
+            descents -= a.rows[k] <= a.rows[k - 1]
+    a.findings[2 * part], a.findings[2 * part + 1] = outside, descents
+
+
+def inspect_columns(offsets, rows, uint32_t n_rows, Team team not None):
+    """Whether CSC indices are all in range, and whether they ascend within each column."""
+    findings = np.empty((team.size, 2), np.int64)
+    cdef Inspection a = Inspection(
+        <int64_t*>address(offsets), <int32_t*>address(rows), len(offsets) - 1, len(rows), n_rows,
+        team.size, <int64_t*>address(findings),
+    )
     with nogil:
-        for k in range(1, count):
-            outside |= <uint32_t>rows[k] >= n_rows
-            descents += rows[k] <= rows[k - 1]
-        # Only the first entry of a column may descend.
-        for j in range(n_columns):
-            k = offsets[j]
-            outside |= k > offsets[j + 1]
-            if 0 < k < min(offsets[j + 1], count):
-                descents -= rows[k] <= rows[k - 1]
+        team.run(inspect_part, &a, a.parts)
+    outside, descents = findings.sum(axis=0).tolist()
+    outside |= a.offsets[0] != 0 or (a.count > 0 and <uint32_t>a.rows[0] >= n_rows)
     return not outside, descents == 0
 
 
@@ -44,6 +63,10 @@ def sum_of_squares(array):
     with nogil:
         column.simd.column_sums(&column, 0, NULL, sums)
     return sums[0]
+
+
+cdef inline double value_at(const double* doubles, const float* singles, int64_t k) noexcept nogil:
+    return doubles[k] if doubles != NULL else singles[k]
 
 
 cdef class ScaleFinder:
@@ -93,34 +116,33 @@ cdef class ScaleFinder:
             self.team.run(task, <void*>self, self.team.size)
         return fits.all()
 
-    cdef inline double value(self, int64_t k) noexcept nogil:
-        return self.doubles[k] if self.doubles != NULL else self.singles[k]
-
     cdef void _compare_in_columns(self, int part) noexcept nogil:
         cdef int parts = self.team.size
+        cdef const double* doubles = self.doubles
+        cdef const float* singles = self.singles
         cdef int64_t j, k
         cdef double first
         for j in range(cut(self.n_columns, part, parts), cut(self.n_columns, part + 1, parts)):
             if self.offsets[j] == self.offsets[j + 1]:
                 continue
-            self.scales[j] = first = self.value(self.offsets[j])
+            self.scales[j] = first = value_at(doubles, singles, self.offsets[j])
             for k in range(self.offsets[j], self.offsets[j + 1]):
-                if self.value(k) != first:
+                if value_at(doubles, singles, k) != first:
                     return
         self.fits[part] = True
 
     cdef void _compare_in_rows(self, int part) noexcept nogil:
         """A scale of 0 stands for a row that is not yet seen."""
         cdef double* scales = self.scales + part * self.n_rows
+        cdef const double* doubles = self.doubles
+        cdef const float* singles = self.singles
         cdef const int32_t* rows = self.rows
         cdef int64_t k, count = self.offsets[self.n_columns]
         cdef double value
         for k in range(cut(count, part, self.team.size), cut(count, part + 1, self.team.size)):
-            value = self.value(k)
-            if value == 0:
-                return
-            if scales[rows[k]] != value:
-                if scales[rows[k]] != 0:
+            value = value_at(doubles, singles, k)
+            if scales[rows[k]] != value or value == 0:
+                if scales[rows[k]] != 0 or value == 0:
                     return
                 scales[rows[k]] = value
         self.fits[part] = True

@@ -92,12 +92,11 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
     if not transposes:
         matrix = matrix.tocsc()
     offsets, indices, values = compressed_arrays(matrix, np.float64, name)
-    if transposes:
-        with team_for(len(values)) as team:
+    with team_for(len(values)) as team:
+        if transposes:
             turned = SparseTransposition(offsets, indices, values, matrix.shape[1], team)
-        offsets, indices, values = turned.offsets, turned.rows, turned.values
-
-    in_range, ascending = inspect_columns(offsets, indices, matrix.shape[0])
+            offsets, indices, values = turned.offsets, turned.rows, turned.values
+        in_range, ascending = inspect_columns(offsets, indices, matrix.shape[0], team)
     if not in_range:
         raise ValueError(f"{name} is corrupt: an index lies outside its shape")
     if not ascending:
@@ -118,7 +117,8 @@ def compressed_arrays(matrix: Any, dtype: Any, name: str) -> tuple[Any, Any, Any
 
 
 def team_for(entries: int) -> Team:
-    return Team(min(default_threads(), 1 + entries // (3 * _LARGE), 8))
+    useful = min(1 + entries // (3 * _LARGE), 8)
+    return Team(min(default_threads(), useful) if useful > 1 else 1)
 
 
 def check_compressed(matrix: Any, name: str) -> None:
