@@ -1,4 +1,7 @@
+from tmacpy._checks import Vector
 from tmacpy.operators.interface import Penalty
+
+def zero_thresholds(g: Penalty, steps: Vector) -> Vector: ...
 
 class L0(Penalty):
     def __init__(self, lam: float = 1.0) -> None: ...

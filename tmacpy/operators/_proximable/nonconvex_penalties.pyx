@@ -1,10 +1,35 @@
 """Nonconvex penalties. Each prox is a global minimizer for any step; a solve finds a local one."""
 
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from tmacpy.operators.interface cimport Penalty
+from tmacpy.operators.interface cimport Penalty, Piece
+
+import numpy as np
 
 from tmacpy import _checks
+
+
+def zero_thresholds(g, steps):
+    """For each coordinate, a gradient up to which a forward-backward step leaves it at 0.
+
+    Unless g knows them, they are found by bisection on the exponent. They are −1 where 0 moves.
+    """
+    if isinstance(g, _Nonconvex):
+        return g._thresholds(steps)
+    prox, exponents = g.prox(steps), np.full(len(steps), -256.0)
+    for width in 2.0 ** np.arange(8, -21, -1):
+        v = steps * 2 ** (exponents + width)
+        exponents += width * ((prox(v) == 0) & (prox(-v) == 0))
+    return np.where(exponents > -256, 2**exponents, -1)
+
+
+cdef inline Piece on_side(double x, Piece positive) noexcept nogil:
+    """The piece of an even penalty at x, from that at |x|."""
+    if x == 0:
+        return Piece(0, 0, 0, 0)
+    if x > 0:
+        return positive
+    return Piece(-positive.upper, -positive.lower, -positive.slope, positive.curvature)
 
 
 cdef class _Nonconvex(Penalty):
@@ -47,6 +72,12 @@ cdef class L0(_Nonconvex):
 
     cdef double prox_at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return 0 if v * v <= 2 * step * self.lam else v
+
+    cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
+        return on_side(x, Piece(0, INFINITY, 0, 0))
+
+    def _thresholds(self, steps):
+        return np.sqrt(2 * self.lam / steps)
 
 
 cdef class MCP(_Nonconvex):
@@ -96,6 +127,15 @@ cdef class MCP(_Nonconvex):
         if fabs(v) < self.gamma * self.lam:
             return copysign(fabs(v) - step * self.lam, v) / (1 - step / self.gamma)
         return v
+
+    cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
+        cdef double knee = self.gamma * self.lam
+        if fabs(x) < knee:
+            return on_side(x, Piece(0, knee, self.lam, -1 / self.gamma))
+        return on_side(x, Piece(knee, INFINITY, 0, 0))
+
+    def _thresholds(self, steps):
+        return self.lam * np.sqrt(np.minimum(1, self.gamma / steps))
 
 
 cdef class SCAD(_Nonconvex):
@@ -155,3 +195,14 @@ cdef class SCAD(_Nonconvex):
         elif size < knee:
             best = ((self.gamma - 1) * size - step * knee) / (self.gamma - 1 - step)
         return copysign(best, v) if best != 0 else 0
+
+    cdef Piece piece_at(self, Py_ssize_t j, double x) noexcept nogil:
+        cdef double knee = self.gamma * self.lam, bend = 1 / (self.gamma - 1)
+        if fabs(x) < self.lam:
+            return on_side(x, Piece(0, self.lam, self.lam, 0))
+        if fabs(x) < knee:
+            return on_side(x, Piece(self.lam, knee, knee * bend, -bend))
+        return on_side(x, Piece(knee, INFINITY, 0, 0))
+
+    def _thresholds(self, steps):
+        return self.lam * np.sqrt(np.minimum(1, (self.gamma + 1) / steps))

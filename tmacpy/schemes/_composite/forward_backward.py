@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Self
+import copy
+from collections.abc import Mapping
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy.operators import Box, Proximable, Smooth, SquaredL2, Zero
+from tmacpy.operators import Box, Loss, Penalty, Proximable, Smooth, SquaredL2, Zero
+from tmacpy.operators._proximable.nonconvex_penalties import zero_thresholds
 from tmacpy.schemes._composite.composite_scheme import CompositeScheme
+from tmacpy.schemes._composite.continuation_iteration import ContinuationIteration
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
 from tmacpy.schemes._needs import bounded_curvature
@@ -20,6 +24,14 @@ from tmacpy.schemes._steps import default_step, warn_of_long_step
 from tmacpy.schemes.interface import Iteration
 
 NO_ZEROS = "the penalty has no threshold below which a coordinate stays at zero"
+# The defaults of the options that ask for plain sweeps.
+_UNLESS_PLAIN = {
+    "kernel": "shuffled",
+    "block_size": None,
+    "relaxation": 1,
+    "check_every": None,
+    "extrapolation": None,
+}
 
 
 class ForwardBackward(CompositeScheme, LongStepScheme):
@@ -27,6 +39,11 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
 
     A loss with a convex separable penalty is certified by its duality gap, and can use working
     sets. Where f or g has no dual, a solve stops on the fixed-point residual.
+
+    A loss with a nonconvex penalty, such as `MCP`, runs on working sets by default. Without `x0`,
+    the penalty also starts high and falls to its value, which leads to a far better local minimum
+    on wide data. `working_set=False` gives plain sweeps, as does a `step` or any of the options
+    `kernel`, `block_size`, `relaxation`, `check_every` and `extrapolation`.
 
     Parameters
     ----------
@@ -58,6 +75,7 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
     f: Smooth
     needs = (bounded_curvature("f"),)
     _descends = True
+    _continues = False  # whether a solve from 0 lowers a nonconvex penalty in stages
 
     def __init__(self, f: Smooth, g: Proximable, step: ArrayLike | None = None) -> None:
         super().__init__(f, g)
@@ -65,8 +83,12 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
         self.updates, self.reason, self._expression = "coordinate", "", None
         if not self._has_gap:
             step = default_step(f, g) if step is None else step
+            self._steps: Any = step
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
             self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
+            if self.step is None and isinstance(g, Penalty):  # spares a pass over the data
+                roots = np.sqrt(self._steps.min() / self._steps)
+                self._expression._norm_weights = roots, roots
             self.extrapolated = None
             self.updates, self.reason = self._expression.updates, self._expression.reason
 
@@ -74,11 +96,41 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
         return self._expression.work(size) if self._expression else self.f.matrix.nnz
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
+        if self._expression and self.accelerated:
+            return self._on_working_sets(self._expression, x, settings)
         if self._expression:
             return self._expression.start(x, settings)
         iteration = ForwardBackwardIteration(self.f, self.g, x, settings, self.step)
         iteration.nonexpansive = self._under_rule
         iteration.attach(DualityGap(iteration.objective, settings.tol))
+        return iteration
+
+    def _planned(self, options: Mapping[str, Any]) -> Self:
+        is_nonconvex = isinstance(self.g, Penalty) and self.g.is_convex is False
+        if not (is_nonconvex and isinstance(self.f, Loss)):
+            return self
+        wanted = options["working_set"]
+        if wanted is None:
+            wanted = all(options[name] == value for name, value in _UNLESS_PLAIN.items())
+        if not wanted or self.step is not None or self._under_rule or options["screening"]:
+            return self
+        if not np.isfinite(
+            self.f._value(np.zeros(self.f.size)) + self.g._value(np.zeros(self.g.size or 1))
+        ):  # the search needs values, and the path a start
+            return self
+        twin = copy.copy(self)
+        twin.accelerated, twin.extrapolated, twin._continues = True, False, options["x0"] is None
+        return twin
+
+    def _on_working_sets(self, expression: FixedPoint, x: Vector, settings: Settings) -> Iteration:
+        f, g = cast(Loss, self.f._bound(settings.team)), cast(Penalty, self.g)
+        thresholds = zero_thresholds(g, self._steps[: self.size])
+        program = expression._program(x, settings)
+        iteration = ContinuationIteration(
+            f, g._bound(settings.team), x, settings, program, self._steps,
+            np.append(thresholds, [0.0] * self.intercept), self._continues,
+        )  # fmt: skip
+        expression._attach_residual(iteration, x, settings, program)
         return iteration
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
