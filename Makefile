@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+ADELIE_VENV ?= build/adelie
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 # Installs a list of requirements from pyproject.toml, such as ['build-system']['requires'].
@@ -18,6 +19,7 @@ help:
 	@echo "make test-slow    run the tests that are marked slow"
 	@echo "make lint         ruff, cython-lint, mypy, and the checks of stubs and layers"
 	@echo "make bench        measure against the peers; BENCH=\"arock reader\" picks some"
+	@echo "                  BENCH=map races 60 drawn problems; SEED=2 ONLY=\"7 12\" QUICK=us vary it"
 	@echo "make experiments  rerun the TMAC paper's; THREADS=\"1 4 16\" and DATA=news20 scale them"
 	@echo "                  or one of: $(EXPERIMENTS)"
 	@echo "make ct           reconstruct a CT phantom by full and by coordinate updates"
@@ -66,8 +68,13 @@ lint: build $(VENV)/.extra-dev
 	$(BIN)/python .ci/check_stubs.py
 	$(BIN)/python .ci/check_layers.py
 
-bench: build $(VENV)/.extra-bench
-	$(BIN)/python -m benchmarks $(BENCH)
+# adelie needs NumPy 1. If it cannot be installed, the map reports it as missing.
+$(ADELIE_VENV)/.installed:
+	$(PYTHON) -m venv $(ADELIE_VENV)
+	-$(ADELIE_VENV)/bin/python -m pip install --quiet adelie "numpy<2" threadpoolctl && touch $@
+
+bench: build $(VENV)/.extra-bench $(if $(filter map,$(or $(BENCH),map)),$(ADELIE_VENV)/.installed)
+	ADELIE_PYTHON="$${ADELIE_PYTHON:-$(ADELIE_VENV)/bin/python}" $(BIN)/python -m benchmarks $(BENCH)
 
 experiments: $(EXPERIMENTS)
 

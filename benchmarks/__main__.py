@@ -9,6 +9,7 @@ from tmacpy.io import atomic_write
 
 NAMES = [
     "peers",
+    "map",
     "arock",
     "expressions",
     "dense",
