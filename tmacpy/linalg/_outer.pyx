@@ -10,7 +10,7 @@ from libc.string cimport strcmp
 cdef extern from * nogil:
     """
     #define TM_PANEL 8
-    #define TM_CACHED_COLUMNS 192 /* so many columns of a band stay in the second-level cache */
+    #define TM_CACHED 192 /* so many columns of a band stay in the second-level cache */
     #define TM_COLUMN(k) (band + (k) / TM_PANEL * height * TM_PANEL + (k) % TM_PANEL)
     #define TM_OUTER(name, WIDTH, TARGET) \\
     typedef double name##_vector __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias)); \\
@@ -31,7 +31,8 @@ cdef extern from * nogil:
             for (int v = 0; v < vectors; v++) \\
                 right[v] = *(const name##_vector *)(columns[v] + r * TM_PANEL); \\
             for (int u = 0; u < WIDTH; u++) \\
-                for (int v = 0; v < vectors; v++) tile[u][v] += left[r * TM_PANEL + u] * right[v]; \\
+                for (int v = 0; v < vectors; v++) \\
+                    tile[u][v] += left[r * TM_PANEL + u] * right[v]; \\
         } \\
         for (int u = 0; u < WIDTH; u++) \\
             for (int v = 0; v < vectors; v++) \\
@@ -42,9 +43,9 @@ cdef extern from * nogil:
         const int64_t tiles = (count / WIDTH) * (count / WIDTH + 3) / 6 + 1; \\
         const int64_t wanted = bytes / (tiles * height) + 1; \\
         int64_t fetched = 0; \\
-        for (int64_t first = 0; first < count; first += TM_CACHED_COLUMNS) \\
+        for (int64_t first = 0; first < count; first += TM_CACHED) \\
             for (int64_t j = first; j < count; j += WIDTH) \\
-                for (int64_t k = first; k <= j && k < first + TM_CACHED_COLUMNS; k += 3 * WIDTH) { \\
+                for (int64_t k = first; k <= j && k < first + TM_CACHED; k += 3 * WIDTH) { \\
                     const int64_t step = fetched < bytes ? wanted : 0; \\
                     const char *next = step ? ahead + fetched : (const char *)band; \\
                     fetched += step * height; \\

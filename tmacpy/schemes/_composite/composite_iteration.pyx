@@ -78,8 +78,8 @@ cdef class ProxGradientUpdate(Update):
 cdef class CompositeIteration(Iteration):
     """The scheme attaches a certificate on the `objective`, which keeps the survey up to date."""
 
-    def __init__(self, Loss loss, Penalty penalty, x, settings):
-        self.objective = Objective(loss, penalty, x, settings.team)
+    def __init__(self, Loss loss, Penalty penalty, x, settings, Objective objective=None):
+        self.objective = objective or Objective(loss, penalty, x, settings.team)
         self.size, self.solution, self.descends = loss.size, x, True
         self.survey = &self.objective.survey
 

@@ -17,6 +17,8 @@ nonzeros of x, and the zeros whose gradients are furthest beyond their threshold
 A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
 The dual of the SVM is such a problem too, with the samples as its columns.
 
+`gram_newton_iteration` and `truncated_newton_iteration` hold and minimize the model in other ways.
+
 The base class provides:
 
     objective      x, A x and F. Its `floor` is the sum of the terms' infima; `excess` is F − floor.
@@ -31,14 +33,10 @@ The base class provides:
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 
-from tmacpy._native.memory cimport Arena, copy, fill
+from tmacpy._native.memory cimport copy, fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
-from tmacpy.operators._proximable.penalty_view cimport PenaltyView
-from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.operators.interface cimport Loss, Penalty
-from tmacpy.schemes._composite.composite_iteration cimport CompositeIteration, ProxGradientUpdate
 from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
-from tmacpy.schemes._composite.subspace_cg cimport SubspaceCG
 from tmacpy.schemes.interface cimport Measures, Sweeps, part_way, step_for
 
 cdef double CONTINUATION = 0.15, LARGEST_FACTOR = 1e9
@@ -56,19 +54,8 @@ cdef double TOLERATED_RISE = 1e-11
 
 
 cdef class NewtonIteration(CompositeIteration):
-    cdef QuadraticModel model  # the smooth part of q
-    cdef PenaltyView penalty  # c g on the working set; c is its `factor`
-    cdef ProxGradientUpdate inner  # the coordinate step on q; its x is x_W + d, and its cache B d
-    cdef SubspaceCG conjugate_gradients
-    cdef Arena arena
-    cdef double* center  # x_W
-    cdef double* at_last_stall  # x_W + d
-    cdef double tol
-    cdef int epochs
-    cdef int stalls  # on this model
-
-    def __init__(self, Loss loss, Penalty penalty, x, settings):
-        super().__init__(loss, penalty, x, settings)
+    def __init__(self, Loss loss, Penalty penalty, x, settings, objective=None):
+        super().__init__(loss, penalty, x, settings, objective)
         self.has_model = True  # so that the driver calls solve_subproblem
         self.tol, self.arena = settings.tol, Arena()
         self.model = QuadraticModel(loss, settings.team)
@@ -78,18 +65,18 @@ cdef class NewtonIteration(CompositeIteration):
         self.conjugate_gradients = SubspaceCG(self.model, self.penalty, settings.team)
 
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
-        self.open_round(&coordinates)  # steps 1 and 2
-        if sweeps.stopping():  # which leaves the model incomplete
-            return 0
-        self._minimize_model(coordinates, sweeps)  # step 3
-        return self.close_round()  # step 4
-
-    cdef int open_round(self, Indices* coordinates) except -1 nogil:
         self.epochs += 1
-        self._lower_penalty()
-        self._build_model(coordinates[0])
-        coordinates[0] = indices_of(NULL, coordinates.count)  # as the model numbers them
+        self._lower_penalty()  # step 1
+        if self.find_direction(coordinates, sweeps):
+            self._search_line()  # step 4
         return 0
+
+    cdef int find_direction(self, Indices working_set, Sweeps sweeps) except -1 nogil:
+        self._build_model(working_set)  # step 2
+        if sweeps.stopping():  # which leaves the model incomplete
+            return False
+        self._minimize_model(indices_of(NULL, working_set.count), sweeps)  # step 3
+        return True
 
     # 1. Continuation
 
@@ -123,37 +110,45 @@ cdef class NewtonIteration(CompositeIteration):
     # 2. The model
 
     cdef int _build_model(self, Indices working_set) except -1 nogil:
-        """Expands f at x, and starts the subproblem at d = 0.
-
-        Far from the optimum a loss can be nearly linear in a row, which invites an enormous step.
-        So h_i is at least a multiple of the row's slope: the damping. It fades with the error, and
-        the last steps are pure Newton steps.
-        """
-        cdef Py_ssize_t k, count = working_set.count
-        cdef double energy = 0
-        cdef double damping = 0 if self.objective.loss.quadratic else DAMPING * self._error()
-        self.model.expand(&self.objective.cache, working_set, damping)
-        self.penalty.coordinates = self.inner.names = working_set  # they map k to W[k]
-
-        self.arena.rewind()
-        self.center = self.arena.doubles(count)
-        self.at_last_stall = self.arena.doubles(count)
-        self.inner.size = count
-        self.inner.x = self.arena.doubles(count)
-        self.inner.steps = self.arena.doubles(count)
+        """Expands f at x."""
+        self.model.expand(&self.objective.cache, working_set, self._damping())
+        self.open_subproblem(working_set, self.model.squared_norms, 1)
+        self.gradient = self.model.gradient
+        self.at_last_stall = self.arena.doubles(working_set.count)
         self.inner.cache.product = self.arena.doubles(self.model.columns.n_rows)
         self.inner.cache.slope = self.inner.cache.product  # ½ ‖u‖² has the derivative u
         fill(self.inner.cache.product, self.model.columns.n_rows, 0)
-        for k in range(count):
-            self.center[k] = self.inner.x[k] = self.objective.x[index_at(working_set, k)]
-            self.inner.steps[k] = step_for(self.model.squared_norms[k])
-            energy += self.model.squared_norms[k] * self.center[k] * self.center[k]
         if self.nonexpansive and not self.objective.team.stopping():
-            shorten_steps(self.model, self.inner.steps, count, self.objective.team)
-        # The movement that the rounding of x and of the objective can cause.
-        self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.excess())
+            shorten_steps(self.model, self.inner.steps, working_set.count, self.objective.team)
         self.stalls = self.conjugate_gradients.iterations = 0
         return 0
+
+    cdef int open_subproblem(
+        self, Indices working_set, const double* diagonal, Py_ssize_t stride
+    ) except -1 nogil:
+        cdef Py_ssize_t k, count = working_set.count
+        cdef double energy = 0
+        self.penalty.coordinates = self.inner.names = working_set  # they map k to W[k]
+        self.arena.rewind()
+        self.center = self.arena.doubles(count)
+        self.inner.size = count
+        self.inner.x = self.arena.doubles(count)
+        self.inner.steps = self.arena.doubles(count)
+        for k in range(count):
+            self.center[k] = self.inner.x[k] = self.objective.x[index_at(working_set, k)]
+            self.inner.steps[k] = step_for(diagonal[k * stride])
+            energy += diagonal[k * stride] * self.center[k] * self.center[k]
+        # The movement that the rounding of x and of the objective can cause.
+        self.inner.noise = DBL_EPSILON * DBL_EPSILON * (energy + self.objective.excess())
+        return 0
+
+    cdef double _damping(self) noexcept nogil:
+        """Far from the optimum a loss can be nearly linear in a row, which invites a huge step.
+
+        So h_i is at least this multiple of the row's slope. It fades with the error, and the last
+        steps are pure Newton steps.
+        """
+        return 0 if self.objective.loss.quadratic else DAMPING * self._error()
 
     cdef double _error(self) noexcept nogil:
         """How far x is from optimal, from 0 to 1: the gap, or else a multiple of the residual."""
@@ -204,7 +199,7 @@ cdef class NewtonIteration(CompositeIteration):
 
     # 4. The line search
 
-    cdef int close_round(self) except -1 nogil:
+    cdef int _search_line(self) except -1 nogil:
         """Armijo's condition is F(x + t d) <= F(x) + ARMIJO t Δ, for the predicted change
 
             Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).
@@ -214,9 +209,10 @@ cdef class NewtonIteration(CompositeIteration):
         cdef double rounding = self._rounding_of(start)
         cdef Py_ssize_t k
         for k in range(self.inner.size):
-            predicted += self.model.gradient[k] * (end[k] - self.center[k]) + (
+            predicted += self.gradient[k] * (end[k] - self.center[k]) + (
                 self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
             )
+        self.predicted = predicted
         while t > 1e-12:
             self._move_to(t)
             if self._value() <= start + ARMIJO * t * min(predicted, 0.0) + rounding:
@@ -247,5 +243,5 @@ cdef class NewtonIteration(CompositeIteration):
             if 0 < t < 1:
                 value = part_way(self.center[k], value, t)
             self.objective.x[index_at(self.penalty.coordinates, k)] = value
-        self.objective.current = False
+        self.objective.current, self.step_length = False, t
         return self.objective.rebuild()

@@ -7,25 +7,13 @@ for the lack of a minimizer.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
-from tmacpy.operators.interface cimport Loss
-from tmacpy.schemes._optimality.dual_correction cimport Correction
-from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
-from tmacpy.schemes._optimality.objective cimport Objective
-from tmacpy.schemes._optimality.recession cimport Recession
-from tmacpy.schemes._optimality.rounding cimport Rounding
 from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, Survey, step_for
 
 # An objective this many times its first value has diverged.
 cdef double BLOW_UP = 1e12
-
-
-cdef enum RoundingAllowance:  # for a G_j beyond its dual radius; each includes those before it
-    SUM_ROUNDING
-    SLOPE_ROUNDING
-    NO_ROOM  # the radius is 0
+cdef double NEGLIGIBLE = 1e-3  # part of the tolerance
 
 
 cdef inline double ratio(double gap, double scale) noexcept nogil:
@@ -36,20 +24,6 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
 
 
 cdef class DualityGap(FenchelGap):
-    cdef Objective objective
-    cdef Loss loss
-    cdef Rounding rounding
-    cdef Correction correction
-    cdef Recession recession
-    cdef double tol
-    cdef double ceiling  # an objective above it has diverged
-    cdef Arena scratch
-    cdef double* dual  # before scaling
-    cdef double* gradients
-    cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
-    cdef RoundingAllowance allowance  # in force
-    cdef double error_bound  # times a column's norm, it bounds the rounding of G_j
-
     def __init__(self, Objective objective not None, double tol):
         super().__init__(objective.penalty, objective.loss.size, objective.loss.intercept)
         self.objective, self.loss, self.x = objective, objective.loss, objective.x
@@ -69,7 +43,7 @@ cdef class DualityGap(FenchelGap):
         """Also brings the survey up to date."""
         cdef Survey* survey = &self.objective.survey
         self.objective.rebuild()
-        self.rounding.known = False
+        self.rounding.forget()
         measures.objective = measures.merit = self.objective.value()
         cdef double excess = self.objective.excess()
         measures.nonzeros = self.objective.support_size
@@ -130,8 +104,9 @@ cdef class DualityGap(FenchelGap):
         cdef Py_ssize_t k, count = self.objective.survey.count - self.intercept
         for k in range(count):
             self.objective.picks[k] = live[k].index
-        self.objective.products.multiply_transposed(
-            &self.loss.columns, indices_of(self.objective.picks, count), self.dual, self.gradients
+        self.objective.correlate(
+            indices_of(self.objective.picks, count), self.dual, self.shrink_positive,
+            self.shrink_negative, self.gradients,
         )
         for k in range(count):
             live[k].gradient = self.gradients[k]
@@ -194,10 +169,10 @@ cdef class DualityGap(FenchelGap):
         self.scale = lenient
         return cost
 
-    cdef double _correct(self, double scale, double budget) except -1 nogil:
+    cdef double _correct(self, double scale, double budget) except? -1 nogil:
         """Other columns stay feasible: a correction of cost c moves G_j by at most norm √(2 c)."""
         cdef const Coordinate* coordinate
-        cdef double dual, limit, room, least_room = INFINITY
+        cdef double cost, dual, limit, room, least_room = INFINITY
         cdef Py_ssize_t j, k, count = 0
         self.scratch.rewind()
         cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
@@ -216,7 +191,12 @@ cdef class DualityGap(FenchelGap):
                 least_room = min(least_room, room / coordinate.norm)
         budget = min(budget, least_room * least_room / 2)
         # Doubled, since the curvature may fall by half along the way.
-        return 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
+        cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
+        if cost < INFINITY:  # the gap charges |excess_j x_j|, of which only a residual is left
+            for k in range(count):
+                room = max(fabs(excess[k]) - fabs(self.correction.residual[k]), 0.0)
+                cost -= room * fabs(self.x[columns[k]])
+        return cost
 
     cdef double _scale_with(self, RoundingAllowance allowance) noexcept nogil:
         self.allowance = allowance
@@ -228,9 +208,9 @@ cdef class DualityGap(FenchelGap):
             return True
         if excess > coordinate.norm * self.error_bound:  # which spares nearly all the sums
             return False
-        return not excess > self.rounding.gradient_error(
-            coordinate.index, self.allowance != SUM_ROUNDING
-        )
+        if excess < NEGLIGIBLE * self.tol * limit:  # to scale θ instead costs as little
+            return False
+        return self.rounding.explains(coordinate.index, excess, self.allowance != SUM_ROUNDING)
 
     cdef void _add_row_gaps(self, int part) noexcept nogil:
         cdef Py_ssize_t n_rows = self.loss.columns.n_rows

@@ -2,6 +2,7 @@ from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._gathered cimport GatheredColumns
 from tmacpy.linalg._products cimport Products
+from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators.interface cimport Cache, Loss, Penalty
 from tmacpy.schemes.interface cimport Survey
 
@@ -32,6 +33,10 @@ cdef class Objective:
 
     cdef int prepare(self) except -1 nogil
     cdef int rebuild(self) except -1 nogil
+    cdef int evaluate(self) except -1 nogil
+    cdef int correlate(
+        self, Indices columns, const double* dual, double positive, double negative, double* out
+    ) except -1 nogil
     cdef double value(self) noexcept nogil
     cdef double excess(self) noexcept nogil
     cdef double scale(self) noexcept nogil

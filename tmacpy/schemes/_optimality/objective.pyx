@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Task, cut
-from tmacpy.linalg.interface cimport Columns, Indices, indices_of
+from tmacpy.linalg.interface cimport Columns, indices_of
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport row_range, weight_of
 from tmacpy.schemes.interface cimport Coordinate
@@ -19,7 +19,7 @@ cdef int overflows(const char* what) except -1 with gil:
 
 
 cdef class Objective:
-    def __cinit__(self, Loss loss not None, Penalty penalty not None, x, Team team not None):
+    def __cinit__(self, Loss loss not None, Penalty penalty not None, x, Team team not None, *_):
         self.loss, self.team, self.x_array = loss, team, x
         self.penalty = PenaltyView(penalty, loss.size - 1) if loss.intercept else penalty
         self.products = Products(team)
@@ -77,11 +77,22 @@ cdef class Objective:
                 self.penalty_value += self.penalty.value_at(j, self.x[j])
                 count += 1
         self.support_size = count
-        self._multiply()
-        self.team.run(<Task>self._evaluate_rows, <void*>self, self.row_parts)
+        self.evaluate()
         self.loss_value = self.sum_of_parts()
         self.current, self.surveyed = True, False
         return 0
+
+    cdef int evaluate(self) except -1 nogil:
+        """Computes the cache from the support, and the loss in `part_sums`."""
+        self._multiply()
+        self.team.run(<Task>self._evaluate_rows, <void*>self, self.row_parts)
+        return 0
+
+    cdef int correlate(
+        self, Indices columns, const double* dual, double positive, double negative, double* out
+    ) except -1 nogil:
+        """Aᵀ dual in these columns. `dual` is the slope, with a factor for each sign."""
+        return self.products.multiply_transposed(&self.loss.columns, columns, dual, out)
 
     cdef int _multiply(self) except -1 nogil:
         cdef Indices support = indices_of(self.support, self.support_size)

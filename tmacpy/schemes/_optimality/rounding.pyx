@@ -1,11 +1,18 @@
-"""What rounding can and cannot explain at the current point. Clear `known` when x changes."""
+"""What rounding can and cannot explain at the current point. Call `forget` when x changes."""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport fill
-from tmacpy.linalg.interface cimport Entries, entries_of, entry_at, row_at
+from tmacpy.linalg.interface cimport Band, Columns, Entries, count_of, entries_of, entry_at, row_at
 from tmacpy.operators.interface cimport weight_of
+
+cdef Py_ssize_t STRIDED_ENTRIES = 1024  # of a column, before one pass by rows serves all columns
+cdef Py_ssize_t BAND = 64  # rows that are read together, where A is stored by rows
+
+
+cdef inline double unit_of(const Columns* a, Py_ssize_t j) noexcept nogil:
+    return DBL_EPSILON * (4 + sqrt(count_of(a, j)))
 
 
 cdef class Rounding:
@@ -13,21 +20,55 @@ cdef class Rounding:
         self.objective, self.loss = objective, objective.loss
         self.magnitudes = objective.arena.doubles(self.loss.columns.n_rows)
         self.curvatures = objective.arena.doubles(self.loss.columns.n_rows)
+        if self.loss.columns.row_stride:
+            self.sizes = objective.arena.doubles(self.loss.columns.n_rows)
+            self.totals = objective.arena.doubles(3 * self.loss.size)
+
+    cdef void forget(self) noexcept nogil:
+        self.known = self.has_totals[0] = self.has_totals[1] = False
 
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil:
         """The rounding of a_j · slope: of the sum alone, or with that of the slope itself."""
+        return unit_of(&self.loss.columns, j) * self._sum_sizes(j, with_slope, INFINITY)
+
+    cdef bint explains(self, Py_ssize_t j, double error, bint with_slope) noexcept nogil:
+        """Whether `error` is at most the `gradient_error`. A few entries often settle that."""
+        cdef double needed = error / unit_of(&self.loss.columns, j)
+        return self._sum_sizes(j, with_slope, needed) >= needed
+
+    cdef double _sum_sizes(self, Py_ssize_t j, bint with_slope, double enough) noexcept nogil:
+        """Σ_i |a_ij| size_i, or a part of it that is `enough`."""
         cdef Entries column = entries_of(&self.loss.columns, j)
-        cdef double size, total = 0
-        cdef Py_ssize_t i, k
+        cdef bint is_strided = self.totals != NULL and j < self.loss.columns.n_stored
+        cdef double total = 0
+        cdef Py_ssize_t k
         if with_slope:
             self._study_rows()
         for k in range(column.count):
-            i = row_at(column, k)
-            size = fabs(self.objective.cache.slope[i])
-            if with_slope:
-                size += self.curvatures[i] * self.magnitudes[i]
-            total += fabs(entry_at(column, k)) * size
-        return DBL_EPSILON * (4 + sqrt(column.count)) * total
+            if is_strided and (self.has_totals[with_slope] or k == STRIDED_ENTRIES):
+                return self._totals(with_slope)[j]
+            total += fabs(entry_at(column, k)) * self._size_of(row_at(column, k), with_slope)
+            if total >= enough:
+                break
+        return total
+
+    cdef double _size_of(self, Py_ssize_t i, bint with_slope) noexcept nogil:
+        cdef double size = fabs(self.objective.cache.slope[i])
+        return size + self.curvatures[i] * self.magnitudes[i] if with_slope else size
+
+    cdef const double* _totals(self, bint with_slope) noexcept nogil:
+        cdef const Columns* a = &self.loss.columns
+        cdef double* totals = self.totals + with_slope * a.n_stored
+        cdef double* unused = self.totals + 2 * a.n_stored
+        cdef Py_ssize_t i
+        if not self.has_totals[with_slope]:
+            for i in range(a.n_rows):
+                self.sizes[i] = self._size_of(i, with_slope)
+            fill(totals, a.n_stored, 0)
+            fill(unused, a.n_stored, 0)
+            a.simd.band_sums(a, Band(0, a.n_rows, NULL, a.n_stored), self.sizes, unused, totals)
+            self.has_totals[with_slope] = True
+        return totals
 
     cdef bint fits_exactly(self) noexcept nogil:
         """Whether every residual of a regression is within the rounding of its own row."""
@@ -59,15 +100,19 @@ cdef class Rounding:
 
     cdef void _study_rows(self) noexcept nogil:
         cdef Entries column
-        cdef Py_ssize_t k, entry
+        cdef Py_ssize_t k, entry, end, first = 0, n_rows = self.loss.columns.n_rows
+        cdef Py_ssize_t height = BAND if self.loss.columns.row_stride else n_rows
         if self.known:
             return
-        fill(self.magnitudes, self.loss.columns.n_rows, 0)
-        for k in range(self.objective.support_size):
-            column = entries_of(&self.loss.columns, self.objective.support[k])
-            for entry in range(column.count):
-                self.magnitudes[row_at(column, entry)] += fabs(
-                    entry_at(column, entry) * self.objective.support_values[k]
-                )
+        fill(self.magnitudes, n_rows, 0)
+        while first < n_rows:
+            end = min(first + height, n_rows)
+            for k in range(self.objective.support_size):
+                column = entries_of(&self.loss.columns, self.objective.support[k])
+                for entry in range(first, min(end, column.count)):
+                    self.magnitudes[row_at(column, entry)] += fabs(
+                        entry_at(column, entry) * self.objective.support_values[k]
+                    )
+            first = end
         self.loss._curvatures(&self.objective.cache, 0, self.loss.columns.n_rows, self.curvatures)
         self.known = True

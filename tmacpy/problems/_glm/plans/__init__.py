@@ -14,7 +14,7 @@ from typing import Protocol
 
 from tmacpy._checks import Vector
 from tmacpy.drivers import Plan
-from tmacpy.problems._glm.plans import coordinates, dual
+from tmacpy.problems._glm.plans import coordinates, dual, gram, newton_cg
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 
@@ -28,6 +28,8 @@ class Planner(Protocol):
 PLANS: dict[str, Planner] = {
     "coordinates": coordinates,
     "dual": dual,
+    "gram": gram,
+    "newton-cg": newton_cg,
 }
 
 

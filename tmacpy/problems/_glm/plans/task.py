@@ -27,7 +27,7 @@ class Task:
     @property
     def steers_features(self) -> bool:
         """Whether an option is given that only coordinate steps on the features can honour."""
-        return any(self.options.get(name) is not None for name in _OF_FEATURES)
+        return any(self.options.get(name) not in (None, "shuffled") for name in _OF_FEATURES)
 
     def loss(self, A: Any, b: Any) -> Loss:
         return self.model.loss_of(A, b, intercept=self.intercept, sample_weight=self.sample_weight)

@@ -1,0 +1,48 @@
+"""Proximal Newton steps on the Gram or Hessian matrix, for tall data."""
+
+import math
+
+from tmacpy._checks import Vector
+from tmacpy.linalg._cross import row_cost
+from tmacpy.problems._glm.plans.task import Task
+from tmacpy.schemes import Scheme
+from tmacpy.schemes._composite.gram_newton import GramNewton
+from tmacpy.schemes._composite.gram_newton_iteration import factor_cost, pass_cost
+
+_MOST_COLUMNS = 6000  # the matrix, its factor and two threads' sums then take 1.2 GB
+# Passes over the data, and whole matrices with their factors: for least squares, and for the rest.
+_PASSES, _MATRICES = (3, 10), (1, 3)
+
+
+def cost(task: Task) -> float:
+    if task.model.loss == "hinge" or task.design.shape[1] > _MOST_COLUMNS or steers_agents(task):
+        return math.inf
+    varies = task.model.loss != "square"
+    return _PASSES[varies] * one_pass(task) + _MATRICES[varies] * one_matrix(task)
+
+
+def scheme(task: Task, b: Vector, allowance: float = 0) -> Scheme:
+    f = task.loss(task.design.features(), b)
+    return GramNewton(f, task.model.penalty_of(task.design.shape[1]), task.design, allowance)
+
+
+def one_pass(task: Task) -> float:
+    return pass_cost(task.design.shape[0], task.design.nnz, task.design.is_sparse)
+
+
+def one_matrix(task: Task) -> float:
+    m, n = task.design.shape
+    return m * row_cost(n, task.design.nnz / m) + factor_cost(n)
+
+
+def steers_agents(task: Task) -> bool:
+    """Whether an option is given that only the agents' coordinate steps can honour."""
+    options = task.options
+    return (
+        task.steers_features
+        or options.get("mode") == "locked"
+        or options.get("relaxation", 1) != 1
+        or options.get("sharing") is not None
+        or options.get("controller") is False
+        or bool(options.get("extrapolation"))
+    )

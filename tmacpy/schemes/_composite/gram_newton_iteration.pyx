@@ -1,0 +1,283 @@
+"""Proximal Newton steps on a model that is held as the matrix H = A_Wᵀ diag(h) A_W.
+
+The rounds are those of `prox_newton_iteration`. Here `gram_descent` minimizes the model, and
+never reads A. So a round costs one pass for the objective and the gradient, and what H takes:
+
+- For least squares H is the Gram matrix, and is made once. The first round solves the problem, and
+  any others are iterative refinement, since the gradient always comes from the true residuals.
+- For other losses H follows the curvatures h as far as that pays (`held_hessian`). It is estimated
+  from s rows, with a relative error near √(n / s), which is then the rate of convergence.
+
+W is the driver's working set with room to grow, or all columns. Nothing is screened. H squares the
+condition number of A; where rounds stop making progress, every other one sweeps the columns of A.
+"""
+
+from libc.math cimport INFINITY, fabs, log, sqrt
+
+from tmacpy._native.memory cimport address, copy
+from tmacpy._native.ranking cimport Ranked, select_ranked
+from tmacpy._native.team cimport Task, cut
+from tmacpy.linalg._cross cimport row_cost
+from tmacpy.linalg.interface cimport count_of, index_at, indices_of
+from tmacpy.operators._smooth.quadratic_model cimport damped_curvatures
+from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.schemes.interface cimport Coordinate, Measures
+
+cdef double NS_PER_DENSE_ENTRY = 0.35, NS_PER_SPARSE_ENTRY = 1.2, NS_PER_ROW = 12
+cdef double NS_PER_FACTOR_TERM = 0.04
+cdef Py_ssize_t LEAST_COLUMNS = 128
+cdef double LEAST_ROWS = 16  # of a sample, for each column
+cdef double LOCAL_DECREMENT = 0.15  # below it, the curvatures have about settled
+cdef int PATIENCE = 3  # rounds without progress
+
+
+cpdef double pass_cost(double rows, double entries, bint is_sparse) noexcept nogil:
+    """The nanoseconds of one core for the objective and the gradient."""
+    return rows * NS_PER_ROW + entries * (NS_PER_SPARSE_ENTRY if is_sparse else NS_PER_DENSE_ENTRY)
+
+
+cpdef double factor_cost(double count) noexcept nogil:
+    return count * count * (NS_PER_FACTOR_TERM * count / 6 + 2)
+
+
+cdef double sum_of(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t k
+    for k in range(count // 2):
+        even += values[2 * k]
+        odd += values[2 * k + 1]
+    return even + odd + (values[count - 1] if count % 2 else 0)
+
+
+cdef class GramIteration(NewtonIteration):
+    """`samples` is the transpose of a sparse A, or None.
+
+    `find_gram(team, weights)` is [A 1]ᵀ diag(weights) [A 1], or None after a stop.
+    """
+
+    def __init__(self, Loss loss, Penalty penalty, x, settings, Matrix samples, find_gram):
+        cdef Py_ssize_t j
+        self.rows = RowObjective(loss, penalty, x, settings.team, samples)
+        super().__init__(loss, penalty, x, settings, self.rows)
+        self.samples, self.find_gram = samples, find_gram
+        self.storage, self.selection = Arena(), Arena()
+        self.descent = GramDescent(self.penalty, settings.team)
+        self.gap = FactoredGap(self.rows, settings.tol, self.descent)
+        self.hessian = HeldHessian(settings.team, settings.seed)
+        self.hessian.matrix = &loss.columns
+        if samples is not None:
+            self.hessian.cross.samples = &samples.columns
+        self.curvatures = self.storage.doubles(loss.columns.n_rows)
+        self.is_chosen = <bint*>self.storage.take(loss.size, sizeof(bint))
+        for j in range(loss.size):
+            self.is_chosen[j] = False
+        self.is_fixed = loss.quadratic and loss.curvature == 1
+        self.round_cost = pass_cost(
+            loss.columns.n_rows, loss.matrix.nnz, loss.columns.offsets != NULL
+        )
+        self.total_weight = loss.columns.n_rows
+        if loss.weights != NULL:
+            self.total_weight = sum_of(loss.weights, loss.columns.n_rows)
+        self.decrement = 1
+        self.best_error = self.best_value = INFINITY
+
+    cdef int prepare(self) except -1 nogil:
+        NewtonIteration.prepare(self)
+        self.survey.reach = INFINITY  # so that nothing is screened
+        return 0
+
+    cdef int measure(self, Measures* measures) except -1 nogil:
+        NewtonIteration.measure(self, measures)
+        self.survey.reach = INFINITY
+        return 0
+
+    cdef int find_direction(self, Indices working_set, Sweeps sweeps) except -1 nogil:
+        cdef double error = self._error(), value = self.objective.excess()
+        cdef double decrement = sqrt(fabs(self.predicted) / value) if value > 0 else 0
+        self.gap.has_factor = False
+        self.idle_rounds += 1
+        if error < self.best_error / 2 or value < 0.99 * self.best_value:
+            self.best_error, self.best_value, self.idle_rounds = error, value, 0
+        if self.epochs > 1:
+            if self.step_length < 1 or LOCAL_DECREMENT > decrement > 0.7 * self.decrement:
+                self.sample_size *= 4
+            self.decrement = decrement
+        if self.idle_rounds >= PATIENCE:
+            self.sample_size = INFINITY
+            if self.idle_rounds % 2 == 0:
+                return NewtonIteration.find_direction(self, working_set, sweeps)
+        return self._take_step(working_set, sweeps)
+
+    cdef int _take_step(self, Indices working_set, Sweeps sweeps) except -1 nogil:
+        self._choose_columns(working_set)
+        if not self.is_fixed:
+            self._hold_hessian()
+        elif self.descent.H == NULL:
+            self._hold_gram()
+        if sweeps.stopping():
+            return False
+        cdef Py_ssize_t count = self.columns.count
+        cdef double movement = self._open_at(self.columns, self.descent.H, self.descent.stride + 1)
+        cdef double* gradient = self.arena.doubles(count)
+        cdef double shrink = 1e-10 if self.is_fixed else 1e-2 * self._forcing_term()
+        copy(gradient, self.gradient, count)
+        if self.gap.is_free:
+            self.descent.rate = 0.999  # which goes to the factor at once, since the gap needs it
+        self.descent.minimize(
+            count, self.inner.x, gradient, max(shrink * shrink * movement, self.inner.noise)
+        )
+        self.gap.take_factor(NULL if self.is_fixed else self.hessian.held)
+        return True
+
+    cdef double _open_at(
+        self, Indices columns, const double* diagonal, Py_ssize_t step
+    ) except -1 nogil:
+        """Starts the subproblem, and returns the movement of a forward-backward step on it."""
+        cdef const double* whole = self.rows.find_gradient()
+        cdef double move, length, movement = 0
+        cdef Py_ssize_t k
+        self.open_subproblem(columns, diagonal, step)
+        self.gradient = self.arena.doubles(columns.count)
+        for k in range(columns.count):
+            self.gradient[k], length = whole[index_at(columns, k)], self.inner.steps[k]
+            move = self.center[k] - self.penalty.prox_at(
+                k, self.center[k] - length * self.gradient[k], length
+            )
+            movement += move * move / length
+        return movement
+
+    # The columns
+
+    cdef int _choose_columns(self, Indices working_set) except -1 nogil:
+        """Keeps them if they hold the working set. Else takes twice its number, those nearest to
+        their thresholds; or all, if that costs under four times as much.
+        """
+        cdef Py_ssize_t j, k, count = 0, missing = 0, size = self.size
+        cdef const Coordinate* coordinate
+        for k in range(working_set.count):
+            missing += not self.is_chosen[index_at(working_set, k)]
+        if missing == 0 and self.columns.count > 0:
+            return 0
+        cdef Py_ssize_t wanted = min(max(2 * working_set.count, LEAST_COLUMNS), size)
+        self.selection.rewind()
+        cdef Py_ssize_t* items = self.selection.indices(size)
+        cdef Ranked* ranks = <Ranked*>self.selection.take(size, sizeof(Ranked))
+        for j in range(size):
+            coordinate, self.is_chosen[j] = &self.survey.live[j], False
+            ranks[j] = Ranked(
+                (coordinate.radius - fabs(coordinate.gradient)) / max(coordinate.norm, 1e-150), j
+            )
+        for k in range(working_set.count):
+            ranks[index_at(working_set, k)].key = -INFINITY
+        select_ranked(ranks, size, wanted)
+        for k in range(wanted):
+            self.is_chosen[ranks[k].index] = True
+        for j in range(size):
+            items[count] = j
+            count += self.is_chosen[j]
+        self.columns = indices_of(items, count)
+        if self.gram is not None or self._cost_of(indices_of(NULL, size)) < (
+            4 * self._cost_of(self.columns) + 2 * self.round_cost
+        ):
+            self.columns = indices_of(NULL, size)
+            for j in range(size):
+                self.is_chosen[j] = True
+        self.descent.use(NULL, 0)
+        return 0
+
+    cdef double _row_cost(self, Indices columns) noexcept nogil:
+        cdef double entries = 0
+        cdef Py_ssize_t k
+        for k in range(columns.count):
+            entries += count_of(self.hessian.matrix, index_at(columns, k))
+        return row_cost(columns.count, entries / self.hessian.matrix.n_rows)
+
+    cdef double _cost_of(self, Indices columns) noexcept nogil:
+        return self.hessian.matrix.n_rows * self._row_cost(columns) + factor_cost(columns.count)
+
+    # The matrix
+
+    cdef int _hold_gram(self) except -1 nogil:
+        cdef Py_ssize_t count = self.columns.count
+        cdef double* H
+        self.descent.forget()
+        if count < self.size:
+            H = self.selection.doubles(count * count)
+            self.hessian.cross.compute(
+                self.hessian.matrix, self.columns, self.objective.loss.weights, H, count
+            )
+            self.descent.use(H, count)
+            return 0
+        with gil:
+            if self.gram is None:
+                self.gram = self.find_gram(self.objective.team, self.objective.loss.weight_array)
+            self.descent.use(<const double*>address(self.gram), self.hessian.matrix.n_stored + 1)
+        return 0
+
+    cdef int _hold_hessian(self) except -1 nogil:
+        """Renews H, unless the rounds that this would save cost less."""
+        cdef Py_ssize_t count = self.columns.count
+        cdef double total = self._find_curvatures(), per_row = self._row_cost(self.columns)
+        cdef double error, passes, threshold = 0, slack = 1e-3
+        if self.descent.H == NULL:
+            self.hessian.take_columns(self.columns)
+        self.sample_size = max(self.sample_size, self._best_sample_size(per_row))
+        if 2 * self.sample_size < self.hessian.matrix.n_rows:
+            threshold = total / self.sample_size
+        self.hessian.compare(self.curvatures, threshold, slack)
+        if self.hessian.is_held and self.sample_size < INFINITY and self.step_length == 1:
+            passes = (per_row * self.hessian.rows_to_renew() + factor_cost(count)) / self.round_cost
+            error = sqrt(count / self.sample_size) if threshold > 0 else 0
+            if self.hessian.tally.drift <= (
+                min(0.3, max(error, 0.03 * passes)) * self.hessian.tally.weight
+            ) and self._covers_columns(total):
+                return 0
+        self.hessian.renew()
+        if threshold > 0 and not self._covers_columns(total):
+            self.sample_size = self.hessian.matrix.n_rows
+            self.hessian.compare(self.curvatures, 0, slack)
+            self.hessian.renew()
+        self.descent.use(self.hessian.H, count)
+        self.descent.forget()
+        return 0
+
+    cdef double _best_sample_size(self, double per_row) noexcept nogil:
+        """At first, what costs half a pass. Later, what minimizes the cost of all that is left."""
+        cdef double n = self.columns.count, m = self.hessian.matrix.n_rows
+        cdef double size = max(LEAST_ROWS * n, 0.5 * self.round_cost / per_row), best = size
+        cdef double rate, cost, least = INFINITY
+        cdef double digits = log(max(self._error() / max(self.tol, 1e-16), 10.0)) / 2
+        while self.decrement < LOCAL_DECREMENT and size < 2 * m:
+            rate = max(sqrt(n / size) if 2 * size < m else 0, self.decrement / 4, 1e-3)
+            cost = min(size, m) * per_row - self.round_cost * digits / log(rate)
+            if cost < least:
+                best, least = size, cost
+            size *= 2
+        return best
+
+    cdef bint _covers_columns(self, double total) noexcept nogil:
+        """Whether no diagonal entry is far below what the mean curvature would give it.
+
+        One is, where a sample has missed the few rows of a column, or where they have no curvature.
+        """
+        cdef Py_ssize_t k, count = self.columns.count
+        cdef double norm, share = total / (self.objective.loss.curvature * self.total_weight)
+        for k in range(count):
+            norm = self.survey.live[index_at(self.columns, k)].norm
+            if self.hessian.H[k * count + k] < 0.1 * share * norm * norm:
+                return False
+        return True
+
+    cdef double _find_curvatures(self) noexcept nogil:
+        """Returns their sum."""
+        self.objective.team.run(<Task>self._curve_rows, <void*>self, self.objective.row_parts)
+        return self.objective.sum_of_parts()
+
+    cdef void _curve_rows(self, int part) noexcept nogil:
+        cdef Py_ssize_t n_rows = self.hessian.matrix.n_rows
+        cdef Py_ssize_t begin = cut(n_rows, part, self.objective.row_parts)
+        cdef Py_ssize_t end = cut(n_rows, part + 1, self.objective.row_parts)
+        damped_curvatures(
+            self.objective.loss, &self.objective.cache, self._damping(), begin, end, self.curvatures
+        )
+        self.objective.part_sums[part] = sum_of(self.curvatures + begin, end - begin)
