@@ -21,6 +21,8 @@ class GramNewton(ProxNewton):
     the Hessian instead.
     """
 
+    g: Penalty
+
     def __init__(self, f: Loss, g: Penalty, design: Design, allowance: float = 0) -> None:
         super().__init__(f, g)
         self._design, self._allowance = design, allowance
