@@ -209,4 +209,4 @@ class Folds:
         # At the hinge's kink the slopes are not known, but x + lam Aᵀs = 0 gives the gradient.
         gradients = np.atleast_2d(-fit.x.T / lam) if problem.loss == "hinge" else None
         centered = bool(np.any(fit.intercept))
-        return score_test(problem.matrix, slopes, weights, allowed, centered, noise, gradients)
+        return score_test(problem.design, slopes, weights, allowed, centered, noise, gradients)

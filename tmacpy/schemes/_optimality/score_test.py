@@ -9,10 +9,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from tmacpy._checks import Vector
+from tmacpy._native.team import Team
 from tmacpy.linalg import Matrix
+from tmacpy.linalg._cross import CrossProducts
 from tmacpy.linalg._design import Design
 from tmacpy.linalg._offsets import without_offsets
 
@@ -30,7 +31,7 @@ class Signal(NamedTuple):
 
 
 def score_test(
-    matrix: Matrix,
+    design: Design,
     slopes: Vector,
     weights: Vector,
     allowed: Any,
@@ -44,8 +45,7 @@ def score_test(
     `noise` is added to each s_i². Without it, samples that a column separates or fits exactly
     would stay significant however small their slopes become.
     """
-    if centered:
-        matrix = without_offsets(Design(matrix))[0].plain()
+    matrix = (without_offsets(design)[0] if centered else design).features()
     statistics, is_significant = np.zeros(matrix.shape[1]), False
     for k, s in enumerate(slopes.T):
         if is_significant or not (s.any() and len(allowed)):
@@ -63,9 +63,8 @@ def score_test(
         is_significant = statistics.max() > 2 * math.log(count) + 4
         if not is_significant and count <= min(_MOST_JOINT_COLUMNS, np.count_nonzero(s) / 2):
             # All columns together, since nearly parallel ones hide a signal in their difference.
-            rows = sp.diags_array(np.sqrt(variances)) @ matrix._array()[:, allowed]
-            gram = rows.T @ rows
-            gram = (gram.toarray() if sp.issparse(gram) else gram) - np.outer(sums, sums)
+            gram = CrossProducts(Team(1)).of(matrix, allowed, np.sqrt(variances))
+            gram -= np.outer(sums, sums)
             correlations = gram / deviations / deviations[:, None]
             chi_squared = z @ np.linalg.lstsq(correlations, z, rcond=1e-12)[0]
             is_significant = chi_squared > count + 2 * math.sqrt(2 * count) + 2
