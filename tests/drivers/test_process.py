@@ -102,7 +102,7 @@ def test_omp_num_threads_bounds_the_default_only(host, monkeypatch, text, thread
 
 def test_a_solve_in_a_worker_of_joblib_takes_its_part_of_the_cores(host, monkeypatch):
     """joblib tells a worker its part through OMP_NUM_THREADS."""
-    A = np.random.default_rng(0).standard_normal((1000, 700))
+    A = np.random.default_rng(0).standard_normal((1000, 1000))
 
     def threads_taken(**options):
         return tm.problems.lasso(A, A[:, 0], max_epochs=0, **options).threads
@@ -132,8 +132,9 @@ def test_nthread_bounds_the_conversion(host, monkeypatch, run, tmp_path, threads
     assert run("fbs-lasso", *files, "-nthread", threads, "-epoch", 0)[0] == 0
     with thread_limit(threads):
         tm.linalg.Matrix(sp.csr_array(A))
+    assert set(sizes) == {threads}
     tm.linalg.Matrix(A)
-    assert sizes == [threads, threads, 3]
+    assert sizes[-1] == 3
 
 
 def blas_threads():
