@@ -1,38 +1,42 @@
-"""The support vector machine with the hinge loss, solved through its dual."""
+"""The support vector machine, and other linear models with an ℓ2 penalty, through their duals."""
 
+import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
-from tmacpy.linalg._lone_rows import split_lone_rows
-from tmacpy.linalg._square import by_rows
+from tmacpy.linalg._design import design_of
 from tmacpy.operators import SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
 from tmacpy.schemes._composite.composite_scheme import CompositeScheme
-from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
-from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
-from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Settings
-from tmacpy.schemes._svm.hinge_dual import HingeConjugate, HingeGap, MultiplierStep
+from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Scheme, Settings
+from tmacpy.schemes._svm.dual_iteration import DualIteration
+from tmacpy.schemes._svm.loss_conjugates import LossConjugate, conjugate_of
+from tmacpy.schemes._svm.newton_finish import NewtonFinish
+from tmacpy.schemes._svm.sample_space import DualQuadratic, SampleSpace
 from tmacpy.schemes.interface import Iteration
 
-# A feature this many times longer than all smaller ones together makes the samples parallel.
-_GIANT = 10
+
+class _Variable(np.ndarray):
+    """β, which is all that a checkpoint keeps as the state, with the primal point to start from."""
+
+    primal: Vector
+    is_cold: bool
 
 
 class SupportVectors(LongStepScheme):
-    """Minimizes ½‖x‖² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). The coordinates are the samples.
+    """Minimizes ridge Σ v_j x_j² / 2 + lam Σ w_i loss(a_iᵀx + c, b_i), a sample at a time.
 
-    With `squared`, each max is squared and halved.
+    The loss is "hinge", "squared-hinge", "logistic" or "square". Each v_j must be above 0.
     """
 
     size: int
-    _features: Any  # of each row
-    _lone: Any
+    _shuffles = _shrinks = False  # as the options of a solve allow
 
     def __init__(
         self,
@@ -42,82 +46,79 @@ class SupportVectors(LongStepScheme):
         intercept: bool,
         sample_weight: ArrayLike | None,
         accelerated: bool,
-        squared: bool = False,
+        loss: str = "hinge",
+        ridge: float = 1.0,
+        penalty_weight: ArrayLike | None = None,
     ) -> None:
         self.accelerated, self.intercept = accelerated, _checks.flag("intercept", intercept)
-        self._samples = by_rows(A)
-        self.size, count = self._samples.shape
-        self._caps = _caps(b, lam, sample_weight, count, is_share=False)
-        self._squared = squared
-        split = split_lone_rows(self._samples) if accelerated else None
-        none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-        unsplit = self._samples, np.arange(self.size), none
-        self._samples, self._features, self._lone = split or unsplit
-        self._lone_squares = np.bincount(self._lone[1], self._lone[2] ** 2, count).astype(float)
-        self._condition()
+        self._design = design = design_of(A)
+        count, self.size = design.shape
+        self._loss, self._ridge = loss, ridge
+        self._b = _checks.data_vector("b", b, count) if loss == "square" else signs_of(b, count)
+        self._costs = _costs(lam, sample_weight, count, is_share=False) / ridge
+        weights = key = None
+        if penalty_weight is not None:
+            weights = _checks.weights("penalty_weight", penalty_weight, self.size)
+            key = weights.tobytes()
+        self._space = design.kept(("space", key), lambda: SampleSpace(design.samples(), weights))
 
-    def _condition(self) -> None:
-        """Brings giant features, and the intercept, to the length of the rest of a sample."""
-        array = self._samples._array()
-        squares = self._samples._row_squares() / array.shape[1]
-        ordered = np.sort(squares)
-        below = np.cumsum(ordered) - ordered
-        jumps = np.flatnonzero((ordered[1:] > _GIANT**2 * below[1:]) & (below[1:] > 0)) + 1
-        rest = ordered[: jumps[0]].sum() if len(jumps) else squares.sum()
-        # A round moves such a coefficient by at most length² Σ C_i, which must be well above 1.
-        squared_length = max(rest, 100 / (np.abs(self._caps).sum() or 1))
-        self._scales = np.sqrt(squared_length / np.maximum(squares, squared_length))
-        if not self.accelerated:
-            self._scales[:] = 1
-        self._ridges = self._scales**2
-        if self._ridges.min() < 1:
-            array = array * self._scales[:, None]
-        if self.intercept:
-            self._scales = np.append(self._scales, np.sqrt(squared_length))
-            self._ridges = np.append(self._ridges, 0.0)
-            self._features = np.append(self._features, self.size)
-            row = np.full((1, array.shape[1]), self._scales[-1])
-            array = sp.vstack([array, row]) if sp.issparse(array) else np.vstack([array, row])
-        if self._ridges.min() < 1:
-            self._samples = Matrix(array)
+    @property
+    def _stored_name(self) -> str:
+        return "SupportVectors" if "hinge" in self._loss else f"SupportVectors {self._loss}"
 
     def work(self, size: int) -> int:
-        return self._samples.nnz
+        return self._space.matrix.nnz
 
     def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
-        """From a weight vector, the samples that it leaves inside the margin start at their cap."""
-        if x0 is None:
-            return np.zeros(len(self._caps))
-        weights, (features, samples, values) = super().variable(x0, seed), self._lone
-        margins = self._samples.rmatvec(weights[self._features] / self._scales)
-        margins += np.bincount(samples, values * weights[features], len(margins))
-        shortfalls = 1 - np.sign(self._caps) * margins
-        return self._caps * (shortfalls.clip(0) if self._squared else shortfalls > 1e-3)
+        """β is guessed from the scores of x0, with the best intercept for them."""
+        beta = np.zeros(len(self._b)).view(_Variable)
+        beta.primal = x = np.zeros(self.size + self.intercept)
+        scores = np.zeros(len(beta))
+        if x0 is not None:
+            x[: self.size] = _checks.vector("x0", x0, self.size)
+            if self._space.freedoms is not None:
+                x[: self.size][self._space.freedoms == 0] = 0
+        beta.is_cold = x0 is None or not x.any()
+        if not beta.is_cold:
+            scores = self._space.matrix.rmatvec(x[: self.size])
+        if self.intercept:
+            start = np.average(self._b - scores, weights=self._costs + 1e-300)
+            x[-1] = self._conjugate(beta).search(scores, np.ones(len(beta)), 0, 0, start, 0)
+        if not beta.is_cold:
+            slack = 1e-3 * self._b if self._loss == "hinge" else 0
+            beta[:] = self._conjugate(beta).respond(scores + x[self.size :].sum() + slack)[0]
+        return beta
+
+    def _planned(self, options: Mapping[str, Any]) -> Scheme:
+        twin, kernel = copy.copy(self), options["kernel"]
+        is_shuffled = kernel == "shuffled" or type(kernel).__name__ == "Shuffled"
+        twin._shuffles = self.accelerated and is_shuffled and options["block_size"] is None
+        twin._shrinks = _checks.flag_or("working_set", options["working_set"], self.accelerated)
+        return twin
+
+    def _conjugate(self, beta: Vector) -> LossConjugate:
+        return conjugate_of(self._loss, self._b, self._costs, beta)
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
-        reasons = {"screening": "no safe rule drops a sample from the SVM's dual"}
+        reasons = {"screening": "no safe rule drops a sample from the dual"}
         if self.accelerated:
             reasons["check_every"] = CHECKS_EACH_EPOCH
         return reasons
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
-        rescalable = self._ridges.min() < 1
-        samples = Matrix(self._samples._array().copy()) if rescalable else self._samples
-        loss = SquareLoss(samples, np.zeros(len(self._scales)))
-        kind = NewtonIteration if self.accelerated else ForwardBackwardIteration
-        penalty = HingeConjugate(self._caps, self._lone_squares, self._squared)
-        iteration = kind(loss, penalty, x, settings)
-        iteration.nonexpansive = self._under_rule
-        iteration.solution = np.zeros(self.size + self.intercept)
-        iteration.patient = self.size > len(x)  # such samples are far from dependent
-        ridges, scales = self._ridges.copy(), self._scales.copy()
-        if rescalable:
-            iteration.outer_step = MultiplierStep(iteration.objective, ridges, scales)
-        gap = HingeGap(
-            iteration.objective, iteration.outer_step, ridges, scales, iteration.solution,
-            self._features, self._lone,
+        assert isinstance(x, _Variable)
+        beta, finish = x.view(np.ndarray), None
+        conjugate = self._conjugate(beta)
+        beta[:] = conjugate.clipped(beta)  # a checkpoint may be from another lam
+        if self.accelerated:
+            finish = NewtonFinish(self._design, self._space, self._loss, conjugate, settings)
+        iteration = DualIteration(
+            DualQuadratic(self._space, settings.team), conjugate, beta, x.primal, self._ridge,
+            settings, finish,
         )  # fmt: skip
-        iteration.attach(gap)
+        iteration.nonexpansive = self._under_rule
+        iteration.shuffles, iteration.shrinks = self._shuffles, self._shrinks
+        iteration.begin(x.is_cold and not beta.any())
         return iteration
 
 
@@ -134,16 +135,14 @@ class SharedSupportVectors(CompositeScheme):
         accelerated: bool,
     ) -> None:
         super().__init__(SquareLoss(A, np.zeros(A.shape[0]), intercept=intercept), SquaredL2(0.5))
-        self.lam, self.caps = lam, _caps(b, lam, sample_weight, A.shape[0], is_share=True)
-        self.accelerated = accelerated
+        self.caps = signs_of(b, A.shape[0]) * _costs(lam, sample_weight, A.shape[0], is_share=True)
+        self.lam, self.accelerated = lam, accelerated
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
         raise ValueError("a share of the samples needs comm")
 
 
-def _caps(
-    b: ArrayLike, lam: float, weights: ArrayLike | None, count: int, is_share: bool
-) -> Vector:
-    """b_i lam w_i"""
-    caps = signs_of(b, count) * _checks.number("lam", lam)
-    return caps if weights is None else caps * _checks.sample_weight(weights, count, is_share)
+def _costs(lam: float, weights: ArrayLike | None, count: int, is_share: bool) -> Vector:
+    """lam w_i"""
+    costs = np.full(count, _checks.number("lam", lam))
+    return costs if weights is None else costs * _checks.sample_weight(weights, count, is_share)

@@ -2,23 +2,51 @@
 
 import math
 
+import numpy as np
+
+from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
+from tmacpy.schemes._svm.newton_finish import cheapest_system
 from tmacpy.schemes._svm.support_vectors import SupportVectors
 
-_FEW_SAMPLES = 100  # up to here, the primal is fast at any width
+_NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_SAMPLE, _NS_PER_FEATURE = 0.3, 1.5, 60, 1
+_NS_AT_LEAST = 100_000
+_SWEEPS = 10
 
 
 def cost(task: Task) -> float:
-    m, n = task.design.shape
-    is_wide = n > m > _FEW_SAMPLES and not task.options.get("record")
-    applies = task.model.loss == "hinge" or (task.model.lam_weighs_loss and is_wide)
-    return float(task.design.nnz) if applies else math.inf
+    """Sweeps slow down as the samples outnumber the features. Newton steps then take over."""
+    design, (m, n) = task.design, task.design.shape
+    if not _applies(task):
+        return math.inf
+    per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
+    sweep = per_entry * design.nnz + _NS_PER_SAMPLE * m + _NS_PER_FEATURE * n
+    newton, _ = cheapest_system(design, task.model.loss)
+    return _NS_AT_LEAST + min(_SWEEPS * (1 + 3 * m / n) * sweep, 4 * sweep + 1.1 * newton)
+
+
+def _applies(task: Task) -> bool:
+    model = task.model
+    if model.loss == "hinge":
+        return True
+    if model.loss == "huber" or task.options.get("record"):
+        return False
+    if model.lam_weighs_loss:
+        return True
+    if model.penalty not in ("l2", "elastic-net") or model.l1 or task.steers_features:
+        return False
+    if model.penalty_weight is not None:
+        weights = _checks.weights("penalty_weight", model.penalty_weight, task.design.shape[1])
+        if np.any((weights < 1e-30) | ((weights > 1e30) & (weights < np.inf))):
+            return False
+    return 1e-30 < model.l2 < 1e30
 
 
 def scheme(task: Task, b: Vector) -> Scheme:
+    model = task.model
     return SupportVectors(
-        task.design.plain(), b, task.model.lam, task.intercept, task.sample_weight,
-        accelerated=True, squared=task.model.loss != "hinge",
+        task.design, b, model.loss_weight, task.intercept, task.sample_weight, accelerated=True,
+        loss=model.loss, ridge=model.l2, penalty_weight=model.penalty_weight,
     )  # fmt: skip

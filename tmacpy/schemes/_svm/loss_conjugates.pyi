@@ -1,0 +1,33 @@
+from typing import Any
+
+from tmacpy._checks import Vector
+from tmacpy.operators.interface import Penalty
+
+class LossConjugate(Penalty):
+    def __init__(self, costs: Vector, lower: Vector, upper: Vector) -> None: ...
+    @property
+    def costs(self) -> Vector: ...
+    @property
+    def is_smooth(self) -> bool: ...
+    def clipped(self, beta: Vector) -> Vector: ...
+    def respond(self, scores: Vector) -> tuple[Vector, Vector]: ...
+    def search(
+        self,
+        scores: Vector,
+        changes: Vector,
+        slope: float,
+        curvature: float,
+        t: float,
+        accuracy: float,
+    ) -> float: ...
+
+class QuadraticConjugate(LossConjugate):
+    def __init__(
+        self, costs: Vector, lower: Vector, upper: Vector, targets: Vector, hess: Vector
+    ) -> None: ...
+    def around(self, center: Vector, steps: Vector) -> QuadraticConjugate: ...
+
+class LogisticConjugate(LossConjugate):
+    def __init__(self, costs: Vector, lower: Vector, upper: Vector, beta: Vector) -> None: ...
+
+def conjugate_of(loss: str, b: Any, costs: Vector, beta: Vector) -> LossConjugate: ...
