@@ -12,18 +12,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from benchmarks.harness import REPEATS
 from benchmarks.map.problem import Answer, Vector
-from benchmarks.map.workers import BRIEF_SECONDS, Entry, Failure, Worker
+from benchmarks.map.workers import BLAS, BRIEF_SECONDS, Entry, Failure, Worker
 from benchmarks.race import ACCURACY, HOPELESS
 
 REFERENCE_TOL = 1e-8
 _MOST_EFFORT = 12  # an effort e stands for the tolerance 10^-e
 _SLACK_SECONDS = 3 * BRIEF_SECONDS
 _OUR_PATIENCE = 10  # times that with a peer
-_BLAS = ThreadpoolController()
 
 
 class Contest(NamedTuple):
@@ -88,7 +86,7 @@ class _Judge:
         self.held_out = np.array(known.held_out)
 
     def values(self, answer: Answer) -> Vector:
-        with _BLAS.limit(limits=1), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             values = self._objectives(answer)
         self.optimum = np.fmin(self.optimum, values)
         if answer.folds and answer.held_out is not None and not self.held_out.size:
@@ -164,7 +162,7 @@ def hold(
     judge, limit = _Judge(contest, known or outcome), _OUR_PATIENCE * patience
     our_times: list[float] = []
     our_answers: list[Vector] = []
-    with ExitStack() as stack:
+    with BLAS.limit(limits=1), ExitStack() as stack:  # no thread of the judge may spin either
 
         def start(entry: Entry) -> Worker:
             return stack.enter_context(closing(Worker(entry)))

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 
 from benchmarks.map import methods
 from benchmarks.map.problem import Answer, Fit, Model, Problem, Vector, column_squares
@@ -47,12 +46,19 @@ def entries(problem: Problem, cores: int) -> Iterator[Entry]:
             threaded = peer._replace(name=f"{peer.name}, {cores} jobs", jobs=cores)
             variants = [peer, threaded] if problem.A.size < 100_000 else [threaded]
         for each in variants:
-            prepare, preload = partial(solver, problem, each), partial(_preload, problem, each)
             is_apart = each.module == "adelie"
-            yield Entry(each.name, prepare, None if is_apart else preload, each.is_direct, is_apart)
+            yield Entry(
+                each.name,
+                partial(solver, problem, each),
+                None if is_apart else partial(_preload, problem, each),
+                each.is_direct,
+                is_apart,
+                1 if each.jobs > 1 else problem.threads,
+            )
     if problem.task == "cv" and problem.model.loss == "square" and problem.model.l1_ratio:
         prepare = partial(_elastic_net_cv, problem, cores)
-        yield Entry("scikit-learn ElasticNetCV", prepare, partial(_import, "sklearn.linear_model"))
+        preload = partial(_import, "sklearn.linear_model")
+        yield Entry("scikit-learn ElasticNetCV", prepare, preload, blas_threads=1)
 
 
 def applicable(problem: Problem, cores: int) -> Iterator[Peer]:
@@ -176,8 +182,6 @@ def _coordinate_descent(problem: Problem, cores: int) -> Iterator[Peer]:
 
 
 def solver(problem: Problem, peer: Peer) -> Solver:
-    if problem.threads or peer.jobs > 1:
-        threadpool_limits(1 if peer.jobs > 1 else problem.threads)
     _warm_up(problem, peer)
     data = _laid_out(problem, peer.layout)
     each = ThreadPoolExecutor(peer.jobs).map if peer.jobs > 1 else map
@@ -209,7 +213,6 @@ def _elastic_net_cv(problem: Problem, cores: int) -> Solver:
     """It keeps no fits of the folds, so those are judged by the same paths, untimed."""
     from sklearn.linear_model import ElasticNetCV
 
-    threadpool_limits(1)
     data, (_, ratio, intercept) = _laid_out(problem, "columns"), problem.model
     alphas = problem.lams / len(problem.b)
     gram = not sp.issparse(data) and len(problem.folds[0][0]) > data.shape[1]

@@ -10,14 +10,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import note
 from benchmarks.map import cells, data, ours, peers, report
 from benchmarks.map.contest import Contest, Finding, Outcome, hold
 from benchmarks.map.problem import Problem
 from benchmarks.map.report import Row
-from benchmarks.map.workers import Entry, Solver
+from benchmarks.map.workers import BLAS, Entry, Solver
 from tmacpy._native.machine import usable_cores
 from tmacpy.io import atomic_write
 
@@ -54,7 +53,7 @@ def settle(
     if kept and kept.title == title and mode == "report":
         return kept
     try:
-        with threadpool_limits(1):
+        with BLAS.limit(limits=1):
             contest, stamp = build()
     except OSError as error:
         row = Row(name, title, "", Outcome(trouble=f"no data: {error}"))
@@ -71,7 +70,7 @@ def settle(
 
 
 def contest_of(problem: Problem) -> tuple[Contest, str]:
-    entry = Entry("tmacpy", partial(_our_solver, problem))
+    entry = Entry("tmacpy", partial(_our_solver, problem), blas_threads=problem.threads)
     contest = Contest(entry, list(peers.entries(problem, usable_cores())), problem.objectives)
     (m, n), digest = problem.A.shape, np.r_[problem.lams, abs(problem.b).sum(), problem.A.sum()]
     checksum = zlib.crc32(" ".join(f"{value:.6g}" for value in digest).encode())
@@ -83,8 +82,6 @@ def _contest_of_cell(cell: cells.Cell) -> tuple[Contest, str]:
 
 
 def _our_solver(problem: Problem) -> Solver:
-    if problem.threads:
-        threadpool_limits(problem.threads)
     return lambda tol: (
         partial(ours.reference, problem, tol) if tol else partial(ours.solve, problem)
     )

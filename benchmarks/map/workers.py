@@ -22,10 +22,16 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
+import scipy.linalg  # noqa: F401, for its BLAS
+from threadpoolctl import ThreadpoolController
+
 from benchmarks.map.problem import Answer
 
 ROOT = Path(__file__).parents[2]
 BRIEF_SECONDS = 0.008  # a shorter run is repeated for so long, and the median counts
+BLAS = ThreadpoolController().select(user_api="blas")
+_BLAS_THREADS = max((each["num_threads"] for each in BLAS.info()), default=1)
+_SPIN_SECONDS = 0.12  # of a new OpenBLAS thread, before it sleeps
 _SETUP_SECONDS = 120
 _PROTOCOL = 4  # with 5, NumPy 1 cannot read the arrays of NumPy 2
 
@@ -43,6 +49,7 @@ class Entry(NamedTuple):
     """Whether it has no tolerance."""
     is_apart: bool = False
     """Whether it runs in adelie's environment."""
+    blas_threads: int | None = None
 
 
 class Failure(Exception):
@@ -63,21 +70,23 @@ class Worker:
                     socket.send_fds(_server(), [b"."], [far.fileno()])
                 elif os.fork() == 0:
                     self._pipe.close()
-                    _serve(far, entry.prepare)
+                    _serve(far, entry)
             self._pid = self._receive()
             if entry.is_apart:
-                self._pipe.send_bytes(pickle.dumps(entry.prepare, _PROTOCOL))
+                self._pipe.send_bytes(pickle.dumps(entry, _PROTOCOL))
             self._receive()
         except Exception as error:
             self.close()
             raise error if isinstance(error, Failure) else Failure(_described(error)) from None
         self._signal(signal.SIGSTOP)
+        self._is_calm_at = time.perf_counter() + _SPIN_SECONDS
 
     def start(self, tol: float) -> None:
         self.elapsed, self._tol = 0.0, tol
 
     def advance(self, until: float) -> tuple[float, Answer] | None:
         """The seconds and the answer; or None, and a pause, once the run has had `until`."""
+        time.sleep(max(self._is_calm_at - time.perf_counter(), 0))
         self._signal(signal.SIGCONT)
         if not self.elapsed:
             self._pipe.send(self._tol)
@@ -125,7 +134,7 @@ def _described(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:100]}"
 
 
-def _serve(pipe: Connection, prepare: Callable[[], Solver] | None) -> NoReturn:
+def _serve(pipe: Connection, entry: Entry | None) -> NoReturn:
     try:
         # In a group of its own, a stopped worker is hung up on if the benchmark is killed.
         os.setpgid(0, 0)
@@ -136,7 +145,9 @@ def _serve(pipe: Connection, prepare: Callable[[], Solver] | None) -> NoReturn:
         for stream in 1, 2:  # some peers print warnings from C
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         pipe.send(os.getpid())
-        solver = (prepare or pipe.recv())()
+        entry = entry or pipe.recv()
+        BLAS.limit(limits=entry.blas_threads or _BLAS_THREADS)
+        solver = entry.prepare()
         pipe.send(None)
         while True:
             _time(pipe, solver, pipe.recv())
