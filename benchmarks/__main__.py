@@ -10,6 +10,7 @@ from tmacpy.io import atomic_write
 NAMES = [
     "peers",
     "map",
+    "cliffs",
     "arock",
     "expressions",
     "dense",
