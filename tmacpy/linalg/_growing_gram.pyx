@@ -29,6 +29,21 @@ cdef enum:
     AHEAD = 4
 
 
+cdef inline void add_row(
+    int count, double factor, const int32_t* places, const double* values, double* sums
+) noexcept nogil:
+    """The places are distinct, so four sums can be read before any is written."""
+    cdef double four[4]
+    cdef int group, k
+    for group in range(count // 4):
+        for k in range(4):
+            four[k] = sums[places[4 * group + k]] + factor * values[4 * group + k]
+        for k in range(4):
+            sums[places[4 * group + k]] = four[k]
+    for k in range(count - count % 4, count):
+        sums[places[k]] += factor * values[k]
+
+
 cdef class GrowingGram:
     def __cinit__(self, Team team not None):
         self.team, self.arena, self.whole = team, Arena(), CrossProducts(team)
@@ -75,7 +90,7 @@ cdef class GrowingGram:
     cdef int _reserve(self, Py_ssize_t size) except -1 nogil:
         if size <= self.stride:
             return 0
-        cdef Py_ssize_t a, stride = padded(min(2 * size, self.matrix.n_stored + 1))
+        cdef Py_ssize_t a, stride = padded(min(size + size // 2 + 32, self.matrix.n_stored + 1))
         cdef double* grown = <double*>resized(NULL, stride * stride * sizeof(double))
         for a in range(self.size):
             copy(grown + a * stride, self.H + a * self.stride, self.size)
@@ -123,26 +138,23 @@ cdef class GrowingGram:
             prefetch(<const double*>(self.places + at), 1 if at_end else row.count // 2 + 1)
 
     cdef void _add_sparse(self, int part) noexcept nogil:
-        cdef const int32_t* places = self.places
-        cdef const double* values = self.values
-        cdef Py_ssize_t e, i, at, a = self.first + part
+        cdef Py_ssize_t e, i, a = self.first + part
         cdef double* sums
         cdef double factor
         cdef Entries entries
         while a < self.end and not self.team.stopping():
             entries = entries_of(self.matrix, index_at(self.chosen, a))
             sums = self.H + a * self.stride
-            fill(sums, a + 1, 0)
+            fill(sums, self.end, 0)
             for e in range(entries.count):
                 self._foresee(entries, e, False)
                 i = row_at(entries, e)
-                factor, at = self.weights[i] * entry_at(entries, e), self.rows[i].first
-                if factor == 0:
-                    continue
-                while places[at] < a:
-                    sums[places[at]] += factor * values[at]
-                    at += 1
-                sums[a] += factor * values[at]
+                factor = self.weights[i] * entry_at(entries, e)
+                if factor != 0:
+                    add_row(
+                        self.rows[i].count, factor, self.places + self.rows[i].first,
+                        self.values + self.rows[i].first, sums,
+                    )
             a += self.parts
 
     cdef int _extend_dense(self) except -1 nogil:

@@ -137,7 +137,7 @@ def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
     followers: list[Follower] = []
 
     def run() -> Verdict:
-        follower = _follower(problem, design, b, has_whole_gram, team)
+        follower = _follower(problem, design, b, has_whole_gram, team) if len(lams) else None
         if follower is not None:
             followers.append(follower)
             found[:] = follower.follow(lams, options["tol"])

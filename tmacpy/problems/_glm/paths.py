@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
+from tmacpy.drivers._jobs import run_jobs
 from tmacpy.problems._glm.following import Stretch, can_follow, follow
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
 from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
@@ -57,7 +58,6 @@ class Path:
     nonzeros: Any
     status: tuple[Status, ...]
     last: Result
-    _failed: dict[int, Result] = field(default_factory=dict)  # by place, those not converged
 
     def __repr__(self) -> str:
         converged = self.status.count(Status.CONVERGED)
@@ -168,12 +168,10 @@ def trace(problem: ParametricProblem, grid: Vector) -> Path:
     stretches = _stretches(problem, grid)
     if _certified(problem, stretches) == len(grid):
         return _joined(stretches, grid, _result(problem, stretches, len(grid) - 1))
-    rows, failed = [], {}
-    for k, result in enumerate(_results(problem, grid, stretches)):
+    rows = []
+    for result in _results(problem, grid, stretches):
         used = np.flatnonzero((flat := result.x.ravel()) != 0)
         rows.append((flat[used], used, result.status, *(getattr(result, key) for key in _FIELDS)))
-        if result.status != Status.CONVERGED:
-            failed[k] = result
     values, indices, statuses, *columns = zip(*rows, strict=True)
     starts = np.cumsum([0, *map(len, indices)])
     return Path(
@@ -183,7 +181,6 @@ def trace(problem: ParametricProblem, grid: Vector) -> Path:
         ),
         status=statuses,
         last=result,
-        _failed=failed,
         **{key: np.array(column) for key, column in zip(_FIELDS, columns, strict=True)},
     )
 
@@ -195,19 +192,27 @@ def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
 
 def _stretches(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
     """What a follower finds for each class; nothing where the options rule it out."""
-    stretches: list[Stretch] = []
-    for b in (problem.targets or ()) if can_follow(problem, grid) else ():
-        stretches.append(follow(problem, b, grid))
-        if stretches[-1].stop:
-            break
-    return stretches
+    if not can_follow(problem, grid):
+        return []
+    targets, stopped = problem.targets or [], []
+
+    def job(b: Vector, changes: Any) -> Stretch:
+        own = problem.with_options(**changes) if changes else problem
+        stretch = follow(own, b, grid[:0] if stopped else grid)
+        if stretch.stop:
+            stopped.append(stretch)
+        return stretch
+
+    if len(targets) == 1:
+        return [follow(problem, targets[0], grid)]
+    done = run_jobs(job, targets, problem.options, problem.design.nnz)
+    if done.interrupted and not stopped:
+        raise KeyboardInterrupt  # too late for this path, but the caller must hear it
+    return done.results
 
 
-def _solved(problem: ParametricProblem, stretches: list[Stretch]) -> int:
+def _solved(stretches: list[Stretch]) -> int:
     """How many lams have a point for all classes."""
-    is_multiclass = bool(stretches) and problem.classes is not None and len(problem.classes) > 2
-    if is_multiclass and len(stretches) < len(problem.classes):
-        return 0
     return min((len(stretch.points) for stretch in stretches), default=0)
 
 
@@ -216,14 +221,14 @@ def _certified(problem: ParametricProblem, stretches: list[Stretch]) -> int:
     has_weights = problem.options.get("penalty_weight") is not None
     if stretches and has_weights and not problem.penalty_weight.all():
         return 0
-    return _solved(problem, stretches)
+    return _solved(stretches)
 
 
 def _results(
     problem: ParametricProblem, grid: Vector, stretches: list[Stretch]
 ) -> Iterator[Result]:
     """The lams that the stretches leave each get a solve, from the nearest point that is known."""
-    solved, certified = _solved(problem, stretches), _certified(problem, stretches)
+    solved, certified = _solved(stretches), _certified(problem, stretches)
     is_interrupted = any(stretch.stop == Status.INTERRUPTED for stretch in stretches)
     result = None
     for k, lam in enumerate(grid):

@@ -2,8 +2,8 @@
 
 `_solve` has these steps, on a working set W of columns that only grows:
 
-1. Prediction. x, the gradient and the dual point are extrapolated from the last two solutions:
-   in lam for a quadratic loss, where that is exact until the support changes, and else in log lam.
+1. Prediction. x, the gradient and the dual point are extrapolated from the last solutions. For a
+   quadratic loss, a line in lam is exact until the support changes; else it is a parabola in log lam.
    The columns that this brings to their threshold join W.
 2. A Newton step on W, by the model. Its Hessian is taken anew only once the steps that its age has
    cost add up to the price of a new one.
@@ -22,10 +22,10 @@ from libc.math cimport INFINITY, copysign, fabs, log, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from tmacpy._native.memory cimport Arena, address, copy, resized
+from tmacpy._native.memory cimport Arena, address, copy, fill, resized
 from tmacpy._native.primitives cimport clock_seconds
 from tmacpy._native.ranking cimport Ranked, select_ranked
-from tmacpy.linalg.interface cimport Indices, column_cost, column_dot, indices_of
+from tmacpy.linalg.interface cimport Indices, Simd, column_cost, column_dot, indices_of
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
@@ -50,8 +50,10 @@ POINT = np.dtype([
 PLANS = "path-gram", "path-growing-gram", "path-columns"
 
 cdef double LONGEST_STEP = 0.5  # a lam under this part of the last is reached by way of others
+cdef double LONGEST_EXTRAPOLATION = 2.5  # in steps between earlier lams
 cdef double ROUGH_GAP = 1e-2  # to which those are solved
 cdef double FORCING = 0.02  # of the gap, what a step by an inexact model aims at
+cdef double FIRST_FORCING = 0.3  # the same from a prediction, of the gap that the last one left
 cdef double DAMPING = 0.1
 cdef double FORESIGHT = 0.98  # of its threshold, the predicted gradient at which a column joins
 cdef int MOST_EPOCHS = 200, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
@@ -59,6 +61,10 @@ cdef int MOST_EPOCHS = 200, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
 cdef double DENSE_GRAM_RATIO = 3, SPARSE_GRAM_RATIO = 8
 cdef Py_ssize_t LARGEST_GRAM = 4000
 cdef double NS_PER_DENSE_ENTRY = 0.15, NS_PER_SPARSE_ENTRY = 0.5, NS_PER_ROW = 6
+
+
+cdef enum:
+    MEMORY = 3  # solutions
 
 
 cdef struct Record:  # as POINT
@@ -72,6 +78,12 @@ cdef struct Record:  # as POINT
 cdef struct Point:  # on the working set
     double* x
     double* gradient
+
+
+cdef struct Solution:
+    double lam
+    Point point
+    double* dual
 
 
 cdef class WorkingGap(FenchelGap):
@@ -142,16 +154,15 @@ cdef class Follower:
     cdef Arena arena, scratch
     # W, and what is known of its columns.
     cdef Py_ssize_t* columns
-    cdef Py_ssize_t count, entries
+    cdef Py_ssize_t count, entries, nnz  # the last, of all columns
     cdef Py_ssize_t constant  # the place of the intercept
     cdef double* norms
     cdef Point now, start  # `start` is where the last step began
-    cdef double* expected  # the gradient that the model promised for it
-    # The last two solutions.
-    cdef Point last, before
-    cdef double last_lam, before_lam
-    cdef double* last_dual
-    cdef double* before_dual
+    cdef double* scaled  # its gradient, over the stiffness
+    cdef double promised  # the curvature dᵀH d that the model gave it
+    cdef Solution past[MEMORY]  # the latest first
+    cdef int n_past, memory
+    cdef double* predicted_dual
     # With the Gram matrix of all columns.
     cdef object gram_arrays
     cdef const double* gram
@@ -160,6 +171,7 @@ cdef class Follower:
     # The solve in progress.
     cdef double lam, tol, objective, gap
     cdef int epochs
+    cdef bint is_last_step  # whether it aimed at the tolerance
     cdef bint has_started, has_left_out  # the latter, a column over its threshold
     # What earlier solves have shown.
     cdef double stiffness  # the true curvature over the model's
@@ -175,15 +187,16 @@ cdef class Follower:
     def __init__(self, Rows rows not None, Penalty penalty not None, Sieve sieve, gram):
         cdef Py_ssize_t j, n = rows.loss.columns.n_stored
         self.rows, self.loss, self.sieve = rows, rows.loss, sieve
-        self.arena, self.scratch = Arena(), Arena()
+        self.arena, self.scratch, self.nnz = Arena(), Arena(), rows.loss.matrix.nnz + 10 * n
         self.penalty = PenaltyView(penalty, n)
         self.certificate, self.secants = WorkingGap(rows, self.penalty), Secants(self.penalty)
         self.model = GramModel(rows, self.penalty, gram and gram[0])
         self.columns, self.norms = self.arena.indices(n + 1), self.arena.doubles(n + 1)
         self.now, self.start, self.anchor = self._point(), self._point(), self._point()
-        self.last, self.before, self.expected = self._point(), self._point(), self._point().x
-        self.last_dual = self.arena.doubles(rows.count)
-        self.before_dual = self.arena.doubles(rows.count)
+        self.scaled, self.predicted_dual = self.arena.doubles(n + 1), self.arena.doubles(rows.count)
+        self.memory = 2 if self.loss.quadratic else MEMORY
+        for j in range(self.memory):
+            self.past[j] = Solution(0, self._point(), self.arena.doubles(rows.count))
         self.stiffness = self.caution = self.first_gap = 1
         if gram is not None:
             self.gram_arrays, self.gram = gram, <const double*>address(gram[0])
@@ -266,7 +279,9 @@ cdef class Follower:
         self.columns[k] = j
         if self.gram == NULL:
             self.norms[k] = sqrt(self.loss.lipschitz_at(j))
-        self.now.x[k] = self.start.x[k] = self.last.x[k] = self.before.x[k] = 0
+        self.now.x[k] = self.start.x[k] = 0
+        for a in range(self.memory):
+            self.past[a].point.x[k] = 0
         self.count += 1
         self.entries += column_cost(&self.loss.columns, j)
         self.penalty.coordinates = self._working_set()
@@ -292,9 +307,10 @@ cdef class Follower:
             each = near[over[k].index]
             each.radius = INFINITY
             self.now.gradient[self.count] = each.gradient
-            self.last.gradient[self.count] = column_dot(
-                &self.loss.columns, each.index, self.last_dual
-            )
+            for a in range(min(self.n_past, self.memory - 1)):  # the oldest has had its use
+                self.past[a].point.gradient[self.count] = column_dot(
+                    &self.loss.columns, each.index, self.past[a].dual
+                )
             self._add(each.index)
         most = 0
         for k in range(self.sieve.n_near):
@@ -311,15 +327,15 @@ cdef class Follower:
         self.epochs = 0
         if not self.has_started:
             self._begin(lam)
-        while lam < LONGEST_STEP * LONGEST_STEP * self.last_lam:
-            between = LONGEST_STEP * self.last_lam
+        while lam < LONGEST_STEP * LONGEST_STEP * self.past[0].lam:
+            between = LONGEST_STEP * self.past[0].lam
             if not self._solve(between, LONGEST_STEP * between, max(tol, ROUGH_GAP)):
                 return False
         return self._solve(lam, next_lam, tol)
 
     cdef int _begin(self, double lam) except -1 nogil:
         """x = 0, with its intercept, stands as the solution at the lam that makes it so."""
-        cdef double radius, imbalance = INFINITY
+        cdef double radius, top = 0, imbalance = INFINITY
         cdef Py_ssize_t k
         self.has_started = True
         self.penalty.factor = 1
@@ -332,26 +348,27 @@ cdef class Follower:
         self.rows.measure()
         for k in range(self.count):
             if (radius := self.penalty.zero_radius(k)) > 0:
-                self.last_lam = max(self.last_lam, fabs(self.now.gradient[k]) / radius)
+                top = max(top, fabs(self.now.gradient[k]) / radius)
         if self.sieve is not None:
             self.sieve.check(self.rows.dual, lam, 0.8 * lam)
             for k in range(self.sieve.n_near):
                 radius = self.sieve.near[k].radius
-                self.last_lam = max(self.last_lam, fabs(self.sieve.near[k].gradient) / radius)
-        if not self.last_lam < INFINITY:
-            self.last_lam = 0
-        self._remember(self.last_lam)
-        self.before_lam = 0
+                top = max(top, fabs(self.sieve.near[k].gradient) / radius)
+        self._remember(top if top < INFINITY else 0)
         return 0
 
     cdef void _remember(self, double lam) noexcept nogil:
-        self.last, self.before = self.before, self.last
-        self.last_dual, self.before_dual = self.before_dual, self.last_dual
-        self.before_lam, self.last_lam = self.last_lam, lam
-        copy(self.last.x, self.now.x, self.count)
-        copy(self.last.gradient, self.now.gradient, self.count)
+        cdef Solution newest = self.past[self.memory - 1]
+        cdef int a
+        for a in range(self.memory - 1, 0, -1):
+            self.past[a] = self.past[a - 1]
+        newest.lam = lam
+        copy(newest.point.x, self.now.x, self.count)
+        copy(newest.point.gradient, self.now.gradient, self.count)
         if self.sieve is not None:
-            copy(self.last_dual, self.rows.dual, self.rows.count)
+            copy(newest.dual, self.rows.dual, self.rows.count)
+        self.past[0] = newest
+        self.n_past = min(self.n_past + 1, self.memory)
 
     cdef int _solve(self, double lam, double next_lam, double tol) except -1 nogil:
         cdef double best = INFINITY
@@ -363,7 +380,7 @@ cdef class Follower:
             return False
         is_predicted = self._predict()
         if is_predicted:
-            self._step(self.first_gap)
+            self._step(self.first_gap, FIRST_FORCING)
         self.secants.clear(self.count)
         for _ in range(MOST_EPOCHS):
             if is_predicted or self.epochs > first_epoch:
@@ -374,20 +391,22 @@ cdef class Follower:
             self.has_left_out = False
             if looks_near:
                 self.sieve.check_near(self.rows.dual)
-                looks_near = self._admit(lam) > 0
+                looks_near = self._admit(lam if self.loss.quadratic else FORESIGHT * lam) > 0
             self._judge(False)
             if self.epochs == first_epoch + 1:
                 self.first_gap = self.gap
             if self.gap <= tol and not (self.loss.quadratic or self.has_left_out):
                 self._judge(True)
             if self.gap <= tol and self.sieve is not None and not self.has_left_out:
-                self.sieve.check(self.rows.dual, lam, max(min(2 * next_lam - lam, lam), lam / 2))
+                self.sieve.check(self.rows.dual, lam, self._near(next_lam))
                 if self._admit(lam):
                     looks_near = True
                     self._judge(True)
             if self.rows.team.stopping():  # a check may be incomplete
                 return False
             if self.gap <= tol and not self.has_left_out:
+                if self.has_columns and self.gap < tol / 5:  # sweeps were wasted
+                    self.caution = min(1.5 * self.caution, 300.0)
                 self._remember(lam)
                 return True
             idle = 0 if self.gap < best / 2 or self.count > known else idle + 1
@@ -395,37 +414,60 @@ cdef class Follower:
             if idle == MOST_IDLE_EPOCHS or not self.objective < INFINITY:
                 return False
             if self.epochs > first_epoch:
-                self._learn(known, self.epochs - first_epoch, idle)
-            self._step(self.gap)
+                self._learn(known, self.epochs - first_epoch + (not is_predicted), idle)
+            self._step(self.gap, FORCING)
         return False
+
+    cdef double _near(self, double next_lam) noexcept nogil:
+        """The lam whose violators are watched: by the strong rule, or lower if they cost little."""
+        if 4 * (self.nnz - self.entries) < self.entries:
+            return self.lam / 10
+        return max(min(2 * next_lam - self.lam, self.lam), self.lam / 2)
 
     cdef int _predict(self) except -1 nogil:
         """Returns whether a step is due at once; else the rows are still those of x."""
-        cdef double t, last = self.last_lam, before = self.before_lam
-        cdef double* dual = self.before_dual
-        cdef Py_ssize_t k
-        if not (before > 0 and last > 0 and before != last and self.lam != last):
+        cdef double shares[MEMORY]
+        cdef int count = self._extrapolation(shares), a
+        cdef const Simd* simd = self.loss.columns.simd
+        if count < 2:
             return False
-        if self.loss.quadratic:
-            t = (self.lam - last) / (last - before)
-        else:
-            t = log(self.lam / last) / log(last / before)
-        t = max(0.0, min(t, 2.0))
-        for k in range(self.count):
-            self.now.x[k] = self.last.x[k] + t * (self.last.x[k] - self.before.x[k])
-            self.now.gradient[k] = self.last.gradient[k] + t * (
-                self.last.gradient[k] - self.before.gradient[k]
-            )
+        fill(self.now.x, self.count, 0)
+        fill(self.now.gradient, self.count, 0)
+        for a in range(count):
+            simd.dense_axpy(self.count, shares[a], self.past[a].point.x, self.now.x)
+            simd.dense_axpy(self.count, shares[a], self.past[a].point.gradient, self.now.gradient)
         if self.sieve is not None and self.sieve.n_near:
-            for k in range(self.rows.count):
-                dual[k] = self.last_dual[k] + t * (self.last_dual[k] - dual[k])
-            self.sieve.check_near(dual)
+            fill(self.predicted_dual, self.rows.count, 0)
+            for a in range(count):
+                simd.dense_axpy(self.rows.count, shares[a], self.past[a].dual, self.predicted_dual)
+            self.sieve.check_near(self.predicted_dual)
             self._admit(FORESIGHT * self.lam)
         return True
 
+    cdef int _extrapolation(self, double* shares) noexcept nogil:
+        """Lagrange's weights for as many of the last solutions as lead up to lam; their count."""
+        cdef double places[MEMORY]
+        cdef double here = self.lam if self.loss.quadratic else log(self.lam), ratio
+        cdef int a, b, count = 0
+        while count < min(self.n_past, self.memory) and self.past[count].lam > 0:
+            places[count] = self.past[count].lam
+            if not self.loss.quadratic:
+                places[count] = log(places[count])
+            if count:
+                ratio = (here - places[0]) / (places[count - 1] - places[count])
+                if not 0 < ratio <= LONGEST_EXTRAPOLATION:
+                    break
+            count += 1
+        for a in range(count):
+            shares[a] = 1
+            for b in range(count):
+                if b != a:
+                    shares[a] *= (here - places[b]) / (places[a] - places[b])
+        return count
+
     # Steps
 
-    cdef int _step(self, double gap) except -1 nogil:
+    cdef int _step(self, double gap, double forcing) except -1 nogil:
         """A Newton step from a point with about this gap."""
         cdef Py_ssize_t k, count = self.count
         cdef double ratio = SPARSE_GRAM_RATIO if self.loss.columns.offsets else DENSE_GRAM_RATIO
@@ -436,10 +478,8 @@ cdef class Follower:
             with gil:
                 self.model = ColumnModel(self.rows, self.penalty)
         if not self.loss.quadratic:
-            goal = max(goal, FORCING * gap)
+            goal = max(goal, forcing * gap)
             self.model.damping = DAMPING * min(gap, 1.0)
-        if self.has_columns and not self.loss.quadratic:
-            self.model.is_stale = True
         if self.model.is_stale:
             self.wasted = 0
             self.stiffness = scale = 1
@@ -447,12 +487,13 @@ cdef class Follower:
         copy(self.start.x, self.now.x, count)
         for k in range(count):
             self.start.gradient[k] = self.now.gradient[k]
-            self.expected[k] = self.now.gradient[k] / scale
+            self.scaled[k] = self.now.gradient[k] / scale
         self.penalty.factor = self.lam / scale
-        self.model.step(self._working_set(), self.now.x, self.expected, target / scale)
+        self.promised = scale * self.model.step(
+            self._working_set(), self.now.x, self.scaled, target / scale
+        )
         self.penalty.factor = self.lam
-        for k in range(count):
-            self.expected[k] *= scale
+        self.is_last_step = goal == self.tol / 3
         self.epochs += 1
         return 0
 
@@ -486,23 +527,28 @@ cdef class Follower:
 
     cdef int _learn(self, Py_ssize_t known, int epochs, int idle) except -1 nogil:
         """Compares the last step, in the first `known` columns, with what the model promised."""
-        cdef double step, found = 0, promised = 0
+        cdef double step, found = 0, promised = self.promised
         cdef Py_ssize_t k
-        if idle or (self.loss.quadratic and known == self.count):
+        if idle or (known == self.count and self.is_last_step and self.loss.quadratic):
             self.caution = max(self.caution / 10, 1e-12)
+        elif known == self.count and self.is_last_step and self.caution > 1:
+            self.caution /= 3
         if self.loss.quadratic:
             return 0
         for k in range(known):
             step = self.now.x[k] - self.start.x[k]
             found += step * (self.now.gradient[k] - self.start.gradient[k])
-            promised += step * (self.expected[k] - self.start.gradient[k])
-        if epochs > 2:
+        if epochs > 1:
             self.wasted += NS_PER_ROW * self.rows.count + 2 * self.entries * (
                 NS_PER_SPARSE_ENTRY if self.loss.columns.offsets else NS_PER_DENSE_ENTRY
             )
-        if idle > 1 or self.wasted > self.model.renewal_cost(self.count, self.entries):
+        cdef double price = self.model.renewal_cost(self.count, self.entries)
+        if self.has_columns and epochs == 1:
+            price = 0
+        if idle > 1 or self.wasted >= (price if epochs == 1 else 2 * price):
             self.model.is_stale = True
-        if not (found > 0 and promised > 0):
+        # The first step began at a prediction, whose gradient is too rough for a secant.
+        if epochs == 1 or not (found > 0 and promised > 0):
             return self.secants.clear(self.count)
         if found > 3 * promised:  # so far past the minimum that the secant is no guide
             for k in range(known):

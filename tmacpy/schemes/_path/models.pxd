@@ -16,15 +16,16 @@ cdef class Model:
     cdef bint is_stale  # whether the next step takes the curvatures anew
     cdef double damping
 
-    cdef int step(
+    cdef double step(
         self, Indices columns, double* x, double* gradient, double target
-    ) except -1 nogil
+    ) except? -1 nogil
     cdef double renewal_cost(self, double count, double entries) noexcept nogil
 
 
 cdef class GramModel(Model):
     cdef GrowingGram gram
     cdef GramDescent descent
+    cdef Arena scratch
     cdef object whole
 
 
@@ -43,6 +44,8 @@ cdef class ColumnModel(Model):
     cdef Py_ssize_t size
     cdef double* x
     cdef double* product  # √D B d
+    cdef double* radii
+    cdef double* curvatures
     cdef Visit* visits
 
     cdef int _open(self) except -1 nogil

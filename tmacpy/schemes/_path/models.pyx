@@ -7,23 +7,24 @@ from libc.math cimport log, pow
 
 from tmacpy._native.memory cimport address, copy, fill
 from tmacpy.linalg._cross cimport row_cost
-from tmacpy.linalg.interface cimport Columns, column_axpy, column_dot, count_of, indices_of
+from tmacpy.linalg.interface cimport Columns, column_axpy, column_dot, count_of
 from tmacpy.operators.interface cimport shrunk
 from tmacpy.schemes.interface cimport step_for
 
 cdef double LEAST_RELAXATION = 1.2, LARGEST_RELAXATION = 1.7
 cdef double SLOW_RATE = 0.7  # of its movement, what a slow sweep leaves to the next
 cdef double LEAST_PATIENCE = 15, TWIN_SEARCH = 2000  # in sweeps; in entries for each column
+cdef double ALL_SEEN = 1e4  # of the target; a round that began under it has missed no zero
 cdef int ROUND = 8, MOST_ROUNDS = 60
 
 
 cdef class Model:
-    cdef int step(
+    cdef double step(
         self, Indices columns, double* x, double* gradient, double target
-    ) except -1 nogil:
+    ) except? -1 nogil:
         """Minimizes gᵀd + ½ dᵀH d + penalty(x + d) until a sweep moves at most `target`.
 
-        x becomes x + d, and the gradient g + H d. `columns` begins with those of the last step.
+        Moves x by d, may overwrite g, and returns dᵀH d. `columns` begins with the last step's.
         """
         raise NotImplementedError
 
@@ -37,16 +38,16 @@ cdef class GramModel(Model):
 
     def __init__(self, Rows rows not None, PenaltyView penalty not None, whole):
         self.rows, self.penalty, self.whole, self.arena = rows, penalty, whole, Arena()
-        self.descent, self.is_stale = GramDescent(penalty, rows.team), True
+        self.descent, self.scratch, self.is_stale = GramDescent(penalty, rows.team), Arena(), True
         if whole is not None:
             self.descent.use(<const double*>address(whole), len(whole))
         else:
             self.gram = GrowingGram(rows.team)
             self.gram.matrix, self.gram.weights = &rows.loss.columns, self.arena.doubles(rows.count)
 
-    cdef int step(
+    cdef double step(
         self, Indices columns, double* x, double* gradient, double target
-    ) except -1 nogil:
+    ) except? -1 nogil:
         if self.gram is not None:
             if self.is_stale:
                 self.rows.curvatures(self.damping, self.gram.weights)
@@ -55,9 +56,19 @@ cdef class GramModel(Model):
             self.gram.extend(columns)
             self.descent.use(self.gram.H, self.gram.stride)
         self.is_stale = False
-        if not self.rows.team.stopping():
-            self.descent.minimize(columns.count, x, gradient, target)
-        return 0
+        if self.rows.team.stopping():
+            return 0
+        self.scratch.rewind()
+        cdef double* first_x = self.scratch.doubles(columns.count)
+        cdef double* first_gradient = self.scratch.doubles(columns.count)
+        cdef double energy = 0
+        cdef Py_ssize_t k
+        copy(first_x, x, columns.count)
+        copy(first_gradient, gradient, columns.count)
+        self.descent.minimize(columns.count, x, gradient, target)
+        for k in range(columns.count):
+            energy += (x[k] - first_x[k]) * (gradient[k] - first_gradient[k])
+        return energy
 
     cdef double renewal_cost(self, double count, double entries) noexcept nogil:
         cdef double size = self.descent.factor.size
@@ -80,10 +91,10 @@ cdef class ColumnModel(Model):
         self.conjugate_gradients = SubspaceCG(self.quadratic, penalty, rows.team)
         self.relaxation = LEAST_RELAXATION
 
-    cdef int step(
+    cdef double step(
         self, Indices columns, double* x, double* gradient, double target
-    ) except -1 nogil:
-        cdef Py_ssize_t k, count = columns.count
+    ) except? -1 nogil:
+        cdef Py_ssize_t count = columns.count
         if self.is_stale or count > self.size:
             self.quadratic.expand(&self.rows.cache, columns, self.damping)
         if self.rows.team.stopping():
@@ -94,22 +105,20 @@ cdef class ColumnModel(Model):
         for _ in range(MOST_ROUNDS):
             if self._round(target) or self.rows.team.stopping():
                 break
-        self.rows.products.multiply_transposed(
-            &self.quadratic.columns, indices_of(NULL, count), self.product, gradient
-        )
-        for k in range(count):
-            gradient[k] += self.quadratic.gradient[k]
-        return 0
+        return self.quadratic.columns.simd.dense_dot(self.rows.count, self.product, self.product)
 
     cdef int _open(self) except -1 nogil:
         """Starts the subproblem at d = 0."""
         cdef Py_ssize_t k, entries = 0
         self.arena.rewind()
         self.visits = <Visit*>self.arena.take(self.size, sizeof(Visit))
+        self.radii, self.curvatures = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.product = self.arena.doubles(self.rows.count)
         fill(self.product, self.rows.count, 0)
         for k in range(self.size):
             entries += count_of(&self.quadratic.columns, k)
+            self.radii[k] = self.penalty.zero_radius(k)
+            self.curvatures[k] = self.penalty.piece_at(k, 1).curvature
         # The finish begins with a search for twins, whose cost does not fall with their length.
         self.patience = LEAST_PATIENCE + TWIN_SEARCH * self.size / (entries + 8.0 * self.size)
         self.conjugate_gradients.iterations = 0
@@ -122,10 +131,10 @@ cdef class ColumnModel(Model):
         cdef int sweeps = 0
         for k in range(self.size):
             step = self.relaxation * step_for(self.quadratic.squared_norms[k])
-            curvature = self.penalty.piece_at(k, 1).curvature
+            curvature = self.curvatures[k]
             self.visits[k] = Visit(
                 k, self.x[k], self.quadratic.gradient[k], step,
-                step * self.penalty.zero_radius(k), 1 / (1 + step * curvature),
+                step * self.radii[k], 1 / (1 + step * curvature),
                 self.quadratic.squared_norms[k],
             )
         first = movement = self._sweep(self.size)
@@ -142,7 +151,7 @@ cdef class ColumnModel(Model):
         for k in range(count):
             self.x[self.visits[k].place] = self.visits[k].x
         if sweeps < ROUND or not movement > target:
-            return movement <= target and first <= 1e3 * target
+            return movement <= target and first <= ALL_SEEN * target
         rate = min(pow(movement / rate, 1.0 / (ROUND - 1)), 0.999)  # ρ²
         self.relaxation += (1 + rate * rate - self.relaxation) / 2
         self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
