@@ -19,6 +19,7 @@ cdef class GramDescent(ConjugateGradients):
     cdef Py_ssize_t* places
     cdef double* shifts
     cdef Py_ssize_t known
+    cdef int most_runs  # of Newton steps, in one call
     cdef double rate  # the part of its movement that a sweep lately kept
     cdef double forgone  # nanoseconds that a current factor would have saved
     cdef double work  # estimated nanoseconds of all calls so far

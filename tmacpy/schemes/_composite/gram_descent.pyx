@@ -33,6 +33,7 @@ cdef class GramDescent(ConjugateGradients):
     def __cinit__(self, Penalty penalty not None, Team team not None):
         self.penalty, self.team, self.simd = penalty, team, chosen_simd()
         self.factor, self.arena = UpdatedCholesky(), Arena()
+        self.most_runs = MOST_NEWTON_RUNS
 
     def __dealloc__(self):
         free(self.places)
@@ -76,7 +77,7 @@ cdef class GramDescent(ConjugateGradients):
             if self.forgone + (needed - NEWTON_PASSES) * self._pass_cost() < update_cost:
                 self.forgone += self._pass_cost() * (1 - NEWTON_PASSES / needed)
                 continue
-            if runs == MOST_NEWTON_RUNS:
+            if runs == self.most_runs:
                 break
             self.work += update_cost
             self._newton()

@@ -3,10 +3,11 @@
 `_solve` has these steps, on a working set W of columns that only grows:
 
 1. Prediction. x, the gradient and the dual point are extrapolated from the last solutions. For a
-   quadratic loss, a line in lam is exact until the support changes; else it is a parabola in log lam.
-   The columns that this brings to their threshold join W.
+   quadratic loss, a line in lam is exact until the support changes; else it is a parabola in
+   log lam. The columns that this brings to their threshold join W.
 2. A Newton step on W, by the model. Its Hessian is taken anew only once the steps that its age has
-   cost add up to the price of a new one.
+   cost add up to the price of a new one. If steps overshoot or gain little, the rest for this lam
+   each have a new Hessian and a line search.
 3. The gradient on W, from the rows; and from it the duality gap, as if W had all columns.
 4. If that is within the tolerance, the sieve finds the other columns that have a term in the gap.
    They join W, and the gap is then that of the whole problem. Otherwise, back to step 2.
@@ -54,8 +55,11 @@ cdef double LONGEST_EXTRAPOLATION = 2.5  # in steps between earlier lams
 cdef double ROUGH_GAP = 1e-2  # to which those are solved
 cdef double FORCING = 0.02  # of the gap, what a step by an inexact model aims at
 cdef double FIRST_FORCING = 0.3  # the same from a prediction, of the gap that the last one left
-cdef double DAMPING = 0.1
+cdef double DAMPING = 0.1, USELESS_GAP = 0.5
 cdef double FORESIGHT = 0.98  # of its threshold, the predicted gradient at which a column joins
+cdef double LOOSEST_TARGETS = 300
+cdef double TOLERATED_RISE = 1e-12
+cdef int MOST_SHORTENINGS = 30
 cdef int MOST_EPOCHS = 200, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
 # A Gram matrix gives way to columns once it has this many entries for each of theirs.
 cdef double DENSE_GRAM_RATIO = 3, SPARSE_GRAM_RATIO = 8
@@ -171,6 +175,7 @@ cdef class Follower:
     # The solve in progress.
     cdef double lam, tol, objective, gap
     cdef int epochs
+    cdef bint is_careful  # whether steps have a new Hessian and a line search
     cdef bint is_last_step  # whether it aimed at the tolerance
     cdef bint has_started, has_left_out  # the latter, a column over its threshold
     # What earlier solves have shown.
@@ -375,7 +380,7 @@ cdef class Follower:
         cdef int idle = 0, first_epoch = self.epochs
         cdef bint looks_near = self.sieve is not None, is_predicted
         cdef Py_ssize_t known
-        self.lam, self.tol, self.penalty.factor = lam, tol, lam
+        self.lam, self.tol, self.penalty.factor, self.is_careful = lam, tol, lam, False
         if self.rows.team.stopping():
             return False
         is_predicted = self._predict()
@@ -383,7 +388,7 @@ cdef class Follower:
             self._step(self.first_gap, FIRST_FORCING)
         self.secants.clear(self.count)
         for _ in range(MOST_EPOCHS):
-            if is_predicted or self.epochs > first_epoch:
+            if self.epochs > first_epoch and not self.is_careful:
                 self._evaluate()
             if self.rows.team.stopping():
                 return False
@@ -405,17 +410,20 @@ cdef class Follower:
             if self.rows.team.stopping():  # a check may be incomplete
                 return False
             if self.gap <= tol and not self.has_left_out:
-                if self.has_columns and self.gap < tol / 5:  # sweeps were wasted
-                    self.caution = min(1.5 * self.caution, 300.0)
+                if self.gap < tol / 5 and (self.has_columns or self.caution < 1):
+                    self.caution = min(1.5 * self.caution, LOOSEST_TARGETS)  # sweeps were wasted
                 self._remember(lam)
                 return True
             idle = 0 if self.gap < best / 2 or self.count > known else idle + 1
             best = self.gap if idle == 0 else best
             if idle == MOST_IDLE_EPOCHS or not self.objective < INFINITY:
                 return False
-            if self.epochs > first_epoch:
+            if self.epochs > first_epoch and not self.is_careful:
                 self._learn(known, self.epochs - first_epoch + (not is_predicted), idle)
-            self._step(self.gap, FORCING)
+            if not self.is_careful:
+                self._step(self.gap, FORCING)
+            elif self._careful_step():
+                idle = 0
         return False
 
     cdef double _near(self, double next_lam) noexcept nogil:
@@ -497,6 +505,33 @@ cdef class Follower:
         self.epochs += 1
         return 0
 
+    cdef int _careful_step(self) except -1 nogil:
+        """A step that lowers F, with the rows evaluated at its end. Returns whether F fell much."""
+        cdef double before = self._value()
+        self.model.is_stale = True
+        self.caution = max(min(self.caution, 1.0) / 2, 1e-6)
+        self._step(self.gap, FORCING)
+        self._evaluate()
+        for _ in range(MOST_SHORTENINGS):
+            if self._value() <= before * (1 + TOLERATED_RISE) or self.rows.team.stopping():
+                break
+            self._shorten(0.3)
+        return self._value() < before * (1 - max(self.tol, TOLERATED_RISE))
+
+    cdef int _shorten(self, double share) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            self.now.x[k] = self.start.x[k] + share * (self.now.x[k] - self.start.x[k])
+        return self._evaluate()
+
+    cdef double _value(self) noexcept nogil:
+        cdef double penalty = 0
+        cdef Py_ssize_t k
+        self.rows.measure()
+        for k in range(self.count):
+            penalty += self.penalty.value_at(k, self.now.x[k])
+        return self.rows.value + penalty
+
     cdef double _target(self, double goal) noexcept nogil:
         """The movement Σ e_j² / ‖a_j‖² at which gradients that are off by e_j give this gap.
 
@@ -529,11 +564,14 @@ cdef class Follower:
         """Compares the last step, in the first `known` columns, with what the model promised."""
         cdef double step, found = 0, promised = self.promised
         cdef Py_ssize_t k
-        if idle or (known == self.count and self.is_last_step and self.loss.quadratic):
+        if (idle and self.loss.quadratic) or (known == self.count and self.is_last_step and self.loss.quadratic):
             self.caution = max(self.caution / 10, 1e-12)
         elif known == self.count and self.is_last_step and self.caution > 1:
             self.caution /= 3
         if self.loss.quadratic:
+            return 0
+        if idle > 1 or (epochs == 1 and self.gap > USELESS_GAP):
+            self.is_careful = True
             return 0
         for k in range(known):
             step = self.now.x[k] - self.start.x[k]
@@ -545,18 +583,14 @@ cdef class Follower:
         cdef double price = self.model.renewal_cost(self.count, self.entries)
         if self.has_columns and epochs == 1:
             price = 0
-        if idle > 1 or self.wasted >= (price if epochs == 1 else 2 * price):
+        if self.wasted >= (price if epochs == 1 else 2 * price):
             self.model.is_stale = True
         # The first step began at a prediction, whose gradient is too rough for a secant.
         if epochs == 1 or not (found > 0 and promised > 0):
             return self.secants.clear(self.count)
         if found > 3 * promised:  # so far past the minimum that the secant is no guide
-            for k in range(known):
-                step = self.now.x[k] - self.start.x[k]
-                self.now.x[k] = self.start.x[k] + max(promised / found, 0.1) * step
-            self.model.is_stale = True
-            self._evaluate()
-            return self.secants.clear(self.count)
+            self.is_careful = True
+            return self._shorten(max(promised / found, 0.1))
         self.stiffness *= sqrt(max(found / promised, 0.25))
         if known < self.count or self.secants.size < self.count:
             return self.secants.clear(self.count)

@@ -42,6 +42,7 @@ cdef class ColumnModel(Model):
     cdef double patience  # the sweeps still needed, from which the finish is cheaper
     # The step in progress.
     cdef Py_ssize_t size
+    cdef int finishes_left
     cdef double* x
     cdef double* product  # √D B d
     cdef double* radii

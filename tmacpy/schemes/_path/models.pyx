@@ -18,6 +18,11 @@ cdef double ALL_SEEN = 1e4  # of the target; a round that began under it has mis
 cdef int ROUND = 8, MOST_ROUNDS = 60
 
 
+cdef inline int most_finishes(Rows rows) noexcept nogil:
+    """A model that is not the loss itself is worth less effort, and may have no minimum."""
+    return 50 if rows.loss.quadratic else 5
+
+
 cdef class Model:
     cdef double step(
         self, Indices columns, double* x, double* gradient, double target
@@ -39,6 +44,7 @@ cdef class GramModel(Model):
     def __init__(self, Rows rows not None, PenaltyView penalty not None, whole):
         self.rows, self.penalty, self.whole, self.arena = rows, penalty, whole, Arena()
         self.descent, self.scratch, self.is_stale = GramDescent(penalty, rows.team), Arena(), True
+        self.descent.most_runs = most_finishes(rows)
         if whole is not None:
             self.descent.use(<const double*>address(whole), len(whole))
         else:
@@ -103,7 +109,7 @@ cdef class ColumnModel(Model):
         copy(self.quadratic.gradient, gradient, count)
         self._open()
         for _ in range(MOST_ROUNDS):
-            if self._round(target) or self.rows.team.stopping():
+            if self._round(target) or self.finishes_left == 0 or self.rows.team.stopping():
                 break
         return self.quadratic.columns.simd.dense_dot(self.rows.count, self.product, self.product)
 
@@ -121,7 +127,7 @@ cdef class ColumnModel(Model):
             self.curvatures[k] = self.penalty.piece_at(k, 1).curvature
         # The finish begins with a search for twins, whose cost does not fall with their length.
         self.patience = LEAST_PATIENCE + TWIN_SEARCH * self.size / (entries + 8.0 * self.size)
-        self.conjugate_gradients.iterations = 0
+        self.conjugate_gradients.iterations, self.finishes_left = 0, most_finishes(self.rows)
         return 0
 
     cdef int _round(self, double target) except -1 nogil:
@@ -157,6 +163,7 @@ cdef class ColumnModel(Model):
         self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
         if rate > SLOW_RATE and log(target / movement) / log(rate) > self.patience:
             self.conjugate_gradients.run(self.x, self.product, target, NULL)
+            self.finishes_left -= 1
         return False
 
     cdef double _sweep(self, Py_ssize_t count) noexcept nogil:
