@@ -30,7 +30,7 @@ from tmacpy.drivers._parts import threads_for
 from tmacpy.drivers._result import Delays
 from tmacpy.drivers._stopping import Verdict
 from tmacpy.drivers._watched_team import WatchedTeam
-from tmacpy.linalg._cross import CrossProducts, kept_gram, row_cost
+from tmacpy.linalg._cross import CrossProducts, gram_key, kept_gram, row_cost
 from tmacpy.linalg._design import Design
 from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
@@ -42,9 +42,10 @@ from tmacpy.schemes._path.sieve import Sieve, column_norms
 _HONOURED = "tol", "threads", "time_limit", "progress", "seed"
 _IDLE_VALUES = {"mode": "sync", "screening": True, "working_set": True}
 _SHORTEST_PATH, _LEAST_TOL = 3, 1e-13
-_LARGEST_GRAM, _SMALL_GRAM = 4000, 200
+_LARGEST_GRAM, _SMALL = 4000, 100_000  # columns; entries
+_LAMS_OF_A_SEARCH, _NS_PER_FACTOR_ENTRY = 20, 0.007
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_ROW, _NS_PER_GRAM_ENTRY = 0.15, 0.5, 10, 0.12
-_PASSES_PER_LAM, _SWEEPS_PER_LAM = 2, 4
+_PASSES_PER_LAM, _SWEEPS_PER_LAM, _COLUMN_PASSES_PER_LAM = 2, 4, 40
 # A fold's Gram matrix is a difference only where each column keeps this part of its square.
 _LEAST_KEPT_SQUARE = 1e-4
 _DELAY_SECONDS = 0.04
@@ -73,7 +74,7 @@ class Stretch:
         return Result(
             **fields, x=x, classes=classes, status=Status.CONVERGED,
             message="the duality gap is within the tolerance",
-            plan=Plan(name, {name: min(self.costs.values())} | self.costs), threads=self.threads,
+            plan=Plan(name, self.costs), threads=self.threads,
             iterates=None, gradients=None, delays=Delays(0.0, 0, (0,)), relaxation=1.0,
             history=history.view(np.recarray),
         )  # fmt: skip
@@ -92,16 +93,19 @@ def has_plain_options(problem: ParametricProblem) -> bool:
 
 
 def can_follow(problem: ParametricProblem, grid: Vector) -> bool:
-    if len(grid) < _SHORTEST_PATH or not has_plain_options(problem) or problem.loss == "hinge":
+    if not has_plain_options(problem) or problem.loss == "hinge" or 0 in problem.design.shape:
         return False
     if _checks.number("tol", problem.options.get("tol", 1)) < _LEAST_TOL:
         return False
     if problem.targets is None or (len(problem.targets) > 1 and problem.deadline < math.inf):
         return False
-    n = problem.design.shape[1]
-    # With no ℓ1 term all columns count, and wide data is better served by the dual.
-    is_narrow = n <= _SMALL_GRAM or (n <= _LARGEST_GRAM and n * n <= 3 * problem.design.nnz)
-    return n > 0 and (problem.l1_ratio > 0 or is_narrow)
+    if len(grid) >= _SHORTEST_PATH or problem.design.nnz <= _SMALL:
+        return True
+    return problem.held_out is not None and _cheapest(path_costs(problem, len(grid))) == "path-gram"
+
+
+def _cheapest(costs: dict[str, float]) -> str:
+    return min(costs, key=costs.__getitem__)
 
 
 def path_costs(problem: ParametricProblem, count: int) -> dict[str, float]:
@@ -112,12 +116,18 @@ def path_costs(problem: ParametricProblem, count: int) -> dict[str, float]:
     gram = m * row_cost(n, design.nnz / m) + 2 * n * n
     if problem.held_out is not None:  # its own rows, and its share of the whole
         gram *= 2 * len(problem.held_out[1]) / m
-    sweeps = count * _SWEEPS_PER_LAM * _NS_PER_GRAM_ENTRY * min(m, n)
+        count = max(count, _LAMS_OF_A_SEARCH)  # all of which share it
+    sweeps = count * _SWEEPS_PER_LAM * _NS_PER_GRAM_ENTRY * (min(m, n) if problem.l1_ratio else n)
     passes = count * (_PASSES_PER_LAM * per_entry * design.nnz + _NS_PER_ROW * m)
+    factor = _NS_PER_FACTOR_ENTRY * (min(m, n) if problem.l1_ratio == 1 else n) ** 3
     share = min(m / n, 0.5) if problem.l1_ratio else 1
-    costs = {"path-growing-gram": passes + share * share * gram + sweeps * share * n}
+    column_passes = _COLUMN_PASSES_PER_LAM * (1 if problem.l1_ratio else 0.5)
+    costs = {
+        "path-growing-gram": passes + share * (share * gram + sweeps * n + factor),
+        "path-columns": passes + count * column_passes * per_entry * share * design.nnz,
+    }
     if problem.loss == "square" and n <= _LARGEST_GRAM:
-        costs["path-gram"] = gram + sweeps * n if problem.l1_ratio else 0.0
+        costs["path-gram"] = gram + sweeps * n + factor
     return costs
 
 
@@ -128,7 +138,7 @@ def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
     if problem.intercept:
         design, shifts = without_offsets(design)
     costs = path_costs(problem, len(grid))
-    has_whole_gram = min(costs, key=costs.__getitem__) == "path-gram"
+    has_whole_gram = _cheapest(costs) == "path-gram"
     lams = np.ascontiguousarray(grid, float)
     if problem.lam_weighs_loss:
         lams = np.divide(1, lams, out=np.zeros(len(lams)), where=lams > 0)
@@ -168,7 +178,8 @@ def _follower(
 ) -> Follower | None:
     """None after a stop."""
     model, weights = problem.model, problem.options.get("sample_weight")
-    reads_columns = not has_whole_gram and problem.l1_ratio > 0
+    m, n = design.shape
+    reads_columns = not has_whole_gram and (problem.l1_ratio > 0 or n > m)
     matrix = design.columns() if reads_columns else design.features()
     loss = model.loss_of(matrix, b, intercept=problem.intercept, sample_weight=weights)
     penalty = model.penalty_of(design.shape[1])
@@ -176,7 +187,7 @@ def _follower(
     if has_whole_gram:
         gram = _gram_of(problem, design, loss._weights, team)
         return gram and Follower(rows, penalty, None, gram)
-    if not reads_columns:
+    if not problem.l1_ratio:
         return Follower(rows, penalty, None, None)
     norms = design.kept("column norms", lambda: column_norms(matrix, team))
     radii = None if model.penalty_weight is None else problem.penalty_weight
@@ -194,10 +205,7 @@ def _gram_of(
         all_weights, held, factor = problem.held_out
         if (whole := kept_gram(design, team, all_weights)) is None:
             return None
-        only_held = np.zeros(design.shape[0])
-        only_held[held] = 1 if all_weights is None else all_weights[held]
-        gram = CrossProducts(team).with_ones(design, only_held)
-        np.subtract(whole, gram, out=gram)
+        gram = whole - _held_gram(design, all_weights, held, team)
         squares, kept = whole.diagonal(), gram.diagonal()
         if np.all(kept >= _LEAST_KEPT_SQUARE * squares):
             gram *= factor
@@ -206,6 +214,19 @@ def _gram_of(
     else:
         own = kept_gram(design, team, weights)
     return None if own is None or team.stopped else (own, np.sqrt(own.diagonal()))
+
+
+def _held_gram(design: Design, weights: Vector | None, held: Any, team: Team) -> Vector:
+    """A search comes back to each fold, so this is kept where it is smaller than the rows."""
+    m, n = design.shape
+    only_held = np.zeros(m)
+    only_held[held] = 1 if weights is None else weights[held]
+    grams: dict[Any, Vector] = design.kept("held grams", dict)  # folds do not wait for each other
+    if (gram := grams.get(key := gram_key(only_held))) is None:
+        gram = CrossProducts(team).with_ones(design, only_held)
+        if not team.stopped and n * n * m <= 2 * len(held) * design.nnz:
+            grams[key] = gram
+    return gram
 
 
 class _LamBar:

@@ -95,7 +95,9 @@ def _fitted_slopes(problem: ParametricProblem) -> Iterator[Vector]:
         penalty_weight=np.where(penalized, np.inf, 0), tol=tol, progress=False
     )
     fit = _checked(null, null.solve(1.0))
-    scores = np.column_stack([problem.matrix.matvec(x) for x in np.atleast_2d(fit.x.T)])
+    matrix, team = problem.design.features(), Team(1)
+    xs = np.ascontiguousarray(np.atleast_2d(fit.x.T))
+    scores = np.column_stack([matrix._multiply(x, team) for x in xs])
     scores += fit.intercept
     for slopes in row_losses.slopes(problem.loss, scores, problem.labels, fit.classes).T:
         yield problem.sample_weight * slopes
@@ -104,7 +106,7 @@ def _fitted_slopes(problem: ParametricProblem) -> Iterator[Vector]:
 def _trace(problem: ParametricProblem) -> float:
     """Σ_j Σ_i w_i a_ij² / v_j over the penalized columns; an ℓ2 penalty this large outweighs A."""
     weights = problem.penalty_weight
-    squares = problem.matrix._squares(problem.sample_weight)
+    squares = problem.design.features()._squares(problem.sample_weight)
     return float(np.sum(squares[weights > 0] / weights[weights > 0]))
 
 

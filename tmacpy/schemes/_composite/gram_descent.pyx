@@ -4,10 +4,10 @@ A sweep takes a proximal step in each coordinate, and keeps the gradient current
 the covariance updates of Friedman, Hastie and Tibshirani. Its movement is Σ H_kk (change of x_k)².
 
 Where the sweeps that are still needed would cost more, Newton steps solve the linear system of the
-coordinates that are off the kinks of the penalty. Their Cholesky factor lasts from call to call, and
-is updated as coordinates come and go. If the penalty's curvature has changed since, it serves as a
-preconditioner until a new one is cheaper. A step stops coordinates at their kinks, so the objective
-only falls; sweeps bring them back in.
+coordinates that are off the kinks of the penalty. Their Cholesky factor lasts from call to call,
+and is updated as coordinates come and go. If the penalty's curvature has changed since, it serves
+as a preconditioner until a new one is cheaper. A step stops coordinates at their kinks, so the
+objective only falls; sweeps bring them back in.
 """
 
 from libc.math cimport INFINITY, fabs, log

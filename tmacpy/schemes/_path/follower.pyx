@@ -2,8 +2,8 @@
 
 `_solve` has these steps, on a working set W of columns that only grows:
 
-1. Prediction. x, the gradient and the dual point are extrapolated from the last solutions. For a
-   quadratic loss, a line in lam is exact until the support changes; else it is a parabola in
+1. Prediction. x, the gradient and the dual point are extrapolated from the last solutions. For
+   the lasso, a line in lam is exact until the support changes; else it is a parabola in
    log lam. The columns that this brings to their threshold join W.
 2. A Newton step on W, by the model. Its Hessian is taken anew only once the steps that its age has
    cost add up to the price of a new one. If steps overshoot or gain little, the rest for this lam
@@ -38,6 +38,8 @@ from tmacpy.schemes.interface cimport Coordinate, step_for
 
 import numpy as np
 
+from tmacpy.operators import SquaredHingeLoss
+
 POINT = np.dtype([
     ("epochs", np.int64),
     ("seconds", np.float64),
@@ -55,12 +57,13 @@ cdef double LONGEST_EXTRAPOLATION = 2.5  # in steps between earlier lams
 cdef double ROUGH_GAP = 1e-2  # to which those are solved
 cdef double FORCING = 0.02  # of the gap, what a step by an inexact model aims at
 cdef double FIRST_FORCING = 0.3  # the same from a prediction, of the gap that the last one left
+cdef double LEAST_FORCING = 0.003, LARGEST_FORCING = 0.3  # the same, of the gradient mapping
 cdef double DAMPING = 0.1, USELESS_GAP = 0.5
 cdef double FORESIGHT = 0.98  # of its threshold, the predicted gradient at which a column joins
-cdef double LOOSEST_TARGETS = 300
+cdef double TIGHTEST_TARGETS = 1e-12, LOOSEST_TARGETS = 300
 cdef double TOLERATED_RISE = 1e-12
 cdef int MOST_SHORTENINGS = 30
-cdef int MOST_EPOCHS = 200, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
+cdef int MOST_EPOCHS = 40, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
 # A Gram matrix gives way to columns once it has this many entries for each of theirs.
 cdef double DENSE_GRAM_RATIO = 3, SPARSE_GRAM_RATIO = 8
 cdef Py_ssize_t LARGEST_GRAM = 4000
@@ -149,6 +152,7 @@ cdef class Follower:
 
     cdef Rows rows
     cdef Loss loss
+    cdef bint has_flat_rows
     cdef PenaltyView penalty  # lam g on W
     cdef Sieve sieve
     cdef Model model
@@ -166,6 +170,7 @@ cdef class Follower:
     cdef double promised  # the curvature dᵀH d that the model gave it
     cdef Solution past[MEMORY]  # the latest first
     cdef int n_past, memory
+    cdef bint is_piecewise_linear  # at least nearly: a quadratic loss with an ℓ1 term
     cdef double* predicted_dual
     # With the Gram matrix of all columns.
     cdef object gram_arrays
@@ -174,6 +179,7 @@ cdef class Follower:
     cdef double anchor_value, error  # the loss there; γ R
     # The solve in progress.
     cdef double lam, tol, objective, gap
+    cdef double noise  # the movement that rounding can cause
     cdef int epochs
     cdef bint is_careful  # whether steps have a new Hessian and a line search
     cdef bint is_last_step  # whether it aimed at the tolerance
@@ -193,13 +199,14 @@ cdef class Follower:
         cdef Py_ssize_t j, n = rows.loss.columns.n_stored
         self.rows, self.loss, self.sieve = rows, rows.loss, sieve
         self.arena, self.scratch, self.nnz = Arena(), Arena(), rows.loss.matrix.nnz + 10 * n
+        self.has_flat_rows = isinstance(self.loss, SquaredHingeLoss) and sieve is not None
         self.penalty = PenaltyView(penalty, n)
         self.certificate, self.secants = WorkingGap(rows, self.penalty), Secants(self.penalty)
         self.model = GramModel(rows, self.penalty, gram and gram[0])
         self.columns, self.norms = self.arena.indices(n + 1), self.arena.doubles(n + 1)
         self.now, self.start, self.anchor = self._point(), self._point(), self._point()
         self.scaled, self.predicted_dual = self.arena.doubles(n + 1), self.arena.doubles(rows.count)
-        self.memory = 2 if self.loss.quadratic else MEMORY
+        self.memory = MEMORY
         for j in range(self.memory):
             self.past[j] = Solution(0, self._point(), self.arena.doubles(rows.count))
         self.stiffness = self.caution = self.first_gap = 1
@@ -359,6 +366,8 @@ cdef class Follower:
             for k in range(self.sieve.n_near):
                 radius = self.sieve.near[k].radius
                 top = max(top, fabs(self.sieve.near[k].gradient) / radius)
+        if self.loss.quadratic and top > 0:
+            self.is_piecewise_linear, self.memory = True, 2
         self._remember(top if top < INFINITY else 0)
         return 0
 
@@ -384,7 +393,10 @@ cdef class Follower:
         if self.rows.team.stopping():
             return False
         is_predicted = self._predict()
-        if is_predicted:
+        if is_predicted and self._is_nearly_singular():
+            self.is_careful = True
+            self._evaluate()
+        elif is_predicted:
             self._step(self.first_gap, FIRST_FORCING)
         self.secants.clear(self.count)
         for _ in range(MOST_EPOCHS):
@@ -418,6 +430,8 @@ cdef class Follower:
             best = self.gap if idle == 0 else best
             if idle == MOST_IDLE_EPOCHS or not self.objective < INFINITY:
                 return False
+            if self.epochs > first_epoch and self.count == known:
+                self._tighten(idle)
             if self.epochs > first_epoch and not self.is_careful:
                 self._learn(known, self.epochs - first_epoch + (not is_predicted), idle)
             if not self.is_careful:
@@ -425,6 +439,18 @@ cdef class Follower:
             elif self._careful_step():
                 idle = 0
         return False
+
+    cdef bint _is_nearly_singular(self) noexcept nogil:
+        """Whether W is large beside the rows that count, where a loss is flat in the others.
+
+        A stale model may then have no minimum.
+        """
+        cdef Py_ssize_t i, curved = 0
+        if not self.has_flat_rows:
+            return False
+        for i in range(self.rows.count):
+            curved += self.rows.cache.slope[i] != 0
+        return 2 * self.count > curved
 
     cdef double _near(self, double next_lam) noexcept nogil:
         """The lam whose violators are watched: by the strong rule, or lower if they cost little."""
@@ -455,11 +481,11 @@ cdef class Follower:
     cdef int _extrapolation(self, double* shares) noexcept nogil:
         """Lagrange's weights for as many of the last solutions as lead up to lam; their count."""
         cdef double places[MEMORY]
-        cdef double here = self.lam if self.loss.quadratic else log(self.lam), ratio
+        cdef double here = self.lam if self.is_piecewise_linear else log(self.lam), ratio
         cdef int a, b, count = 0
         while count < min(self.n_past, self.memory) and self.past[count].lam > 0:
             places[count] = self.past[count].lam
-            if not self.loss.quadratic:
+            if not self.is_piecewise_linear:
                 places[count] = log(places[count])
             if count:
                 ratio = (here - places[0]) / (places[count - 1] - places[count])
@@ -479,7 +505,7 @@ cdef class Follower:
         """A Newton step from a point with about this gap."""
         cdef Py_ssize_t k, count = self.count
         cdef double ratio = SPARSE_GRAM_RATIO if self.loss.columns.offsets else DENSE_GRAM_RATIO
-        cdef double goal = self.tol / 3, scale = self.stiffness
+        cdef double goal = self.tol / 3, scale = self.stiffness, least
         cdef bint is_large = count > LARGEST_GRAM or count * count > ratio * self.entries
         if is_large and self.gram == NULL and not self.has_columns:
             self.has_columns = True
@@ -492,6 +518,12 @@ cdef class Follower:
             self.wasted = 0
             self.stiffness = scale = 1
         cdef double target = self._target(goal)
+        if forcing == FORCING:  # so the point has been judged
+            target = min(target, LARGEST_FORCING * LARGEST_FORCING * self.certificate.movement)
+            if not self.loss.quadratic:
+                least = LEAST_FORCING * LEAST_FORCING * min(self.caution, 1.0)
+                target = max(target, least * self.certificate.movement)
+        target = max(target, self.noise)
         copy(self.start.x, self.now.x, count)
         for k in range(count):
             self.start.gradient[k] = self.now.gradient[k]
@@ -509,7 +541,6 @@ cdef class Follower:
         """A step that lowers F, with the rows evaluated at its end. Returns whether F fell much."""
         cdef double before = self._value()
         self.model.is_stale = True
-        self.caution = max(min(self.caution, 1.0) / 2, 1e-6)
         self._step(self.gap, FORCING)
         self._evaluate()
         for _ in range(MOST_SHORTENINGS):
@@ -558,20 +589,29 @@ cdef class Follower:
             value = least_radius * (1 + size / 8) * (goal / max(value / objective, 0.01)) ** 2
         else:
             value = goal * goal * objective
-        return max(self.caution * value, 16 * DBL_EPSILON * DBL_EPSILON * (energy + objective))
+        self.noise = 16 * DBL_EPSILON * DBL_EPSILON * (energy + objective)
+        return self.caution * value
+
+    cdef void _tighten(self, int idle) noexcept nogil:
+        """After a step that fell short, where the sweeps may be to blame."""
+        if idle or (self.is_last_step and self.loss.quadratic):
+            self.caution = max(self.caution / 10, TIGHTEST_TARGETS)
+        elif self.is_last_step and (self.caution > 1 or self.has_columns):
+            self.caution = max(self.caution / 3, TIGHTEST_TARGETS)
 
     cdef int _learn(self, Py_ssize_t known, int epochs, int idle) except -1 nogil:
         """Compares the last step, in the first `known` columns, with what the model promised."""
         cdef double step, found = 0, promised = self.promised
         cdef Py_ssize_t k
-        if (idle and self.loss.quadratic) or (known == self.count and self.is_last_step and self.loss.quadratic):
-            self.caution = max(self.caution / 10, 1e-12)
-        elif known == self.count and self.is_last_step and self.caution > 1:
-            self.caution /= 3
         if self.loss.quadratic:
             return 0
-        if idle > 1 or (epochs == 1 and self.gap > USELESS_GAP):
+        if epochs == 1 and self.gap > USELESS_GAP:  # back to the last solution
+            copy(self.now.x, self.past[0].point.x, self.count)
+            self._evaluate()
+            self._judge(False)
             self.is_careful = True
+        self.is_careful |= idle > 1
+        if self.is_careful:
             return 0
         for k in range(known):
             step = self.now.x[k] - self.start.x[k]

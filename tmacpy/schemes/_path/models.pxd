@@ -39,6 +39,7 @@ cdef class ColumnModel(Model):
     cdef QuadraticModel quadratic
     cdef SubspaceCG conjugate_gradients
     cdef double relaxation  # ω
+    cdef int round  # sweeps of the nonzeros
     cdef double patience  # the sweeps still needed, from which the finish is cheaper
     # The step in progress.
     cdef Py_ssize_t size

@@ -12,10 +12,11 @@ from tmacpy.operators.interface cimport shrunk
 from tmacpy.schemes.interface cimport step_for
 
 cdef double LEAST_RELAXATION = 1.2, LARGEST_RELAXATION = 1.7
-cdef double SLOW_RATE = 0.7  # of its movement, what a slow sweep leaves to the next
-cdef double LEAST_PATIENCE = 15, TWIN_SEARCH = 2000  # in sweeps; in entries for each column
+cdef double SLOW_RATE = 0.7, SLOW_DENSE_RATE = 0.3  # of its movement, what a slow sweep leaves
+cdef double LEAST_PATIENCE = 5, TWIN_SEARCH = 2000  # in sweeps; in entries for each column
 cdef double ALL_SEEN = 1e4  # of the target; a round that began under it has missed no zero
-cdef int ROUND = 8, MOST_ROUNDS = 60
+cdef double DENSE = 0.1  # of the rows; longer columns meet all others, and may share a direction
+cdef int SPARSE_ROUND = 8, DENSE_ROUND = 2, MOST_ROUNDS = 60
 
 
 cdef inline int most_finishes(Rows rows) noexcept nogil:
@@ -127,6 +128,9 @@ cdef class ColumnModel(Model):
             self.curvatures[k] = self.penalty.piece_at(k, 1).curvature
         # The finish begins with a search for twins, whose cost does not fall with their length.
         self.patience = LEAST_PATIENCE + TWIN_SEARCH * self.size / (entries + 8.0 * self.size)
+        self.round = SPARSE_ROUND
+        if entries > DENSE * self.size * self.rows.count:
+            self.round, self.relaxation = DENSE_ROUND, 1
         self.conjugate_gradients.iterations, self.finishes_left = 0, most_finishes(self.rows)
         return 0
 
@@ -149,19 +153,21 @@ cdef class ColumnModel(Model):
             count += self.x[k] != 0
         if not first > target:
             return True
-        while sweeps < ROUND and movement > target and not self.rows.team.stopping():
+        while sweeps < self.round and movement > target and not self.rows.team.stopping():
             movement = self._sweep(count)
             sweeps += 1
             if sweeps == 1:
                 rate = movement
         for k in range(count):
             self.x[self.visits[k].place] = self.visits[k].x
-        if sweeps < ROUND or not movement > target:
+        if sweeps < self.round or not movement > target:
             return movement <= target and first <= ALL_SEEN * target
-        rate = min(pow(movement / rate, 1.0 / (ROUND - 1)), 0.999)  # ρ²
-        self.relaxation += (1 + rate * rate - self.relaxation) / 2
-        self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
-        if rate > SLOW_RATE and log(target / movement) / log(rate) > self.patience:
+        rate = min(pow(movement / rate, 1.0 / (self.round - 1)), 0.999)  # ρ²
+        if self.round == SPARSE_ROUND:
+            self.relaxation += (1 + rate * rate - self.relaxation) / 2
+            self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
+        cdef double slow_rate = SLOW_RATE if self.round == SPARSE_ROUND else SLOW_DENSE_RATE
+        if rate > slow_rate and log(target / movement) / log(rate) > self.patience:
             self.conjugate_gradients.run(self.x, self.product, target, NULL)
             self.finishes_left -= 1
         return False
