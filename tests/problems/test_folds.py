@@ -54,21 +54,24 @@ def test_scores_are_those_of_each_fit_alone(layout, dtype, classes, density, cou
         SimpleNamespace(
             x=rng.standard_normal(shape) * (rng.random(shape) < density),
             intercept=rng.standard_normal(classes),
+            classes=None,
         )
         for _ in range(count)
     ]
     expected = np.column_stack([data[rows].astype(float) @ fit.x + fit.intercept for fit in fits])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(held_out, "_BAND", 5)
-        assert_allclose(held_out.scores_of(fits, Design(layout(data)), rows), expected, atol=1e-13)
+        scores = held_out.scores_of(held_out.Fits.of_results(fits), Design(layout(data)), rows)
+    assert_allclose(scores, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("layout, small", [(np.asarray, 10**5), (np.asarray, 0), (sp.csr_array, 0)])
 @pytest.mark.parametrize("name", TARGETS)
-def test_errors_are_those_of_fits_to_the_other_rows(monkeypatch, name, layout):
+def test_errors_are_those_of_fits_to_the_other_rows(monkeypatch, name, layout, small):
     made, start = [], folds.Folds.__init__
     monkeypatch.setattr(folds.Folds, "__init__", lambda f, *a: made.append(f) or start(f, *a))
     monkeypatch.setattr(folds, "_MOST_UNSCORED", 60)
+    monkeypatch.setattr(folds, "_SMALL", small)
     b, weights, options = TARGETS[name], np.arange(90.0) % 4, {"intercept": True, "tol": 1e-11}
     found = P.cross_validate(
         name, layout(A), b, LAMS, folds=3, threads=3, sample_weight=weights, **options

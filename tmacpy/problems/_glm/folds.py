@@ -16,9 +16,9 @@ from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
 from tmacpy.problems._glm.following import can_follow
-from tmacpy.problems._glm.held_out import errors_of
+from tmacpy.problems._glm.held_out import Fits, errors_of
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
-from tmacpy.problems._glm.paths import STOPS, walk
+from tmacpy.problems._glm.paths import STOPS, trace, walk
 from tmacpy.schemes._optimality.score_test import Signal, score_test
 
 LEAST_GAIN = 1e-3  # in the held-out loss, relative
@@ -26,6 +26,7 @@ _ACCURATE_GAP, _USELESS_GAP = 1e-6, 0.01
 # A held-out loss under this leaves nothing to gain. For a regression, it is relative to b.
 _PERFECT_LOSS, _PERFECT_SQUARED_ERROR = 1e-3, 1e-12
 _NEAR = 30  # the ratio of lams up to which a lone fit starts from the fold's last
+_SMALL = 200_000  # entries of the matrix, and of the coefficients of a path
 _MOST_UNSCORED = 4_000_000  # coefficients and scores of the fits that share one matrix product
 
 
@@ -59,6 +60,8 @@ class Folds:
         if callable(callback):
             problem = problem.with_options(callback=self._noting(callback))
         self.problem = problem
+        if not isinstance(problem, UserProblem):
+            _ = problem.classes  # cached, so that the copies for the folds share them
         self._latest: dict[int, tuple[float, Result]] = {}  # the last lam and fit of each fold
 
         seed = _checks.integer("seed", problem.options.get("seed", 0), 0, 2**64 - 1)
@@ -127,12 +130,36 @@ class Folds:
             return
         problem = self.problem.without_samples(self._held[fold]).with_options(**changes)
         lams = np.array([trial.lam for trial in trials])
-        if len(lams) == 1 and fold in self._latest and not can_follow(problem, lams):
+        if can_follow(problem, lams):
+            if self._traces(problem, lams, trials, fold):
+                return
+        elif len(lams) == 1 and fold in self._latest:
             lam, fit = self._latest[fold]
             if fit.status == Status.CONVERGED and lam / _NEAR < lams[0] < lam * _NEAR:
                 problem = problem.with_options(x0=fit)
-        fits, unscored = walk(problem, lams), []
-        for trial, fit in zip(trials, fits, strict=False):
+        self._walk(problem, lams, trials, fold)
+
+    def _traces(
+        self, problem: ParametricProblem, lams: Vector, trials: list[Trial], fold: int
+    ) -> bool:
+        """On small data a `Result` costs more than its fit, and only a failure needs one."""
+        if self._may_stop or max(problem.design.nnz, len(lams) * problem.design.shape[1]) > _SMALL:
+            return False
+        path = trace(problem, lams)
+        if path.last.status == Status.INTERRUPTED and not stop_requested():
+            raise KeyboardInterrupt
+        if set(path.status) != {Status.CONVERGED}:
+            return False
+        self._note(trials[-1], fold, path.last)
+        self._score(trials, Fits.of_path(path), fold)
+        return True
+
+    def _walk(
+        self, problem: ParametricProblem, lams: Vector, trials: list[Trial], fold: int
+    ) -> None:
+        waiting: list[Trial] = []
+        unscored: list[Result] = []
+        for trial, fit in zip(trials, walk(problem, lams), strict=False):
             is_asked = self._callback_stopped or stop_requested()
             if fit.status == Status.INTERRUPTED and not is_asked:
                 raise KeyboardInterrupt
@@ -142,11 +169,13 @@ class Folds:
             self._callback_stopped = False  # it may have asked just as the fit converged
             self._note(trial, fold, fit)
             if fit.status != Status.DIVERGED:
-                unscored.append((trial, fit))
+                waiting.append(trial)
+                unscored.append(fit)
             if len(unscored) * (fit.x.size + len(self._held[fold])) > _MOST_UNSCORED:
-                self._score(unscored, fold)
-                unscored = []
-        self._score(unscored, fold)
+                self._score(waiting, Fits.of_results(unscored), fold)
+                waiting, unscored = [], []
+        if unscored:
+            self._score(waiting, Fits.of_results(unscored), fold)
 
     def _note(self, trial: Trial, fold: int, fit: Result) -> None:
         is_accurate = fit.status == Status.MAX_EPOCHS and fit.gap <= _ACCURATE_GAP  # as at tol=0
@@ -158,12 +187,10 @@ class Folds:
         if fold == 0 and self._may_stop:
             trial.fit = fit
 
-    def _score(self, unscored: list[tuple[Trial, Result]], fold: int) -> None:
-        if unscored:
-            trials, fits = zip(*unscored, strict=True)
-            errors, losses = errors_of(fits, self.problem, self._held[fold], self._weights)
-            for trial, error, loss in zip(trials, errors, losses, strict=True):
-                trial.errors[fold], trial.losses[fold] = error, loss
+    def _score(self, trials: list[Trial], fits: Fits, fold: int) -> None:
+        errors, losses = errors_of(fits, self.problem, self._held[fold], self._weights)
+        for trial, error, loss in zip(trials, errors, losses, strict=True):
+            trial.errors[fold], trial.losses[fold] = error, loss
 
     def best(self, trials: list[Trial]) -> int:
         """The place of the trial with the least mean error; of equal ones, the least loss.

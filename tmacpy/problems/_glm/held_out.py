@@ -1,7 +1,7 @@
 """How fits do on samples that they have not seen."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,15 +11,34 @@ from tmacpy.linalg._design import Design
 from tmacpy.problems._glm import row_losses
 from tmacpy.problems._glm.one_vs_rest import predictions
 from tmacpy.problems._glm.parametric import ParametricProblem
+from tmacpy.problems._glm.paths import Path
 
 _BAND = 2**17  # entries of a dense matrix that are gathered at a time, to stay in the cache
 
 
+class Fits(NamedTuple):
+    """Of several lams. The axes of x are the lam, the class if over two, and the feature."""
+
+    x: Vector
+    intercept: Vector
+    classes: Any
+
+    @classmethod
+    def of_results(cls, results: Sequence[Result]) -> Self:
+        x, intercept = [each.x.T for each in results], [each.intercept for each in results]
+        return cls(np.array(x), np.array(intercept), results[0].classes)
+
+    @classmethod
+    def of_path(cls, path: Path) -> Self:
+        x = path.x.toarray().reshape(len(path.lams), *path.last.x.shape)
+        return cls(x.swapaxes(1, -1), path.intercept, path.last.classes)
+
+
 def errors_of(
-    fits: Sequence[Result], problem: ParametricProblem, held: Any, weights: Vector
+    fits: Fits, problem: ParametricProblem, held: Any, weights: Vector
 ) -> tuple[Vector, Vector]:
     """For each fit, the mean error and the mean smooth loss on the rows `held`."""
-    count, classes = len(fits), fits[0].classes
+    count, classes = len(fits.x), fits.classes
     scores, labels = scores_of(fits, problem.design, held), problem.labels[held]
     shares = weights[held] / weights[held].sum()
 
@@ -32,28 +51,30 @@ def errors_of(
         errors = means(np.square(scores, out=scores))
         return errors, errors
     labels = np.repeat(labels, count)  # a row of scores for each sample and fit
-    scores = scores.reshape(len(labels), *fits[0].x.shape[1:])
+    scores = scores.reshape(len(labels), *fits.x.shape[1:-1])
     losses = row_losses.smooth_losses(problem.loss, scores, labels, classes).sum(axis=1)
     return means(predictions(scores, classes) != labels), means(losses)
 
 
-def scores_of(fits: Sequence[Result], design: Design, rows: Any) -> Vector:
+def scores_of(fits: Fits, design: Design, rows: Any) -> Vector:
     """A[rows] x + c, with a column for each fit and class. It reads only the features in use."""
     n = design.shape[1]
-    xs = np.array([fit.x.T for fit in fits]).reshape(-1, n)
+    xs = fits.x.reshape(-1, n)
     used: Any = np.flatnonzero((xs != 0).any(axis=0))
     if takes_all := 8 * len(used) > n:  # picking a column costs as much as several products with it
         used = slice(None)
     X, A = np.ascontiguousarray(xs[:, used].T), design.array()
 
     if not design.is_sparse:
-        bands = np.array_split(rows, min(1 + len(rows) * len(X) // _BAND, len(rows)))
-        products = np.vstack([_block(A, band, used) @ X for band in bands])
+        products, height = np.empty((len(rows), len(xs))), 1 + _BAND // max(len(X), 1)
+        for first in range(0, len(rows), height):
+            band = slice(first, first + height)
+            np.matmul(_block(A, rows[band], used), X, out=products[band])
     elif takes_all:
         products = A[rows] @ X
     else:
         products = (A[rows][:, used] if A.format == "csr" else A[:, used][rows]) @ X
-    products += np.ravel([fit.intercept for fit in fits])
+    products += fits.intercept.ravel()
     return products
 
 
