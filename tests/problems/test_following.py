@@ -72,6 +72,9 @@ def check(name, A, b, lams=12, plan="path", **options):
         ("l1_logistic", (300, 1500, 0.01), "path-columns"),
         ("l2_logistic", (200, 20), "path-growing-gram"),
         ("l2_svm", (200, 20, 0.3), "path-growing-gram"),
+        ("l2_logistic", (30, 900), "path-span"),
+        ("l2_svm", (40, 900, 0.1), "path-span"),
+        ("l2_logistic", (400, 400, 0.01), "path-columns"),
     ],
 )
 def test_each_plan_finds_the_path(name, shape, plan, intercept):
@@ -112,6 +115,31 @@ def test_numpy_confirms_the_gap_of_a_lasso_on_all_columns(shape):
         residual = b - A @ x
         dual = residual * min(1, lam / abs(A.T @ residual).max())
         assert objective - (b @ dual - dual @ dual / 2) <= 1e-6 * objective
+
+
+@pytest.mark.parametrize("shape", [(200, 20), (30, 900)])
+def test_a_ridge_path_has_its_closed_form(shape):
+    A, b = data(*shape)
+    A[1], A[2] = A[0], 0  # so that the rows span less
+    found = P.path("elastic_net", A, b, 10, l1_ratio=0, tol=1e-12)
+    assert found.last.plan.name == ("path-gram" if shape[0] > shape[1] else "path-span")
+    exact = [A.T @ np.linalg.solve(A @ A.T + lam * np.eye(len(b)), b) for lam in found.lams]
+    assert_allclose(found.x.toarray(), exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(95, 600, 0.02), (60, 300), (300, 20)])
+def test_a_squared_hinge_with_few_rows_inside_its_margin(shape):
+    A, b = data(*shape, labels=True)
+    options = {"loss": "squared-hinge", "l1_ratio": 1}
+    found = P.path("elastic_net", A, b, 5, **options)
+    best = P.path("elastic_net", A, b, 5, tol=1e-10, method="coordinates", **options)
+    assert found.last.plan.name.startswith("path")
+    assert_allclose(found.objective, best.objective, rtol=1e-6)
+
+
+def test_sweeps_that_move_little_on_correlated_columns_are_continued():
+    A, b = data(100, 600, labels=True, correlation=1.5)
+    check("l2_logistic", A, b, 50, "path-columns", intercept=True, penalty_weight=np.ones(600))
 
 
 def test_a_nearly_exact_fit_is_judged_by_the_rows():

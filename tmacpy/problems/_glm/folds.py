@@ -15,9 +15,9 @@ from tmacpy.drivers import Progress, Result, Status
 from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.following import can_follow
 from tmacpy.problems._glm.held_out import Fits, errors_of
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
+from tmacpy.problems._glm.path_plans import can_follow
 from tmacpy.problems._glm.paths import STOPS, trace, walk
 from tmacpy.schemes._optimality.score_test import Signal, score_test
 

@@ -16,8 +16,8 @@ from tmacpy.drivers._options import OPTIONS, checked
 from tmacpy.drivers._parts import threads_for
 from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.following import has_plain_options
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
+from tmacpy.problems._glm.path_plans import has_plain_options
 
 _HUGE_LAM = 1e100
 _MOST_DECADES = 40
@@ -60,8 +60,7 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     # max |∂_j f| / v_j, at the best fit of the intercept and the unpenalized columns
     weights = None if problem.options.get("penalty_weight") is None else problem.penalty_weight
     is_plain = has_plain_options(problem) and (weights is None or weights.all())
-    targets = problem.targets if is_plain else None
-    slopes = _fitted_slopes(problem) if targets is None else _null_slopes(problem, targets)
+    slopes = (_null_slopes if is_plain and problem.has_all_classes else _fitted_slopes)(problem)
     design, largest = problem.design, 0.0
     if problem.intercept:
         design = without_offsets(design)[0]
@@ -76,12 +75,12 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     return float(largest / problem.l1_ratio)
 
 
-def _null_slopes(problem: ParametricProblem, targets: list[Vector]) -> Iterator[Vector]:
+def _null_slopes(problem: ParametricProblem) -> Iterator[Vector]:
     """At x = 0 each loss has slopes in proportion to the mean of b less b, or to −b alone."""
     checked({key: value for key, value in problem.options.items() if key in OPTIONS})  # type: ignore[arg-type]
     weights = problem.sample_weight
     shares = weights / weights.sum()
-    for b in targets:
+    for b in problem.targets:
         residual = -b
         for _ in range(2 * problem.intercept):  # the second takes out the rounding of the first
             residual -= (shares * residual).sum()

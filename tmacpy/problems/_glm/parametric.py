@@ -101,18 +101,20 @@ class ParametricProblem:
             return None
         return _classes_of(self.labels, Samples(self.design, self.b, False, None, True))
 
-    @property
-    def targets(self) -> list[Vector] | None:
-        """The b of each fit: ±1 for a class against the rest. None if a class has no weight."""
+    @cached_property
+    def targets(self) -> list[Vector]:
+        """The b of each fit: ±1 for a class against the rest."""
         if self.classes is None:
             return [self.labels]
-        present = self.labels
-        if self.options.get("sample_weight") is not None:
-            present = present[self.sample_weight > 0]
-            if len(distinct(present)) < len(self.classes):
-                return None
         positive = self.classes[1:] if len(self.classes) <= 2 else self.classes
-        return [np.where(self.labels == label, 1.0, -1.0) for label in positive] or None
+        return [np.where(self.labels == label, 1.0, -1.0) for label in positive]
+
+    @property
+    def has_all_classes(self) -> bool:
+        """Whether any classes are at least two, and each has a sample with weight."""
+        if self.classes is None or self.options.get("sample_weight") is None:
+            return self.classes is None or len(self.classes) > 1
+        return len(distinct(self.labels[self.sample_weight > 0])) == len(self.classes) > 1
 
     @property
     def sample_weight(self) -> Vector:

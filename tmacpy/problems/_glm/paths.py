@@ -15,10 +15,11 @@ from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
 from tmacpy.drivers._jobs import run_jobs
-from tmacpy.problems._glm.following import Stretch, can_follow, follow
+from tmacpy.problems._glm.following import Stretch, follow
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
 from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
 from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
+from tmacpy.problems._glm.path_plans import can_follow
 
 STOPS = Status.INTERRUPTED, Status.TIME_LIMIT
 _FIELDS = "intercept", "objective", "gap", "nonzeros"
@@ -194,7 +195,8 @@ def _stretches(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
     """What a follower finds for each class; nothing where the options rule it out."""
     if not can_follow(problem, grid):
         return []
-    targets, stopped = problem.targets or [], []
+    targets = problem.targets
+    stopped: list[Stretch] = []
 
     def job(b: Vector, changes: Any) -> Stretch:
         own = problem.with_options(**changes) if changes else problem

@@ -27,10 +27,10 @@ from tmacpy._native.memory cimport Arena, address, copy, fill, resized
 from tmacpy._native.primitives cimport clock_seconds
 from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy.linalg.interface cimport Indices, Simd, column_cost, column_dot, indices_of
-from tmacpy.operators._proximable.penalty_view cimport PenaltyView
-from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.operators.interface cimport Loss, Penalty, shrunk
 from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
 from tmacpy.schemes._path.models cimport ColumnModel, GramModel, Model
+from tmacpy.schemes._path.penalty cimport Term, WorkingPenalty, dual_radius_of, term_at, value_of
 from tmacpy.schemes._path.rows cimport Rows
 from tmacpy.schemes._path.secants cimport Secants
 from tmacpy.schemes._path.sieve cimport Candidate, Sieve
@@ -100,37 +100,40 @@ cdef class WorkingGap(FenchelGap):
     """
 
     cdef Rows rows
+    cdef WorkingPenalty terms
     cdef Coordinate* coordinates
     cdef double slack  # see Rows.gap
     cdef double penalty_value
     cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
 
-    def __init__(self, Rows rows, Penalty penalty):
+    def __init__(self, Rows rows, WorkingPenalty penalty):
         super().__init__(penalty, rows.loss.size, False)  # the rows have balanced the dual point
-        self.rows = rows
+        self.rows, self.terms = rows, penalty
         self.coordinates = <Coordinate*>self.arena.take(rows.loss.size, sizeof(Coordinate))
 
     cdef double at(
         self, Point point, Py_ssize_t count, const double* norms, double error
     ) except? -1 nogil:
         """Each G_j is taken to be error · norms[j] further from 0 than it seems."""
-        cdef double gradient, radius, step, move
+        cdef double gradient, square, move
+        cdef Term term
         cdef Py_ssize_t k
         self.x = point.x
         self.n_notable = 0
         self.penalty_value = self.movement = 0
         for k in range(count):
             gradient = point.gradient[k] + copysign(error * norms[k], point.gradient[k])
-            radius = self.penalty.zero_radius(k)
-            if point.x[k] == 0 and fabs(gradient) <= radius:
+            term = term_at(self.terms, k)
+            if point.x[k] == 0 and fabs(gradient) <= term.radius:
                 continue
-            self.coordinates[self.n_notable] = Coordinate(k, radius, norms[k], gradient)
+            self.coordinates[self.n_notable] = Coordinate(k, term.radius, norms[k], gradient)
             self.notable[self.n_notable] = &self.coordinates[self.n_notable]
             self.n_notable += 1
-            self.penalty_value += self.penalty.value_at(k, point.x[k])
-            step = step_for(norms[k] * norms[k])
-            move = point.x[k] - self.penalty.prox_at(k, point.x[k] - step * point.gradient[k], step)
-            self.movement += move * move / step
+            self.penalty_value += value_of(term, point.x[k])
+            square = max(norms[k] * norms[k], 1e-300)
+            move = shrunk(square * point.x[k] - point.gradient[k], term.radius)
+            move = move / (square + term.curvature) - point.x[k]
+            self.movement += square * move * move
         return self.evaluate()
 
     cdef int correlate(self) except -1 nogil:
@@ -140,7 +143,8 @@ cdef class WorkingGap(FenchelGap):
         return self.rows.gap(self.scale, self.slack)
 
     cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
-        return limit == 0
+        cdef Term term = self.terms.terms[coordinate.index]
+        return term.radius == 0 and term.curvature == 0
 
 
 cdef class Follower:
@@ -153,7 +157,7 @@ cdef class Follower:
     cdef Rows rows
     cdef Loss loss
     cdef bint has_flat_rows
-    cdef PenaltyView penalty  # lam g on W
+    cdef WorkingPenalty penalty  # lam g on W
     cdef Sieve sieve
     cdef Model model
     cdef bint has_columns  # whether that is a ColumnModel
@@ -180,6 +184,7 @@ cdef class Follower:
     # The solve in progress.
     cdef double lam, tol, objective, gap
     cdef double noise  # the movement that rounding can cause
+    cdef const double* guess  # or NULL
     cdef int epochs
     cdef bint is_careful  # whether steps have a new Hessian and a line search
     cdef bint is_last_step  # whether it aimed at the tolerance
@@ -200,7 +205,7 @@ cdef class Follower:
         self.rows, self.loss, self.sieve = rows, rows.loss, sieve
         self.arena, self.scratch, self.nnz = Arena(), Arena(), rows.loss.matrix.nnz + 10 * n
         self.has_flat_rows = isinstance(self.loss, SquaredHingeLoss) and sieve is not None
-        self.penalty = PenaltyView(penalty, n)
+        self.penalty = WorkingPenalty(penalty, n + 1)
         self.certificate, self.secants = WorkingGap(rows, self.penalty), Secants(self.penalty)
         self.model = GramModel(rows, self.penalty, gram and gram[0])
         self.columns, self.norms = self.arena.indices(n + 1), self.arena.doubles(n + 1)
@@ -219,6 +224,12 @@ cdef class Follower:
         self.constant = self.count
         if self.loss.intercept:
             self._add(n)
+        if sieve is None and gram is None:  # in one pass, also where A is stored by rows
+            rows.products.square(
+                &self.loss.columns, self._working_set(), self.loss.weights, self.norms
+            )
+            for j in range(self.count):
+                self.norms[j] = sqrt(self.loss.curvature * self.norms[j])
 
     def __dealloc__(self):
         free(self.found_values)
@@ -227,20 +238,24 @@ cdef class Follower:
     cdef Point _point(self) except *:
         return Point(self.arena.doubles(self.loss.size), self.arena.doubles(self.loss.size))
 
-    def follow(self, lams, double tol):
+    def follow(self, lams, double tol, guesses=None):
         """Solves for the lams in turn, up to one that fails to be certified, or a stop.
 
-        Returns a POINT for each that was, and their nonzeros and columns, one after the other.
+        Without a sieve, `guesses` may have a row of x and the intercept for each lam, which then
+        stands for the prediction. Returns a POINT for each lam that was, and their nonzeros and
+        columns, one after the other.
         """
         points = np.empty(len(lams), POINT)
         cdef Record* records = <Record*>address(points)
         cdef const double* grid = <const double*>address(lams)
         cdef Py_ssize_t done = 0, count = len(lams)
+        cdef const double* rows = <const double*>address(guesses)
         cdef double started
         self.n_found = 0
         with nogil:
             while done < count and grid[done] > 0:
                 started = clock_seconds()
+                self.guess = rows + done * (self.loss.columns.n_stored + 1) if rows else NULL
                 if not self._reach(grid[done], grid[min(done + 1, count - 1)], tol):
                     break
                 self._record(&records[done], clock_seconds() - started)
@@ -289,14 +304,14 @@ cdef class Follower:
     cdef void _add(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t k = self.count
         self.columns[k] = j
-        if self.gram == NULL:
+        if self.gram == NULL and self.sieve is not None:
             self.norms[k] = sqrt(self.loss.lipschitz_at(j))
         self.now.x[k] = self.start.x[k] = 0
         for a in range(self.memory):
             self.past[a].point.x[k] = 0
         self.count += 1
         self.entries += column_cost(&self.loss.columns, j)
-        self.penalty.coordinates = self._working_set()
+        self.penalty.place(k, j if j < self.loss.columns.n_stored else -1)
 
     cdef int _admit(self, double lam) except -1 nogil:
         """Takes in the near columns that are over their threshold at lam, and counts them.
@@ -337,9 +352,9 @@ cdef class Follower:
         """Returns whether the solution at lam is certified."""
         cdef double between
         self.epochs = 0
-        if not self.has_started:
+        if not self.has_started and self.guess == NULL:
             self._begin(lam)
-        while lam < LONGEST_STEP * LONGEST_STEP * self.past[0].lam:
+        while self.guess == NULL and lam < LONGEST_STEP * LONGEST_STEP * self.past[0].lam:
             between = LONGEST_STEP * self.past[0].lam
             if not self._solve(between, LONGEST_STEP * between, max(tol, ROUGH_GAP)):
                 return False
@@ -350,7 +365,7 @@ cdef class Follower:
         cdef double radius, top = 0, imbalance = INFINITY
         cdef Py_ssize_t k
         self.has_started = True
-        self.penalty.factor = 1
+        self.penalty.lam = 1
         while True:
             self.rows.move_to(self._working_set(), self.now.x, self.constant)
             if not 0 < fabs(self.rows.positive - self.rows.negative) < imbalance / 2:
@@ -389,10 +404,14 @@ cdef class Follower:
         cdef int idle = 0, first_epoch = self.epochs
         cdef bint looks_near = self.sieve is not None, is_predicted
         cdef Py_ssize_t known
-        self.lam, self.tol, self.penalty.factor, self.is_careful = lam, tol, lam, False
+        self.lam, self.tol, self.penalty.lam, self.is_careful = lam, tol, lam, False
         if self.rows.team.stopping():
             return False
-        is_predicted = self._predict()
+        if self.guess != NULL:
+            copy(self.now.x, self.guess, self.count)
+            self._evaluate()
+            self.rows.measure()
+        is_predicted = self.guess == NULL and self._predict()
         if is_predicted and self._is_nearly_singular():
             self.is_careful = True
             self._evaluate()
@@ -528,11 +547,11 @@ cdef class Follower:
         for k in range(count):
             self.start.gradient[k] = self.now.gradient[k]
             self.scaled[k] = self.now.gradient[k] / scale
-        self.penalty.factor = self.lam / scale
+        self.penalty.lam = self.lam / scale
         self.promised = scale * self.model.step(
             self._working_set(), self.now.x, self.scaled, target / scale
         )
-        self.penalty.factor = self.lam
+        self.penalty.lam = self.lam
         self.is_last_step = goal == self.tol / 3
         self.epochs += 1
         return 0
@@ -560,7 +579,7 @@ cdef class Follower:
         cdef Py_ssize_t k
         self.rows.measure()
         for k in range(self.count):
-            penalty += self.penalty.value_at(k, self.now.x[k])
+            penalty += value_of(term_at(self.penalty, k), self.now.x[k])
         return self.rows.value + penalty
 
     cdef double _target(self, double goal) noexcept nogil:
@@ -569,18 +588,19 @@ cdef class Follower:
         An ℓ1 term has the gap max(e_j / radius_j) · penalty; a curvature c has Σ e_j² / (2 c_j).
         """
         cdef double least_radius = INFINITY, least_curvature = INFINITY, energy = 0, value = 0
-        cdef double radius, curvature, step, objective, size = 0
+        cdef double step, objective, size = 0
+        cdef Term term
         cdef Py_ssize_t k
         for k in range(self.count):
             step = step_for(self.norms[k] * self.norms[k])
-            radius, curvature = self.penalty.zero_radius(k), self.penalty.piece_at(k, 1).curvature
-            if curvature > 0:
-                least_curvature = min(least_curvature, curvature * step)
-            elif radius > 0:
-                least_radius = min(least_radius, radius * radius * step)
+            term = term_at(self.penalty, k)
+            if term.curvature > 0:
+                least_curvature = min(least_curvature, term.curvature * step)
+            elif term.radius > 0:
+                least_radius = min(least_radius, term.radius * term.radius * step)
             if self.now.x[k] != 0:
-                value += self.penalty.value_at(k, self.now.x[k])
-                energy += self.now.x[k] * self.now.x[k] / step
+                value += value_of(term, self.now.x[k])
+                energy += (self.norms[k] * self.now.x[k]) ** 2
                 size += 1
         objective = self.rows.value + value
         if least_curvature < INFINITY:
@@ -680,8 +700,8 @@ cdef class Follower:
             value += change * (self.anchor.gradient[k] + gradient[k]) / 2
             reach += self.norms[k] * fabs(change)
             if self.now.x[k] != 0:
-                penalty += self.penalty.value_at(k, self.now.x[k])
-                if (radius := self.penalty.dual_radius(k, 1)) > 0:
+                penalty += value_of(term_at(self.penalty, k), self.now.x[k])
+                if (radius := dual_radius_of(term_at(self.penalty, k))) > 0:
                     worst = max(worst, self.norms[k] / radius)
         self.error = DBL_EPSILON * (4 + sqrt(self.rows.count)) * reach
         self.rows.value = value

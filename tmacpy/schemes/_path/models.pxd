@@ -2,16 +2,16 @@ from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._growing_gram cimport GrowingGram
 from tmacpy.linalg.interface cimport Indices
-from tmacpy.operators._proximable.penalty_view cimport PenaltyView
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.schemes._composite.gram_descent cimport GramDescent
 from tmacpy.schemes._composite.subspace_cg cimport SubspaceCG
+from tmacpy.schemes._path.penalty cimport WorkingPenalty
 from tmacpy.schemes._path.rows cimport Rows
 
 
 cdef class Model:
     cdef Rows rows
-    cdef PenaltyView penalty
+    cdef WorkingPenalty penalty
     cdef Arena arena
     cdef bint is_stale  # whether the next step takes the curvatures anew
     cdef double damping
@@ -46,8 +46,6 @@ cdef class ColumnModel(Model):
     cdef int finishes_left
     cdef double* x
     cdef double* product  # √D B d
-    cdef double* radii
-    cdef double* curvatures
     cdef Visit* visits
 
     cdef int _open(self) except -1 nogil

@@ -9,6 +9,7 @@ from tmacpy._native.memory cimport address, copy, fill
 from tmacpy.linalg._cross cimport row_cost
 from tmacpy.linalg.interface cimport Columns, column_axpy, column_dot, count_of
 from tmacpy.operators.interface cimport shrunk
+from tmacpy.schemes._path.penalty cimport Term, term_at
 from tmacpy.schemes.interface cimport step_for
 
 cdef double LEAST_RELAXATION = 1.2, LARGEST_RELAXATION = 1.7
@@ -42,7 +43,7 @@ cdef class Model:
 cdef class GramModel(Model):
     """H as a dense matrix. `whole` is that of all columns, for a quadratic loss; or None."""
 
-    def __init__(self, Rows rows not None, PenaltyView penalty not None, whole):
+    def __init__(self, Rows rows not None, WorkingPenalty penalty not None, whole):
         self.rows, self.penalty, self.whole, self.arena = rows, penalty, whole, Arena()
         self.descent, self.scratch, self.is_stale = GramDescent(penalty, rows.team), Arena(), True
         self.descent.most_runs = most_finishes(rows)
@@ -92,7 +93,7 @@ cdef class ColumnModel(Model):
     conjugate gradients.
     """
 
-    def __init__(self, Rows rows not None, PenaltyView penalty not None):
+    def __init__(self, Rows rows not None, WorkingPenalty penalty not None):
         self.rows, self.penalty, self.arena, self.is_stale = rows, penalty, Arena(), True
         self.quadratic = QuadraticModel(rows.loss, rows.team)
         self.conjugate_gradients = SubspaceCG(self.quadratic, penalty, rows.team)
@@ -119,13 +120,10 @@ cdef class ColumnModel(Model):
         cdef Py_ssize_t k, entries = 0
         self.arena.rewind()
         self.visits = <Visit*>self.arena.take(self.size, sizeof(Visit))
-        self.radii, self.curvatures = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.product = self.arena.doubles(self.rows.count)
         fill(self.product, self.rows.count, 0)
         for k in range(self.size):
             entries += count_of(&self.quadratic.columns, k)
-            self.radii[k] = self.penalty.zero_radius(k)
-            self.curvatures[k] = self.penalty.piece_at(k, 1).curvature
         # The finish begins with a search for twins, whose cost does not fall with their length.
         self.patience = LEAST_PATIENCE + TWIN_SEARCH * self.size / (entries + 8.0 * self.size)
         self.round = SPARSE_ROUND
@@ -136,15 +134,16 @@ cdef class ColumnModel(Model):
 
     cdef int _round(self, double target) except -1 nogil:
         """A sweep of all coordinates, then some of the nonzeros. Returns whether that will do."""
-        cdef double step, curvature, first, movement, rate = 1
+        cdef double step, first, movement, rate = 1
+        cdef Term term
         cdef Py_ssize_t k, count = 0
         cdef int sweeps = 0
         for k in range(self.size):
             step = self.relaxation * step_for(self.quadratic.squared_norms[k])
-            curvature = self.curvatures[k]
+            term = term_at(self.penalty, k)
             self.visits[k] = Visit(
                 k, self.x[k], self.quadratic.gradient[k], step,
-                step * self.radii[k], 1 / (1 + step * curvature),
+                step * term.radius, 1 / (1 + step * term.curvature),
                 self.quadratic.squared_norms[k],
             )
         first = movement = self._sweep(self.size)
