@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import tmacpy as tm
+from tmacpy.linalg._factors import sparse_factors
+from tmacpy.linalg._splitting import SquareMatrix
 from tmacpy.problems import jacobi
 from tmacpy.schemes._linear import linear_system
 
@@ -71,13 +73,32 @@ def test_the_structure_picks_a_plan_that_needs_few_steps(A, plan, epochs):
     assert result.plan.name == plan and result.epochs <= epochs
 
 
-@pytest.mark.parametrize("factors", [True, False])
-@pytest.mark.parametrize("A", [grid(15) - 1.3 * sp.eye_array(225), grid(15, 20.0)])
-def test_a_solver_that_fails_gives_way(A, factors, monkeypatch):
-    monkeypatch.setattr(linear_system, "_LONGEST_FACTORIZATION", 0)
-    if not factors:
-        monkeypatch.setattr(linear_system, "affordable_factors", lambda A: None)
+@pytest.mark.parametrize("longest", [0, 1e6, 4e8])
+@pytest.mark.parametrize(
+    "A",
+    [
+        grid(20) - 1.3 * sp.eye_array(400),
+        grid(20, 20.0),
+        sp.random_array((400, 400), density=0.003, rng=0) + sp.eye_array(400, k=1) * 1e-3
+        + sp.diags_array(np.resize([0.3, -0.3], 400)),
+    ],
+)  # fmt: skip
+def test_a_solver_that_fails_gives_way(A, longest, monkeypatch):
+    monkeypatch.setattr(linear_system, "_LONGEST_FACTORIZATION", longest)
     solved(A)
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array])
+def test_sparse_factors_solve_the_given_system(layout):
+    A, b = grid(9, 3.0), np.arange(81.0)
+    assert_allclose(A @ sparse_factors(SquareMatrix(layout(A)), 1e9)(b), b, atol=1e-10)
+
+
+@pytest.mark.parametrize("drift", [0, 3.0])
+def test_a_cube_that_is_not_dominant_needs_no_factors(drift, monkeypatch):
+    monkeypatch.setattr(linear_system, "sparse_factors", None)
+    cube = sp.kronsum(grid(24, drift), chain(24, drift))
+    assert solved(sp.csr_array(cube - 0.2 * sp.eye_array(24**3))).epochs < 500
 
 
 @pytest.mark.parametrize("layout", [sp.csr_array, np.array])

@@ -8,7 +8,6 @@ from scipy.linalg import lapack
 
 from tmacpy._checks import Vector
 from tmacpy.linalg._splitting import SquareMatrix
-from tmacpy.linalg._square import is_cheap_to_factorize
 
 Solve = Callable[[Vector], Vector]
 
@@ -35,15 +34,20 @@ def lapack_factors(A: SquareMatrix) -> Solve:
     return lambda r: lapack.dgetrs(factors, order, r, trans=A.by_rows)[0]
 
 
-def affordable_factors(A: SquareMatrix) -> Solve | None:
-    """The same for any pattern; None where they would take seconds, or A is singular."""
+def sparse_factors(A: SquareMatrix, most: float) -> Solve | None:
+    """The same for any pattern; None if A is singular, or they may take `most` nanoseconds.
+
+    The estimate is from the envelope in Cuthill-McKee order.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import splu
 
     array = A.matrix._array()
-    if not is_cheap_to_factorize(abs(array) + abs(array.T) if A.is_sparse else array):
+    pattern = abs(array) + abs(array.T)
+    places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    widths = places - np.minimum.reduceat(places[pattern.indices], pattern.indptr[:-1])
+    if 0.3 * np.sum(widths**2.0) + 1000 * A.size > most:
         return None
-    if not A.is_sparse:
-        return lapack_factors(A)
     try:
         factors = splu(array)
     except RuntimeError:

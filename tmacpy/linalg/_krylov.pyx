@@ -9,10 +9,12 @@ from tmacpy.linalg.interface cimport Simd
 
 import numpy as np
 
+cdef double BLOW_UP = 1e12
+
 
 cdef class LinearSolver:
     """A subclass has `restart(r)`, which begins at x = 0, and `take()`, which returns the change of
-    x since the last call.
+    x by the steps since the last call, if there were any.
     """
 
     cdef int step(self) except -1 nogil:
@@ -28,11 +30,10 @@ cdef class DirectSolver(LinearSolver):
         self.solve = solve
 
     def restart(self, r):
-        self.residual, self.change, self.length, self.has_ended = r, 0.0, 1, False
+        self.residual, self.change, self.length, self.has_ended = r, None, 1, False
 
     def take(self):
-        change, self.change = self.change, 0.0
-        return change
+        return self.change
 
     cdef int step(self) except -1 with gil:
         self.change, self.length, self.has_ended = self.solve(self.residual), 0, True
@@ -84,7 +85,7 @@ cdef class KrylovSolver(LinearSolver):
 
     cdef void note_length(self) noexcept nogil:
         self.length = sqrt(self.dot(self.residual, self.residual)) / self.first_length
-        self.has_ended |= not 0 < self.length < INFINITY
+        self.has_ended |= not 0 < self.length < BLOW_UP
 
 
 cdef class _OfSystem(ConjugateGradients):
@@ -92,6 +93,7 @@ cdef class _OfSystem(ConjugateGradients):
 
     cdef System system
     cdef double sign
+    cdef bint needs_definite
 
     cdef int precondition(self) except -1 nogil:
         cdef Py_ssize_t k
@@ -102,23 +104,27 @@ cdef class _OfSystem(ConjugateGradients):
     cdef int is_done(self, double energy) except -1 nogil:
         return False
 
-    cdef double multiply(self) except? -1 nogil:
-        cdef Py_ssize_t k
+    cdef int step(self, double descent) except -1 nogil:
+        """To the stationary point along d, which for an indefinite B may be a maximum."""
+        cdef const Simd* simd = self.system.A.lines.simd
         self.system.apply(self.direction, self.image)
-        if self.sign < 0:
-            for k in range(self.size):
-                self.image[k] = -self.image[k]
-        return self.system.A.lines.simd.dense_dot(self.size, self.direction, self.image)
+        cdef double curvature = self.sign * simd.dense_dot(self.size, self.direction, self.image)
+        if not (curvature > 0 or (curvature < 0 and not self.needs_definite)):
+            return False
+        simd.dense_axpy(self.size, descent / curvature, self.direction, self.solution)
+        simd.dense_axpy(self.size, -self.sign * descent / curvature, self.image, self.residual)
+        return True
 
 
 cdef class CG(KrylovSolver):
-    """Conjugate gradients. They end where B turns out not to be definite."""
+    """Conjugate gradients. With `needs_definite`, they end where B turns out not to be."""
 
     cdef _OfSystem inner
 
-    def __init__(self, System system not None):
+    def __init__(self, System system not None, bint needs_definite):
         super().__init__(system)
         self.inner = _OfSystem()
+        self.inner.needs_definite = needs_definite
         self.inner.system, self.inner.sign = system, 1 if system.weights[0] > 0 else -1
 
     cdef int _restart(self, const double* r) except -1 nogil:

@@ -1,9 +1,10 @@
 """A square matrix as A = L + D + U, and the preconditioned systems that come from that."""
 
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs
 from libc.stdint cimport int32_t, int64_t
+from scipy.linalg.cython_blas cimport dsymv
 
-from tmacpy._native.memory cimport address, copy
+from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.primitives cimport random_stream
 from tmacpy.linalg.interface cimport indices_of
 
@@ -203,8 +204,15 @@ cdef class System:
         return 0
 
     cdef int apply(self, const double* u, double* out) except -1 nogil:
-        """out = B u"""
-        return self.product(u, out, False)
+        """out = B u. One triangle of a dense matrix is read as fast as all of it on two threads."""
+        cdef int n = <int>self.size, stride = 1
+        cdef double one = 1, zero = 0
+        cdef double* a = <double*>self.A.lines.values
+        if self.A.lines.offsets != NULL or not self.A.is_symmetric or self.products.team.size > 2:
+            return self.product(u, out, False)
+        fill(out, n, 0)
+        dsymv("L", &n, &one, a, &n, <double*>u, &stride, &zero, out, &stride)
+        return 0
 
 
 cdef class NormalEquations(System):
@@ -234,7 +242,7 @@ cdef class IncompleteFactors(System):
     A, which is Eisenstat's trick. A is sparse. P = D is symmetric Gauss-Seidel. With `eliminates`,
     P makes the diagonal of M that of A; or nearly its row sums, if A is a banded, diagonally
     dominant M-matrix. That is the modified incomplete factorization, which takes the root of a
-    grid's condition number.
+    grid's condition number. Without, P is raised where a nonsymmetric A would make sweeps unstable.
     """
 
     cdef double* inverse  # P⁻¹
@@ -248,6 +256,9 @@ cdef class IncompleteFactors(System):
         if eliminates:
             self.weights = self.arena.doubles(A.size)
             self._eliminate(COMPENSATION if is_grid else 0, self.arena.indices(A.size))
+        elif not A.is_symmetric and A.largest_ratio > 1:
+            self.weights = self.arena.doubles(A.size)
+            self._dominate()
 
     def solve(self, r):
         """M⁻¹r"""
@@ -284,6 +295,24 @@ cdef class IncompleteFactors(System):
             if not pivot / self.A.d[i] > LEAST_PIVOT:
                 pivot = self.A.d[i]
             self.weights[i], self.inverse[i] = pivot, 1 / pivot
+
+    cdef void _dominate(self) noexcept nogil:
+        """Raises each pivot to its row's sum in either triangle, so that no sweep blows up."""
+        cdef Columns a = self.A.lines
+        cdef double* lower = self.weights
+        cdef double* upper = self.scratch
+        cdef Py_ssize_t i, k, line, row, column
+        fill(lower, self.size, 0)
+        fill(upper, self.size, 0)
+        for line in range(self.size):
+            for k in range(a.offsets[line], a.offsets[line + 1]):
+                row = line if self.A.by_rows else a.rows[k]
+                column = a.rows[k] if self.A.by_rows else line
+                lower[row] += (column < row) * fabs(a.values[k])
+                upper[row] += (column > row) * fabs(a.values[k])
+        for i in range(self.size):
+            self.weights[i] = copysign(max(fabs(self.A.d[i]), lower[i], upper[i]), self.A.d[i])
+            self.inverse[i] = 1 / self.weights[i]
 
     cdef int left(self, double* r) except -1 nogil:
         self.A.sweep(False, self.inverse, r)

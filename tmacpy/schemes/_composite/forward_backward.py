@@ -87,7 +87,7 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
             self._expression = FixedPoint(g.prox(step) @ f.forward(step))
             self._expression._blocks_at_once = self.step is not None or not np.ndim(step)
             if self.step is None and isinstance(g, Penalty):  # spares a pass over the data
-                roots = np.sqrt(np.min(self._steps) / self._steps)
+                roots = np.sqrt(np.min(self._steps) / np.asarray(step))
                 self._expression._norm_weights = roots, roots
             self.extrapolated = None
             self.updates, self.reason = self._expression.updates, self._expression.reason

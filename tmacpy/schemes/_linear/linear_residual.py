@@ -1,13 +1,17 @@
 """The certificate of A x = b."""
 
+import math
+
 import numpy as np
-from scipy.linalg.blas import dnrm2
+from scipy.linalg.blas import ddot, dnrm2
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.linalg import Matrix
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes.interface import Certificate
+
+_TINY = math.ulp(0)
 
 
 class LinearResidual(Certificate):
@@ -28,13 +32,22 @@ class LinearResidual(Certificate):
 
     def evaluate(self, x: Vector) -> tuple[Vector, float, float]:
         """b − A x, its length, and the relative residual."""
-        if not x.any():
+        if x[0] == 0 and not x.any():
             return self._b, self._first[0], float(self._first[0] > 0)
         error = self._matrix._multiply(x, self._team, transposed=self._by_rows)
-        lengths = self._lengths(np.subtract(self._b, error, out=error))
-        with np.errstate(all="ignore"):
-            return error, lengths[0], float(np.fmax(*np.divide(lengths, self._first)))
+        plain, scaled = self._lengths(np.subtract(self._b, error, out=error))
+        return (
+            error,
+            plain,
+            max(plain / (self._first[0] or _TINY), scaled / (self._first[1] or _TINY)),
+        )
 
     def _lengths(self, r: Vector) -> tuple[float, float]:
         with np.errstate(over="ignore"):
-            return dnrm2(r), dnrm2(r / self._diagonal)
+            return _length(r), _length(r / self._diagonal)
+
+
+def _length(v: Vector) -> float:
+    """The quick sum of squares, unless that leaves the range of doubles."""
+    squared = ddot(v, v)
+    return math.sqrt(squared) if 1e-280 < squared < math.inf else float(dnrm2(v))

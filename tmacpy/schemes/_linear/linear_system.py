@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
-from tmacpy.linalg._factors import affordable_factors, band_cost, dense_cost, lapack_factors
+from tmacpy.linalg._factors import band_cost, dense_cost, lapack_factors, sparse_factors
 from tmacpy.linalg._krylov import CG, BiCGStab, DirectSolver, LinearSolver
 from tmacpy.linalg._splitting import IncompleteFactors, NormalEquations, SquareMatrix, System
 from tmacpy.schemes._linear.linear_residual import LinearResidual
@@ -84,26 +84,22 @@ class LinearSystem(Scheme):
 
     def _solvers(self, team: Team) -> Iterator[tuple[LinearSolver, float, float]]:
         """Each with its patience and its budget, in steps. None is built before it is needed."""
-        A, never = self._A, math.inf
-        direct = _direct_cost(A)
-        if self._plan == "cg":
-            yield CG(self._system(team)), 100 + 2 * A.size, 20 + direct / _step_cost(A)
-        elif self._plan == "bicgstab":
-            yield BiCGStab(self._system(team)), _BICGSTAB_PATIENCE, 20 + direct / _step_cost(A)
+        A, never, direct = self._A, math.inf, _direct_cost(self._A)
+        budget = 20 + direct / _step_cost(A)  # so a wrong choice costs about twice the right one
+        is_cg = self._plan == "cg"
+        patience = 100 + 2 * A.size if is_cg else _BICGSTAB_PATIENCE
+        if self._plan != "direct":
+            if A.is_sparse:  # sweeps would scatter the clustered eigenvalues of a dense matrix
+                # Elimination is stable for M-matrices, and pays only where dominance is weak.
+                system = IncompleteFactors(A, team, A.has_opposite_signs and A.mean_ratio > 0.8)
+                yield CG(system, True) if is_cg else BiCGStab(system), patience, budget
+            if direct == never or not A.is_sparse:
+                plain = System(A, team)
+                yield CG(plain, False) if is_cg else BiCGStab(plain), patience, budget
         elif _is_dominant_chain(A):
             yield DirectSolver(IncompleteFactors(A, team, True).solve), 2, never
-        if solve := lapack_factors(A) if direct < never else affordable_factors(A):
+        if direct < never:
+            yield DirectSolver(lapack_factors(A)), never, never
+        elif A.is_sparse and (solve := sparse_factors(A, _LONGEST_FACTORIZATION)):
             yield DirectSolver(solve), never, never
-        else:
-            yield BiCGStab(System(A, team)), _BICGSTAB_PATIENCE, never
-        yield CG(NormalEquations(A, team)), never, never
-
-    def _system(self, team: Team) -> System:
-        """Sweeps would scatter the clustered eigenvalues of a dense matrix, and idle the threads.
-
-        Elimination is stable for M-matrices, and pays only where dominance is weak.
-        """
-        A = self._A
-        if not A.is_sparse:
-            return System(A, team)
-        return IncompleteFactors(A, team, A.has_opposite_signs and A.mean_ratio > 0.8)
+        yield CG(NormalEquations(A, team), True), never, never

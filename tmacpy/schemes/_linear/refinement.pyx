@@ -8,11 +8,10 @@ the residual, the next solver takes over, from the best point so far.
 
 from libc.math cimport INFINITY, isfinite
 
+from tmacpy._native.memory cimport address
 from tmacpy.linalg._krylov cimport LinearSolver
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.schemes.interface cimport Certificate, FullUpdate, Iteration, Measures
-
-import numpy as np
 
 cdef double MARGIN = 0.7  # of a target
 cdef double LEAST_FALL = 1e-15  # that a recurrence can follow in one run
@@ -46,9 +45,14 @@ cdef class Refinement(Iteration):
         self.attach(_Report())
 
     cdef int measure(self, Measures* measures) except -1 with gil:
+        cdef double* x = self.update.x
+        cdef const double* change
+        cdef Py_ssize_t j
         if self.has_moved:
-            with np.errstate(all="ignore"):
-                self.x += self.solver.take()
+            taken = self.solver.take()
+            change = <const double*>address(taken)
+            for j in range(self.size):
+                x[j] += change[j]
         self.has_moved = False
         self._evaluate()
         if self.residual < self.least:
@@ -56,7 +60,7 @@ cdef class Refinement(Iteration):
         elif self.best is not None and not isfinite(self.residual):
             self._go_back()
             self.solver.has_ended = True
-        measures.nonzeros = np.count_nonzero(self.x)
+        measures.nonzeros = nonzeros_of(x, self.size)
         return Iteration.measure(self, measures)
 
     cdef int open_round(self, Indices* coordinates) except -1 with gil:
@@ -106,6 +110,13 @@ cdef class Refinement(Iteration):
     cdef int _evaluate(self) except -1:
         self.error, self.objective, self.residual = self.test.evaluate(self.x)
         return 0
+
+
+cdef Py_ssize_t nonzeros_of(const double* x, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    for j in range(size):
+        count += x[j] != 0
+    return count
 
 
 cdef class _Report(Certificate):
