@@ -65,5 +65,6 @@ APP = App(
     flags=[add_flags],
     read=read,
     solve=solve,
+    plans=lambda: ("chain",),
     defaults={"writes_image": True},
 )

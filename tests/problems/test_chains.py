@@ -100,6 +100,8 @@ def test_cycles_branches_and_double_edges_are_no_chains(edges):
     result = P.fused_lasso(b, edges, 0.4)
     best = minimum(cp.sum_squares(x - b) / 2 + 0.4 * sum(cp.abs(x[i] - x[j]) for i, j in edges))
     assert result.plan is None and result.objective == pytest.approx(best, rel=1e-5)
+    with pytest.raises(ValueError, match="'chain' does not apply"):
+        P.fused_lasso(b, edges, 0.4, method="chain")
 
 
 @pytest.mark.parametrize("factorizes", [True, False])

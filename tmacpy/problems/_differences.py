@@ -23,7 +23,7 @@ from tmacpy.operators import (
     SquareLoss,
 )
 from tmacpy.problems._decorator import takes_solve_options
-from tmacpy.problems._method import coupled_scheme, is_auto
+from tmacpy.problems._method import coupled_scheme
 from tmacpy.schemes import Scheme
 from tmacpy.schemes._primal_dual.chain import ChainProx, Fidelity
 
@@ -52,10 +52,10 @@ def tv_denoise(
         The weight of TV. The default suits values from 0 to 1.
     isotropic : bool, default True
         Whether TV sums the ℓ2 norm of each pixel's differences; if not, it sums their ℓ1 norm.
-    method : {"auto", "arock"}, default "auto"
+    method : {"auto", "arock", "chain"}, default "auto"
         "auto" uses the exact prox of total variation where the differences are of numbers along a
-        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
-        "arock" is Condat-Vũ by asynchronous coordinate updates.
+        chain, which is the plan "chain". Otherwise it is ADMM where a sparse factorization is
+        cheap, or else Condat-Vũ. "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result; by default the
@@ -112,10 +112,10 @@ def tv_reconstruct(
         Whether TV sums the ℓ2 norm of each pixel's differences; if not, it sums their ℓ1 norm.
     nonnegative : bool, default False
         Whether to require x >= 0.
-    method : {"auto", "arock"}, default "auto"
+    method : {"auto", "arock", "chain"}, default "auto"
         "auto" uses the exact prox of total variation where the differences are of numbers along a
-        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
-        "arock" is Condat-Vũ by asynchronous coordinate updates.
+        chain, which is the plan "chain". Otherwise it is ADMM where a sparse factorization is
+        cheap, or else Condat-Vũ. "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative residual at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -171,10 +171,10 @@ def fused_lasso(
         The data, with a row for each sample. By default it is the identity.
     edge_weight : array_like, shape (k,), optional
         The weights w_ij >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
+    method : {"auto", "arock", "chain"}, default "auto"
         "auto" uses the exact prox of total variation where the differences are of numbers along a
-        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
-        "arock" is Condat-Vũ by asynchronous coordinate updates.
+        chain, which is the plan "chain". Otherwise it is ADMM where a sparse factorization is
+        cheap, or else Condat-Vũ. "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
@@ -234,10 +234,10 @@ def network_lasso(
         The node of each row of A. By default node[s] is s.
     edge_weight : array_like, shape (k,), optional
         The weights w_ij >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
+    method : {"auto", "arock", "chain"}, default "auto"
         "auto" uses the exact prox of total variation where the differences are of numbers along a
-        chain. Otherwise it is ADMM where a sparse factorization is cheap, or else Condat-Vũ.
-        "arock" is Condat-Vũ by asynchronous coordinate updates.
+        chain, which is the plan "chain". Otherwise it is ADMM where a sparse factorization is
+        cheap, or else Condat-Vũ. "arock" is Condat-Vũ by asynchronous coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
@@ -333,11 +333,17 @@ def _scheme(
         or options.get("extrapolation")
         or (fidelity.loss is not None and options.get("dual0") is not None)
     )
-    if is_auto(method) and variation.is_l1_on_chain and not steers:
+    _checks.choice("method", method, ("auto", "arock", "chain"))
+    if method != "arock" and variation.is_l1_on_chain and not steers:
         is_image = isinstance(K, ImageGradient)
         if chain := chain_of_image(tuple(np.ravel(shape))) if is_image else chain_of(K):
             scheme = ChainProx(fidelity, variation.lam, K, chain)
             return scheme, Plan("chain", {"chain": scheme.cost()})
+    if method == "chain":
+        raise ValueError(
+            "the plan 'chain' does not apply to this problem with these options; method may be "
+            "auto, arock"
+        )
     return coupled_scheme(*fidelity.functions(), variation.function(), K, method), None
 
 
