@@ -46,8 +46,9 @@ def l1_logistic(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a proximal Newton method; "arock" is plain forward-backward coordinate updates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -102,8 +103,9 @@ def lasso(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a proximal Newton method; "arock" is plain forward-backward coordinate updates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -168,8 +170,9 @@ def elastic_net(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a proximal Newton method; "arock" is plain forward-backward coordinate updates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -228,8 +231,9 @@ def l2_logistic(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a proximal Newton method; "arock" is plain forward-backward coordinate updates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -280,9 +284,9 @@ def l2_svm(
         Whether to fit the unpenalized intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a proximal Newton method or, with over 100 samples and still more features,
-        updates the dual as `svm` does. "arock" is plain forward-backward coordinate updates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (a starting point or an earlier result), and the other
@@ -332,8 +336,9 @@ def svm(
         Whether to fit the unpenalized intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
-        "arock" is plain coordinate updates; "auto" adds a working set and conjugate gradients.
+    method : {"auto", "arock", "dual"}, default "auto"
+        "arock" is plain coordinate updates. "auto" has the one plan "dual", which adds a working set
+        and Newton steps.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (weights or an earlier result, from which the dual is
@@ -380,8 +385,9 @@ def least_squares(
         Whether to fit the intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a Newton method; "arock" is plain gradient steps by coordinates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
@@ -430,8 +436,9 @@ def huber(
         Whether to fit the intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock"}, default "auto"
-        "auto" is a Newton method; "arock" is plain gradient steps by coordinates.
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+        "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
+        name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
         `tol` (the relative duality gap or residual at which to stop, 1e-6 by default), `threads`,
         `max_epochs`, `time_limit` (in seconds), `x0` (a starting point or an earlier result), and
