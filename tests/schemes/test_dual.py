@@ -167,6 +167,26 @@ def test_the_intercept_alone():
     assert lopsided.intercept == pytest.approx(np.log(9))
 
 
+def test_one_class_has_no_best_intercept():
+    with pytest.raises(ValueError, match="one class"):
+        fit("logistic", example(5, 40)[0], np.ones(5), intercept=True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_hard_margin_is_met_despite_rounding(seed):
+    A, b = example(8, 150, seed)
+    result = P.svm(1e5 * (A + 30), b, 1e4)
+    assert result.status == "converged" and (b * (1e5 * (A + 30) @ result.x)).min() > 1 - 1e-9
+
+
+@each_loss
+@pytest.mark.parametrize("shape", [(40, 40), (40, 50), (100, 120)])
+def test_columns_over_eight_decades_from_a_wild_start(loss, shape):
+    A, b = example(*shape)
+    A *= np.logspace(-3, 5, shape[1])
+    assert fit(loss, A, b, intercept=True, x0=np.ones(shape[1])).status == "converged"
+
+
 @pytest.mark.parametrize(("lam", "expected"), [(1, 11433.8077), (30, 342689.85)])
 def test_the_hinge_on_tall_data(public_set, lam, expected):
     result = P.svm(*public_set("a9a"), lam)

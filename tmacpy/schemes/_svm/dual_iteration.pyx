@@ -5,7 +5,7 @@ two sweeps:
 
 1. If the sweeps still to come would cost more than the `finish`, it takes over for good.
 2. If a few samples made most of the movement, as near duplicates do, they get sweeps of their own.
-3. Samples that rest at a bound, clear of the margin, sit out until the next check.
+3. Samples that rest at a bound, clear of the margin, sit out for a while.
 4. The multiplier of Σβ = 0 moves.
 5. Once sweeps have proved slow, β and x are extrapolated, with Nesterov's momentum.
 
@@ -13,7 +13,7 @@ Otherwise an epoch is one plain sweep, and the multiplier moves before each chec
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, log
 from libc.stdint cimport int64_t, uint64_t
 
 from tmacpy._native.memory cimport Arena, address, copy
@@ -39,9 +39,12 @@ from tmacpy.schemes.interface cimport (
 import numpy as np
 
 cdef int MOST_SWEEPS = 30  # in an epoch, counted by their work
+cdef int MOST_EPOCHS = 100  # of sweeps, however short they are
 cdef Py_ssize_t BLOCK = 32  # samples, within which a step can look ahead
 cdef double STALE_X = 10_000  # sweeps, after which x is computed afresh
-cdef double STALE_SET = 1e-6  # a fall of the movement, after which those that sit out are checked
+cdef double CLEAR = 5  # typical moves of a score, beyond which a sample sits out
+# Falls of the movement after which such samples get a sweep, and after which all get a check.
+cdef double RECALL = 3e-3, STALE_SET = 1e-6
 cdef double SLOW = 0.3, VERY_SLOW = 0.5  # a sweep's movement over that of the one before
 cdef Py_ssize_t FEW = 50  # one sample in so many
 cdef double LARGEST_MOMENTUM = 0.85
@@ -75,7 +78,7 @@ cdef class DualIteration(Iteration):
     cdef bint is_guess, is_finishing
     cdef double multiplier  # c'
     cdef double c_of_sweeps  # while a check has put another in its place; else NaN
-    cdef int parts
+    cdef int parts, epochs
     cdef double last_shift
     cdef int repeats  # of that move of the multiplier
     cdef double spent, finish_cost  # in nanoseconds
@@ -262,8 +265,14 @@ cdef class DualIteration(Iteration):
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
         if not self.is_finishing:
             self.open_round(&coordinates)
-            self.is_finishing = self.spent > 2 * self.finish_cost
+            self.epochs += 1
+            self.is_finishing = self.has_model and (
+                self.spent > 2 * self.finish_cost or self.epochs > MOST_EPOCHS
+            )
         if not self.is_finishing:
+            # From so far off, c can swing ever wider between two working sets.
+            if self.quadratic.rho and self._is_worse_than_zero():
+                coordinates = indices_of(NULL, self.size)
             self._sweep(coordinates, sweeps)
         if self.is_finishing and not sweeps.stopping():
             with gil:
@@ -272,6 +281,9 @@ cdef class DualIteration(Iteration):
             self.gap.sweeps = INFINITY
         return 0
 
+    cdef bint _is_worse_than_zero(self) noexcept nogil:
+        return self.own_measures.objective > self.gap.unit * self.gap.at_zero
+
     cdef int _sweep(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
         """The gap goes as the movement or, for the hinge, as its square root."""
         cdef Py_ssize_t k
@@ -279,8 +291,8 @@ cdef class DualIteration(Iteration):
             self.active[k] = index_at(coordinates, k)
         cdef Indices active = indices_of(self.active, coordinates.count)
         cdef double power = 1 if self.conjugate.is_smooth else 2
-        cdef double movement, cost, first = 0, target = INFINITY, last = INFINITY
-        cdef double rate, rate_before = 0
+        cdef double movement, of_multiplier, cost, first = 0, target = INFINITY, last = INFINITY
+        cdef double rate, rate_before = 0, at_last_recall = 0
         cdef double end = self.spent + MOST_SWEEPS * self._cost(active)
         cdef int count = 0
         while self.spent < end and not sweeps.stopping():
@@ -293,11 +305,12 @@ cdef class DualIteration(Iteration):
             copy(self.before, self.inner.x, self.size)
             cost = self._cost(active)
             movement = self._sweep_once(active, cost, sweeps)
-            if self.quadratic.rho:
-                movement += self.quadratic.rho * self._sum() ** 2
+            of_multiplier = self.quadratic.rho * self._sum() ** 2 if self.quadratic.rho else 0
+            movement += of_multiplier
             rate, last = min(movement / last, 0.999), movement
             count += 1
             if not self.inner.noise < movement < INFINITY:
+                self.is_finishing = count == 1 and movement < INFINITY and self.has_model
                 break
             if count == 1:
                 first = movement
@@ -315,8 +328,12 @@ cdef class DualIteration(Iteration):
                 self._sweep_movers(active, movement, cost, sweeps)
             if self.momentum_age == 0 and count > 2 and min(rate, rate_before) > VERY_SLOW:
                 self._start_momentum()
-            if self.shrinks:
-                active.count = self._shrink(active, sqrt(movement / active.count))
+            if active.count == coordinates.count:
+                at_last_recall = movement
+            if movement < RECALL * at_last_recall or of_multiplier > movement / 4:
+                active.count = coordinates.count
+            elif self.shrinks:
+                active.count = self._shrink(active, movement / active.count)
             rate_before = rate
         self.spent += self._cost(indices_of(NULL, self.size))  # the check
         return 0
@@ -390,13 +407,14 @@ cdef class DualIteration(Iteration):
         )
 
     cdef Py_ssize_t _shrink(self, Indices active, double typical) noexcept nogil:
-        """Keeps the samples whose clearance is within three typical moves of a score."""
+        """Moves the samples that stay to the front, and counts them. `typical` is a movement."""
         cdef Py_ssize_t i, k, count = 0
+        cdef double clearance, limit = CLEAR**2 * typical
         for k in range(active.count):
-            i = self.active[count] = self.active[k]
-            count += self.conjugate.clearance(i, self.quadratic.scores[i], self.inner.x[i]) <= (
-                3 * typical / sqrt(self.inner.steps[i])
-            )
+            i = self.active[k]
+            self.active[k], self.active[count] = self.active[count], i
+            clearance = self.conjugate.clearance(i, self.quadratic.scores[i], self.inner.x[i])
+            count += clearance * fabs(clearance) * self.inner.steps[i] <= limit
         return count
 
     cdef int _sweep_movers(

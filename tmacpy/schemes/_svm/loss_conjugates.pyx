@@ -80,17 +80,23 @@ cdef class QuadraticConjugate(LossConjugate):
     cdef object more_arrays
     cdef const double* targets
     cdef const double* hess
+    cdef const double* inverses  # of hess
 
     def __init__(self, costs, lower, upper, targets, hess):
         super().__init__(costs, lower, upper)
-        self.more_arrays, self.is_smooth = (targets, hess), hess.any()
+        inverses = 1 / np.maximum(hess, 1e-300)
+        self.more_arrays, self.is_smooth = (targets, hess, inverses), hess.any()
+        self.inverses = <double*>address(inverses)
         self.targets, self.hess = <double*>address(targets), <double*>address(hess)
 
-    def around(self, center, steps):
-        """g_i(β) + (β − center_i)² / (2 steps_i), up to a constant. Its loss is smooth."""
-        targets, hess = self.more_arrays
+    def around(self, center, steps, double stretch):
+        """g_i(β) + (β − center_i)² / (2 steps_i), up to a constant. Its loss is smooth.
+
+        The targets grow by the factor `stretch`.
+        """
+        targets, hess, _ = self.more_arrays
         return QuadraticConjugate(
-            self.costs, *self.arrays, targets + center / steps, hess + 1 / steps
+            self.costs, *self.arrays, stretch * targets + center / steps, hess + 1 / steps
         )
 
     cdef double value_at(self, Py_ssize_t i, double x) noexcept nogil:
@@ -99,7 +105,8 @@ cdef class QuadraticConjugate(LossConjugate):
         return x * (self.hess[i] * x / 2 - self.targets[i])
 
     cdef double prox_at(self, Py_ssize_t i, double v, double step) noexcept nogil:
-        cdef double free = (v / step + self.targets[i]) / (1 / step + self.hess[i])
+        cdef double inverse = 1 / step
+        cdef double free = (v * inverse + self.targets[i]) / (inverse + self.hess[i])
         return max(self.lower[i], min(free, self.upper[i]))
 
     cdef (double, double) loss_and_gap(self, Py_ssize_t i, double z, double beta) noexcept nogil:
@@ -114,7 +121,7 @@ cdef class QuadraticConjugate(LossConjugate):
         cdef double residual = self.targets[i] - z
         if self.hess[i] == 0:
             return Response(self.upper[i] if residual > 0 else self.lower[i], 0)
-        cdef double curvature = 1 / self.hess[i], free = residual * curvature
+        cdef double curvature = self.inverses[i], free = residual * curvature
         cdef double beta = max(self.lower[i], min(free, self.upper[i]))
         return Response(beta, curvature * ((self.lower[i] < free) & (free < self.upper[i])))
 

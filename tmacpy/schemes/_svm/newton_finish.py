@@ -46,7 +46,7 @@ def cheapest_system(design: Design, loss: str, has_kernel: bool = False) -> tupl
     costs[IterativeSystem] = _PRODUCTS[loss] * (2 * one_pass + 10 * n + 20_000)
     # Beyond a small size, a factor and its copies stay well under the size of the data.
     largest = min(_LARGEST_FACTOR, max(2000, math.sqrt(nnz * design.itemsize / 80)))
-    if m <= min(largest, n):
+    if m <= min(largest, n - 1):
         costs[KernelSystem] = (not has_kernel) * gram(n, m) + 3 * one_pass + steps * factor(m)
     elif n <= largest:
         curved = 0.2 if loss == "hinge" else 1
@@ -77,10 +77,14 @@ class NewtonFinish:
             self._system = self._make_system(solution, beta)
             self._center, scores = beta.copy(), self._system.scores()
             self._sigma = np.abs(beta).sum() / loss.costs[beta != 0].sum() if beta.any() else 1.0
+        elif isinstance(self._system, KernelSystem):
+            self._system.correct(scores)
         if isinstance(loss, QuadraticConjugate) and not loss.is_smooth:
             steps = np.maximum(self._sigma * loss.costs, 1e-200)
+            # A score that rounds to just inside the margin would cost C ε, which can dwarf P.
+            smoothed = loss.around(self._center, steps, 1 + min(self._tol / 100, 1e-10))
             response = self._descend(
-                self._system, loss.around(self._center, steps), scores, beta,
+                self._system, smoothed, scores, beta,
                 lambda response: _INEXACTNESS * ((response - self._center) ** 2 / steps).sum(),
             )  # fmt: skip
             if response is not None:
@@ -104,13 +108,15 @@ class NewtonFinish:
                 break
             changes, slope, curvature = system.direction(response, curvatures)
             decrement = response @ changes - slope
-            if self._team.stopped or not 0 < decrement < math.inf:
+            if self._team.stopped or not math.isfinite(decrement):
+                break
+            # A whole step would end at x = Aᵀβ / v for this β, whatever the rounding of the scores.
+            beta[:] = loss.clipped(response - curvatures * changes)
+            if decrement <= 0:
                 return response
             t = loss.search(scores, changes, slope, curvature, 1, 0.01)
             system.move(t)
             scores = scores + t * changes
-            # After a whole step this β has x = Aᵀβ / v, whatever the rounding of the scores.
-            beta[:] = loss.clipped(response - t * curvatures * changes)
             before, (response, curvatures) = curvatures, loss.respond(scores)
             is_exact = self._is_direct and np.array_equal(before, curvatures)
             if is_exact or (t > 0.3 and decrement <= enough(response)):

@@ -146,6 +146,10 @@ class KernelSystem:
     def scores(self) -> Vector:
         return self._image + self._columns @ self._u
 
+    def correct(self, scores: Vector) -> None:
+        """Takes the true scores, so that the next steps make up for the rounding of K."""
+        self._image = scores - self._columns @ self._u
+
     def direction(self, beta: Vector, curvatures: Vector) -> Direction:
         kernel, columns = self._kernel, self._columns
         is_curved = curvatures * (kernel.diagonal() + len(self._u)) > 1e-100

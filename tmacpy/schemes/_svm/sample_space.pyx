@@ -49,9 +49,10 @@ cdef extern from * nogil:
         const tm_entries e = tm_entries_of(a, i);
         const tm_entries next = tm_entries_of(a, i1), last = tm_entries_of(a, i2);
         const int64_t reach = next.count;
+        const int is_plain = !e.rows || e.row_scales || a->n_rows < 100000; /* x is near */
         double sums[4] = {0};
         int64_t k = 0;
-        if (!e.rows || e.row_scales) {
+        if (is_plain) {
             sums[0] = tm_dot(a, i, x);
         } else if (e.values) {
             SPARSE_DOT(DOUBLE_AT, __builtin_prefetch(next.values + k))
@@ -64,7 +65,7 @@ cdef extern from * nogil:
         fetch_span(last.short_rows, 2, k, last.count);
         fetch_span(next.values, 8, k, next.count);
         fetch_span(next.singles, 4, k, next.count);
-        if (!e.rows || e.row_scales) return sums[0];
+        if (is_plain) return sums[0];
         for (k = k < reach ? k : reach & ~7; k < reach; k++) __builtin_prefetch(x + next.rows[k]);
         return e.scale * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
     }

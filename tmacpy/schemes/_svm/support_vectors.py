@@ -11,7 +11,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._design import design_of
-from tmacpy.operators import SquaredL2, SquareLoss
+from tmacpy.operators import LogisticLoss, SquaredL2, SquareLoss
 from tmacpy.operators._labels import signs_of
 from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._scheme import CHECKS_EACH_EPOCH, LongStepScheme, Scheme, Settings
@@ -56,6 +56,8 @@ class SupportVectors(LongStepScheme):
         self._loss, self._ridge = loss, ridge
         self._b = _checks.data_vector("b", b, count) if loss == "square" else signs_of(b, count)
         self._costs = _costs(lam, sample_weight, count, is_share=False) / ridge
+        if loss == "logistic" and intercept:  # the loss refuses a single class
+            LogisticLoss(np.ones((count, 1)), b, intercept=True, sample_weight=sample_weight)
         weights = key = None
         if penalty_weight is not None:
             weights = _checks.weights("penalty_weight", penalty_weight, self.size)

@@ -12,8 +12,7 @@ from tmacpy.schemes._svm.newton_finish import cheapest_system
 from tmacpy.schemes._svm.support_vectors import SupportVectors
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_SAMPLE, _NS_PER_FEATURE = 0.3, 1.5, 60, 1
-_NS_AT_LEAST = 100_000
-_SWEEPS = 10
+_LEAST_SWEEPS, _SWEEPS_PER_RATIO = 4, 22  # the ratio is m / n
 
 
 def cost(task: Task) -> float:
@@ -24,7 +23,7 @@ def cost(task: Task) -> float:
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     sweep = per_entry * design.nnz + _NS_PER_SAMPLE * m + _NS_PER_FEATURE * n
     newton, _ = cheapest_system(design, task.model.loss)
-    return _NS_AT_LEAST + min(_SWEEPS * (1 + 3 * m / n) * sweep, 4 * sweep + 1.1 * newton)
+    return _LEAST_SWEEPS * sweep + min(_SWEEPS_PER_RATIO * m / n * sweep, 1.5 * newton)
 
 
 def _applies(task: Task) -> bool:
