@@ -83,6 +83,8 @@ def _dimensions(cell: Cell, rng: np.random.Generator) -> tuple[int, int, float]:
     entries = ENTRIES[cell.size] * _log_uniform(rng, 0.7, 1.4)
     if cell.size in ("medium", "large"):
         entries *= SHARE[cell.task]
+    if cell.size == "large" and cell.storage == "sparse" and cell.columns != "real":
+        entries /= 3  # scattered entries miss the cache, and the peers would take minutes
     aspect = _log_uniform(rng, *ROWS_PER_COLUMN[cell.shape])
     if cell.shape == "square" and cell.penalty == "none":
         aspect += 1.3

@@ -6,6 +6,7 @@ as tol², so a peer that stops on a change in the objective gets the square.
 
 import copy
 import ctypes
+import threading
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -143,6 +144,7 @@ class LiblinearRows:
 
         self.shape, bias = A.shape, 1 if intercept else -1
         self._whole = liblinear.problem(np.zeros(A.shape[0]), sp.csr_matrix(A), bias)
+        self._lock = threading.Lock()
         self._starts = np.ctypeslib.as_array(
             ctypes.cast(self._whole.x, ctypes.POINTER(ctypes.c_uint64)), A.shape[:1]
         )
@@ -153,9 +155,10 @@ class LiblinearRows:
         return part
 
     def labelled(self, b: Vector, bias: float) -> Any:
-        if bias != self._whole.bias:  # it can only add a bias or remove one
-            self._whole.set_bias(-1)
-            self._whole.set_bias(bias)
+        with self._lock:
+            if bias != self._whole.bias:  # it can only add a bias or remove one
+                self._whole.set_bias(-1)
+                self._whole.set_bias(bias)
         problem = self._whole.copy()
         problem.l, problem.x = len(b), self._starts.ctypes.data_as(type(problem.x))
         problem.y = b.ctypes.data_as(type(problem.y))
