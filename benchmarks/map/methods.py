@@ -296,7 +296,7 @@ def glmnet(
 
     (m, n), (alpha, factor) = A.shape, glmnet_penalty(b, model)
     grid = _lead_in(A, b, model, lams, lead) * factor
-    most = min(n, 3 * m + 100) if alpha == 1 else n  # features that are ever active
+    most = min(n, 5 * m + 2000) if alpha == 1 else n  # features that are ever active
     limits = np.empty((2, n), order="F")
     limits[0], limits[1] = -9e35, 9e35
     common = {
