@@ -130,6 +130,38 @@ def test_least_squares_on_hard_columns(plan, kind):
     assert np.sum((A @ result.x - b) ** 2) / 2 <= least * (1 + 1e-6) + 1e-24 * (b @ b)
 
 
+@pytest.mark.parametrize("layout", ["C", "csr"])
+def test_indicators_that_sum_to_the_intercept_take_one_round(layout):
+    rng = np.random.default_rng(0)
+    A = np.hstack([np.eye(k)[rng.integers(0, k, 20_000) ** 2 // k] for k in (2, 7, 30)])
+    A = np.column_stack([A, np.eye(len(A), 2)])  # two columns that fit a row each
+    b = np.sign(A @ rng.standard_normal(41) + rng.standard_normal(len(A)))
+    result = tm.problems.least_squares(LAYOUTS[layout](A), b, intercept=True, method="gram")
+    assert (result.status, result.epochs) == ("converged", 1)
+    assert result.objective == pytest.approx(np.sum((A @ np.linalg.lstsq(A, b)[0] - b) ** 2) / 2)
+
+
+@pytest.mark.parametrize("ratio", [0, 1])
+@pytest.mark.parametrize("loss", ["logistic", "squared-hinge", "huber"])
+def test_the_gap_of_a_newton_step_bounds_the_excess(loss, ratio):
+    A, b = sample(20_000, 12, loss)
+    terms = {"method": "gram", "intercept": True}
+    least = fit(A, b, loss, 0.01, ratio, tol=1e-10, intercept=True, method="coordinates").objective
+    for tol in 1e-2, 1e-4, 1e-6:
+        result = fit(A, b, loss, 0.01, ratio, tol=tol, **terms)
+        assert result.status == "converged" and result.epochs < 10
+        assert result.objective - least <= result.gap * result.objective
+
+
+def test_a_far_intercept_is_fitted_before_the_first_round():
+    A, b = sample(200, 3, "logistic")
+    A = 5 * A + 30
+    best = tm.problems.l2_logistic(A, b, 0.1, intercept=True, tol=1e-10)
+    x0 = best.x + 4
+    start = tm.problems.l2_logistic(A, b, 0.1, intercept=True, x0=x0, max_epochs=0)
+    assert abs(SLOPES["logistic"](A @ x0 + start.intercept, b).sum()) < 1e-6
+
+
 def test_a_sample_of_rows_that_misses_a_column():
     A, b = sample(60_000, 40, "logistic")
     A[:, :5] = 0
@@ -179,7 +211,7 @@ def test_options_of_the_agents_bring_back_coordinate_steps(option):
 
 @pytest.mark.parametrize("path", tm.linalg.simd_paths())
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize(("m", "n", "density"), [(9000, 13, 1), (700, 210, 0.8), (9000, 300, 0.04)])
+@pytest.mark.parametrize(("m", "n", "density"), [(9000, 13, 1), (500, 210, 0.8), (2500, 120, 0.04)])
 def test_gram_matrices_in_each_storage(monkeypatch, path, layout, m, n, density):
     monkeypatch.setenv("TMACPY_SIMD", path)
     A, rng = sample(m, n, density=density)[0], np.random.default_rng(2)

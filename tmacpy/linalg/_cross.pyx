@@ -7,6 +7,7 @@ in place, in any storage. Sparse rows add their outer products entry by entry, i
 from libc.math cimport sqrt
 
 from tmacpy._native.memory cimport address, fill
+from tmacpy._native.primitives cimport prefetch
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._matrix cimport Matrix
 from tmacpy.linalg._outer cimport PANEL, outer_kernel
@@ -19,6 +20,7 @@ import numpy as np
 cdef double NS_PER_PACKED_ENTRY = 0.3, NS_PER_DENSE_PAIR = 0.028
 cdef double NS_PER_LISTED_ENTRY = 3, NS_PER_SPARSE_PAIR = 0.7
 cdef double NS_PER_SUM = 2  # to clear and to gather, for each thread
+cdef Py_ssize_t AHEAD = 4  # rows of a sample, which the hardware cannot foresee
 cdef Py_ssize_t BLOCK = 32  # of a transposition
 
 
@@ -241,6 +243,12 @@ cdef class CrossProducts:
         cdef const Columns* a = self.matrix
         cdef Py_ssize_t j, k, r, start
         for r in range(own.height):
+            if r + AHEAD < own.height and own.rows[r + AHEAD] > own.rows[r] + 2 * AHEAD:
+                start = own.rows[r + AHEAD] * a.row_stride
+                if a.values != NULL:
+                    prefetch(a.values + start, a.n_stored)
+                else:
+                    prefetch(<const double*>(a.singles + start), a.n_stored // 2)
             start = own.rows[r] * a.row_stride
             self.kernel.pack(
                 a.values + start if a.values != NULL else NULL,

@@ -1,5 +1,7 @@
 """f(x) = (lam/2) Σ w_i max(0, 1 − b_i a_iᵀx)²"""
 
+from libc.math cimport fabs
+
 from tmacpy._native.memory cimport address
 from tmacpy.operators.interface cimport Loss
 
@@ -46,7 +48,9 @@ cdef class SquaredHingeLoss(Loss):
         self.has_dual = self._is_standard = True
 
     cdef inline double shortfall(self, Py_ssize_t i, double z) noexcept nogil:
-        return max(0.0, 1 - self.labels[i] * z)
+        """max(0, 1 − b_i z), with no branch: half the rows would take it, at random."""
+        cdef double half = (1 - self.labels[i] * z) / 2
+        return half + fabs(half)
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         return self.curvature / 2 * self.shortfall(i, z) * self.shortfall(i, z)
@@ -55,7 +59,7 @@ cdef class SquaredHingeLoss(Loss):
         return -self.curvature * self.labels[i] * self.shortfall(i, z)
 
     cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
-        return self.curvature if self.shortfall(i, z) > 0 else 0
+        return self.curvature * (self.labels[i] * z < 1)
 
     cdef double row_reach(self, Py_ssize_t i, double z) noexcept nogil:
         return max(1.0, self.shortfall(i, z))

@@ -9,7 +9,12 @@ class ProxGradientUpdate(Update): ...
 class CompositeIteration(Iteration):
     nonexpansive: bool
     def __init__(
-        self, loss: Smooth, penalty: Proximable, x: Vector, settings: Settings
+        self,
+        loss: Smooth,
+        penalty: Proximable,
+        x: Vector,
+        settings: Settings,
+        objective: Objective | None = None,
     ) -> None: ...
     @property
     def objective(self) -> Objective: ...

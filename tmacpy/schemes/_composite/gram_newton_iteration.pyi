@@ -4,7 +4,7 @@ from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 from tmacpy.linalg._matrix import Matrix
 from tmacpy.operators import Loss, Penalty
-from tmacpy.schemes._composite.factored_gap import FactoredGap
+from tmacpy.schemes._composite.newton_gap import NewtonGap
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
 from tmacpy.schemes._scheme import Settings
 
@@ -13,7 +13,7 @@ def factor_cost(count: float) -> float: ...
 
 class GramIteration(NewtonIteration):
     @property
-    def gap(self) -> FactoredGap: ...
+    def gap(self) -> NewtonGap: ...
     def __init__(
         self,
         loss: Loss,

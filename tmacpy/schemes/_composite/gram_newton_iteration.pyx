@@ -14,13 +14,13 @@ condition number of A; where rounds stop making progress, every other one sweeps
 
 from libc.math cimport INFINITY, fabs, log, sqrt
 
-from tmacpy._native.memory cimport address, copy
+from tmacpy._native.memory cimport address, copy, fill
 from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._cross cimport row_cost
 from tmacpy.linalg.interface cimport count_of, index_at, indices_of
 from tmacpy.operators._smooth.quadratic_model cimport damped_curvatures
-from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.operators.interface cimport Cache, Loss, Penalty, weight_of
 from tmacpy.schemes.interface cimport Coordinate, Measures
 
 cdef double NS_PER_DENSE_ENTRY = 0.35, NS_PER_SPARSE_ENTRY = 1.2, NS_PER_ROW = 12
@@ -28,6 +28,10 @@ cdef double NS_PER_FACTOR_TERM = 0.04
 cdef Py_ssize_t LEAST_COLUMNS = 128
 cdef double LEAST_ROWS = 16  # of a sample, for each column
 cdef double LOCAL_DECREMENT = 0.15  # below it, the curvatures have about settled
+cdef Py_ssize_t SEARCHED_ROWS = 2048
+cdef double GROWTH = 1.35  # of t in that search
+cdef double GRADIENT_NOISE = 1e-26  # as a movement, relative to the objective
+cdef double LOOSE_TOL = 1e-7, LONG_ROUND = 3e5  # nanoseconds
 cdef int PATIENCE = 3  # rounds without progress
 
 
@@ -62,7 +66,6 @@ cdef class GramIteration(NewtonIteration):
         self.samples, self.find_gram = samples, find_gram
         self.storage, self.selection = Arena(), Arena()
         self.descent = GramDescent(self.penalty, settings.team)
-        self.gap = FactoredGap(self.rows, settings.tol, self.descent)
         self.hessian = HeldHessian(settings.team, settings.seed)
         self.hessian.matrix = &loss.columns
         if samples is not None:
@@ -72,6 +75,9 @@ cdef class GramIteration(NewtonIteration):
         for j in range(loss.size):
             self.is_chosen[j] = False
         self.is_fixed = loss.quadratic and loss.curvature == 1
+        self.gap = NewtonGap(
+            self.rows, settings.tol, self.descent, None if self.is_fixed else self.hessian
+        )
         self.round_cost = pass_cost(
             loss.columns.n_rows, loss.matrix.nnz, loss.columns.offsets != NULL
         )
@@ -94,14 +100,15 @@ cdef class GramIteration(NewtonIteration):
     cdef int find_direction(self, Indices working_set, Sweeps sweeps) except -1 nogil:
         cdef double error = self._error(), value = self.objective.excess()
         cdef double decrement = sqrt(fabs(self.predicted) / value) if value > 0 else 0
-        self.gap.has_factor = False
+        self.gap.columns.count = 0
         self.idle_rounds += 1
         if error < self.best_error / 2 or value < 0.99 * self.best_value:
             self.best_error, self.best_value, self.idle_rounds = error, value, 0
         if self.epochs > 1:
-            if self.step_length < 1 or LOCAL_DECREMENT > decrement > 0.7 * self.decrement:
+            self.rate, self.decrement = decrement / max(self.decrement, 1e-300), decrement
+            self.backtracks += self.backtracked
+            if self.backtracked or (decrement < LOCAL_DECREMENT and self.rate > 0.7):
                 self.sample_size *= 4
-            self.decrement = decrement
         if self.idle_rounds >= PATIENCE:
             self.sample_size = INFINITY
             if self.idle_rounds % 2 == 0:
@@ -121,13 +128,26 @@ cdef class GramIteration(NewtonIteration):
         cdef double* gradient = self.arena.doubles(count)
         cdef double shrink = 1e-10 if self.is_fixed else 1e-2 * self._forcing_term()
         copy(gradient, self.gradient, count)
-        if self.gap.is_free:
-            self.descent.rate = 0.999  # which goes to the factor at once, since the gap needs it
-        self.descent.minimize(
-            count, self.inner.x, gradient, max(shrink * shrink * movement, self.inner.noise)
-        )
-        self.gap.take_factor(NULL if self.is_fixed else self.hessian.held)
+        # The rounding of the gradient has a part in the null space of H, which no step removes.
+        cdef double target = GRADIENT_NOISE * self.objective.excess()
+        target = max(target, shrink * shrink * movement)
+        if self.gap.is_free:  # from 0, so that a refinement is not lost in the rounding of x
+            fill(self.inner.x, count, 0)
+            self.descent.most_runs = 5  # with no kinks, more would only chase rounding
+            self.descent.minimize(count, self.inner.x, gradient, target)
+            self.hessian.matrix.simd.dense_axpy(count, 1, self.center, self.inner.x)
+        else:
+            self.descent.minimize(count, self.inner.x, gradient, max(target, self.inner.noise))
+        if self.gap.is_free or self._gap_saves_rounds():
+            self.gap.columns = self.columns
         return True
+
+    cdef bint _gap_saves_rounds(self) noexcept nogil:
+        """Elsewhere the slopes remain the dual point, with which anyone can check x at once."""
+        return (
+            not self.is_fixed and self.penalty.factor == 1 and self.tol >= LOOSE_TOL
+            and self.round_cost > max(LONG_ROUND, factor_cost(self.columns.count) / 2)
+        )
 
     cdef double _open_at(
         self, Indices columns, const double* diagonal, Py_ssize_t step
@@ -145,6 +165,58 @@ cdef class GramIteration(NewtonIteration):
             )
             movement += move * move / length
         return movement
+
+    # The first length
+
+    cdef double first_length(self) except -1 nogil:
+        """Far from the optimum the curvature changes along the step, so t = 1 may be off by half.
+
+        A search on a sample of the rows finds a better t, and saves whole rounds.
+        """
+        cdef Py_ssize_t i, k, n_rows = self.hessian.matrix.n_rows
+        cdef Py_ssize_t stride = max(32, n_rows // SEARCHED_ROWS) | 1
+        if self.is_fixed or n_rows < SEARCHED_ROWS or self.backtracks > 1 or not (
+            -self.predicted > LOCAL_DECREMENT * LOCAL_DECREMENT * self.objective.excess()
+        ):
+            return 1
+        cdef double* d = self.arena.doubles(self.size)
+        fill(d, self.size, 0)
+        for k in range(self.inner.size):
+            d[index_at(self.penalty.coordinates, k)] = self.inner.x[k] - self.center[k]
+        if self.rows.rows is None:
+            self.rows.multiply(d, NULL, self.curvatures)
+        else:
+            self.rows.rows.begin(d, d[self.size - 1] if self.objective.loss.intercept else 0, False)
+            for i in range(n_rows // stride):
+                self.rows.rows.multiply(i * stride, i * stride + 1, NULL, self.curvatures)
+        cdef double t = 1, least = self._sampled_change(1, stride)
+        cdef double trial = self._sampled_change(GROWTH, stride), factor = GROWTH
+        if not trial < least:
+            trial, factor = self._sampled_change(1 / GROWTH, stride), 1 / GROWTH
+        while trial < least and 0.1 < t < 3:
+            t, least = t * factor, trial
+            trial = self._sampled_change(t * factor, stride)
+        return t
+
+    cdef double _sampled_change(self, double t, Py_ssize_t stride) noexcept nogil:
+        """F(x + t d), up to a constant. The sample estimates only what is beyond the first order.
+
+        `curvatures` holds A d in its rows.
+        """
+        cdef const Cache* cache = &self.objective.cache
+        cdef Py_ssize_t i, k
+        cdef double move, total = 0
+        for k in range(self.hessian.matrix.n_rows // stride):
+            i, move = k * stride, t * self.curvatures[k * stride]
+            total -= move * cache.slope[i]
+            total += weight_of(self.objective.loss.weights, i) * self.objective.loss.row_value(
+                i, cache.product[i] + move
+            )
+        total *= stride
+        for k in range(self.inner.size):
+            total += t * self.gradient[k] * (self.inner.x[k] - self.center[k])
+            total += self.penalty.value_at(k, self.point_at(k, t))
+        return total
 
     # The columns
 
@@ -218,20 +290,15 @@ cdef class GramIteration(NewtonIteration):
         """Renews H, unless the rounds that this would save cost less."""
         cdef Py_ssize_t count = self.columns.count
         cdef double total = self._find_curvatures(), per_row = self._row_cost(self.columns)
-        cdef double error, passes, threshold = 0, slack = 1e-3
+        cdef double threshold = 0, slack = 1e-3
         if self.descent.H == NULL:
             self.hessian.take_columns(self.columns)
         self.sample_size = max(self.sample_size, self._best_sample_size(per_row))
         if 2 * self.sample_size < self.hessian.matrix.n_rows:
             threshold = total / self.sample_size
         self.hessian.compare(self.curvatures, threshold, slack)
-        if self.hessian.is_held and self.sample_size < INFINITY and self.step_length == 1:
-            passes = (per_row * self.hessian.rows_to_renew() + factor_cost(count)) / self.round_cost
-            error = sqrt(count / self.sample_size) if threshold > 0 else 0
-            if self.hessian.tally.drift <= (
-                min(0.3, max(error, 0.03 * passes)) * self.hessian.tally.weight
-            ) and self._covers_columns(total):
-                return 0
+        if self._is_good_enough(per_row, threshold) and self._covers_columns(total):
+            return 0
         self.hessian.renew()
         if threshold > 0 and not self._covers_columns(total):
             self.sample_size = self.hessian.matrix.n_rows
@@ -241,12 +308,31 @@ cdef class GramIteration(NewtonIteration):
         self.descent.forget()
         return 0
 
+    cdef bint _is_good_enough(self, double per_row, double threshold) noexcept nogil:
+        """Whether H has drifted little, and the rounds that are left cost less than a new H."""
+        if not self.hessian.is_held or self.backtracked or self.sample_size == INFINITY:
+            return False
+        cdef double error = sqrt(self.columns.count / self.sample_size) if threshold > 0 else 0
+        cdef double cost = per_row * self.hessian.rows_to_renew() + factor_cost(self.columns.count)
+        cdef double rounds = cost / self.round_cost
+        if self.decrement < LOCAL_DECREMENT and (
+            self.rate > 0.5 or self._digits_left() > -log(self.rate) * (rounds + 2)
+        ):
+            return False
+        return self.hessian.tally.drift <= (
+            min(0.3, max(error, 0.03 * rounds)) * self.hessian.tally.weight
+        )
+
+    cdef double _digits_left(self) noexcept nogil:
+        """The logarithm of the factor by which the steps must still shrink."""
+        return log(max(self.decrement / sqrt(max(self.tol, 1e-16)), 3.0))
+
     cdef double _best_sample_size(self, double per_row) noexcept nogil:
         """At first, what costs half a pass. Later, what minimizes the cost of all that is left."""
         cdef double n = self.columns.count, m = self.hessian.matrix.n_rows
         cdef double size = max(LEAST_ROWS * n, 0.5 * self.round_cost / per_row), best = size
         cdef double rate, cost, least = INFINITY
-        cdef double digits = log(max(self._error() / max(self.tol, 1e-16), 10.0)) / 2
+        cdef double digits = self._digits_left()
         while self.decrement < LOCAL_DECREMENT and size < 2 * m:
             rate = max(sqrt(n / size) if 2 * size < m else 0, self.decrement / 4, 1e-3)
             cost = min(size, m) * per_row - self.round_cost * digits / log(rate)

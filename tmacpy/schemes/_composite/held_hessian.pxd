@@ -36,5 +36,6 @@ cdef class HeldHessian:
     cdef void compare(self, const double* curvatures, double threshold, double slack) noexcept nogil
     cdef double rows_to_renew(self) noexcept nogil
     cdef int renew(self) except -1 nogil
+    cdef int apply_change(self) except -1 nogil
     cdef bint _has_cancelled(self) noexcept nogil
     cdef void _compare_rows(self, int part) noexcept nogil

@@ -61,15 +61,20 @@ cdef class HeldHessian:
         """Brings H to the weights of the last comparison."""
         cdef Py_ssize_t count = self.columns.count
         if self.is_held and self.tally.changed < 0.8 * self.tally.kept:
-            self.cross.add(self.matrix, self.columns, self.change, self.H, count)
-            self.matrix.simd.dense_axpy(self.matrix.n_rows, 1, self.change, self.held)
-            if not self._has_cancelled():
+            if self.apply_change():
                 return 0
         self.cross.compute(self.matrix, self.columns, self.wanted, self.H, count)
         self.held, self.wanted = self.wanted, self.held
         fill(self.largest, count, 0)
         self.is_held = not self._has_cancelled()
         return 0
+
+    cdef int apply_change(self) except -1 nogil:
+        """Adds `change` to the held weights, and returns whether H is still accurate."""
+        self.cross.add(self.matrix, self.columns, self.change, self.H, self.columns.count)
+        self.matrix.simd.dense_axpy(self.matrix.n_rows, 1, self.change, self.held)
+        self.is_held = not self._has_cancelled()
+        return self.is_held
 
     cdef bint _has_cancelled(self) noexcept nogil:
         cdef Py_ssize_t k, count = self.columns.count

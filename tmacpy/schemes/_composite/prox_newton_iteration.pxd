@@ -17,7 +17,8 @@ cdef class NewtonIteration(CompositeIteration):
     cdef double* gradient  # of f there
     cdef double* at_last_stall  # x_W + d
     cdef double tol
-    cdef double predicted, step_length  # Δ and t of the last line search
+    cdef double predicted  # Δ of the last line search
+    cdef bint backtracked  # whether it refused its first t
     cdef int epochs
     cdef int stalls  # on this model
 
@@ -28,6 +29,10 @@ cdef class NewtonIteration(CompositeIteration):
     cdef int open_subproblem(
         self, Indices working_set, const double* diagonal, Py_ssize_t stride
     ) except -1 nogil
+    # The t that the line search tries first, given Δ; by default 1.
+    cdef double first_length(self) except -1 nogil
+    # Entry k of x_W + t d.
+    cdef double point_at(self, Py_ssize_t k, double t) noexcept nogil
     cdef double _damping(self) noexcept nogil
     cdef double _forcing_term(self) noexcept nogil
     cdef double _error(self) noexcept nogil

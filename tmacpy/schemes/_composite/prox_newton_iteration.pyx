@@ -35,7 +35,7 @@ from libc.math cimport fabs, sqrt
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
-from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.operators.interface cimport Loss, Penalty, Piece
 from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
 from tmacpy.schemes.interface cimport Measures, Sweeps, part_way, step_for
 
@@ -205,14 +205,15 @@ cdef class NewtonIteration(CompositeIteration):
             Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).
         """
         cdef const double* end = self.inner.x
-        cdef double start = self._value(), predicted = 0, t = 1
+        cdef double start = self._value(), predicted = 0, t
         cdef double rounding = self._rounding_of(start)
         cdef Py_ssize_t k
         for k in range(self.inner.size):
             predicted += self.gradient[k] * (end[k] - self.center[k]) + (
                 self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
             )
-        self.predicted = predicted
+        self.predicted, self.backtracked = predicted, False
+        t = self.first_length()
         while t > 1e-12:
             self._move_to(t)
             if self._value() <= start + ARMIJO * t * min(predicted, 0.0) + rounding:
@@ -220,7 +221,22 @@ cdef class NewtonIteration(CompositeIteration):
             if self.objective.team.stopping():
                 break
             t /= 2 if t > 0.01 else 10
+            self.backtracked = True
         return self._move_to(0)
+
+    cdef double first_length(self) except -1 nogil:
+        return 1
+
+    cdef double point_at(self, Py_ssize_t k, double t) noexcept nogil:
+        """It is exact at t = 0 and 1. Beyond 1 it stops at the next kink of the penalty."""
+        cdef double start = self.center[k], end = self.inner.x[k]
+        cdef Piece piece
+        if t < 1:
+            return part_way(start, end, t) if t > 0 else start
+        if t == 1:
+            return end
+        piece = self.penalty.piece_at(k, end)
+        return max(piece.lower, min(start + t * (end - start), piece.upper))
 
     cdef double _value(self) noexcept nogil:
         """F, with the penalty c g."""
@@ -235,13 +251,9 @@ cdef class NewtonIteration(CompositeIteration):
         return TOLERATED_RISE * size + 8 * sqrt(self.inner.noise) * sqrt(size)
 
     cdef int _move_to(self, double t) except -1 nogil:
-        """x_W ← center + t d, exact at both ends, and then A x and F afresh."""
+        """x_W ← center + t d, and then A x and F afresh."""
         cdef Py_ssize_t k
-        cdef double value
         for k in range(self.inner.size):
-            value = self.inner.x[k] if t > 0 else self.center[k]
-            if 0 < t < 1:
-                value = part_way(self.center[k], value, t)
-            self.objective.x[index_at(self.penalty.coordinates, k)] = value
-        self.objective.current, self.step_length = False, t
+            self.objective.x[index_at(self.penalty.coordinates, k)] = self.point_at(k, t)
+        self.objective.current = False
         return self.objective.rebuild()

@@ -5,10 +5,11 @@ solves (Aᵀ diag(h) A + C) d = −∇F, until the residual has fallen by the fo
 reads the data in place: where that is stored by rows, in one pass over the rows with h_i > 0.
 
 The number of products depends on the spectrum, which no shape tells. So once they have cost as much
-as the Hessian as a matrix would, the rounds go on with that (`gram_newton_iteration`).
+as the Hessian as a matrix would, or their rate says that they will, the rounds go on with that
+(`gram_newton_iteration`).
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, log
 
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._conjugate_gradients cimport ConjugateGradients
@@ -19,7 +20,8 @@ from tmacpy.schemes._optimality.row_objective cimport RowObjective
 from tmacpy.schemes.interface cimport Sweeps
 
 cdef double RIDGE = 1e-13  # of the diagonal; it bounds steps along exactly dependent columns
-cdef Py_ssize_t MOST_PRODUCTS = 500  # in a round
+cdef double MOST_PRODUCTS = 500  # in a round
+cdef int STRIDE = 3  # steps over which their rate is measured
 
 
 cdef class NewtonSystem(ConjugateGradients):
@@ -31,6 +33,9 @@ cdef class NewtonSystem(ConjugateGradients):
     cdef double* inverses  # of the diagonal; 0 holds a coordinate where it is
     cdef double* gap_weights  # the gap is about Σ gap_weights_j r_j²; NULL where that is unknown
     cdef double target, gap_target
+    cdef double allowance  # of products; 0 once they are given up
+    cdef double earlier_gain, last_stride  # `gain` STRIDE steps ago, and its rise in those before
+    cdef int steps  # on this system
     cdef double* row_image
     cdef double* whole_image
 
@@ -50,11 +55,24 @@ cdef class NewtonSystem(ConjugateGradients):
         cdef Py_ssize_t j
         if energy <= self.target or self.objective.team.stopping():
             return True
+        if self.steps and self.steps % STRIDE == 0 and self._is_too_slow():
+            self.allowance = 0
+            return True
+        self.steps += 1
         if self.gap_weights == NULL or self.gain == 0:
             return False
         for j in range(self.size):
             gap += self.gap_weights[j] * self.residual[j] * self.residual[j]
         return gap <= self.gap_target * (self.objective.scale() - self.gain)
+
+    cdef bint _is_too_slow(self) noexcept nogil:
+        """Whether the gains, if they go on falling as lately, outlast the allowance."""
+        cdef double stride = self.gain - self.earlier_gain, before = self.last_stride
+        cdef double enough = 0.01 * max(self.gap_target, 1e-16) * self.objective.scale()
+        self.earlier_gain, self.last_stride = self.gain, stride
+        if self.steps == STRIDE or 10 * self.iterations < self.allowance or stride <= enough:
+            return False
+        return STRIDE * log(stride / enough) > self.allowance * log(before / stride)
 
     cdef double multiply(self) except? -1 nogil:
         cdef Indices every = indices_of(NULL, self.size)
@@ -99,12 +117,12 @@ cdef class TruncatedNewtonIteration(GramIteration):
     """`allowance` is the number of products that cost as much as the rounds on a matrix."""
 
     cdef NewtonSystem system
-    cdef double allowance
     cdef double* diagonal
 
     def __init__(self, loss, penalty, x, settings, samples, find_gram, double allowance):
         super().__init__(loss, penalty, x, settings, samples, find_gram)
-        self.system, self.allowance = NewtonSystem(self.rows), allowance
+        self.system = NewtonSystem(self.rows)
+        self.system.allowance = allowance
         self.system.h, self.diagonal = self.curvatures, self.storage.doubles(self.size)
 
     @property
@@ -115,7 +133,7 @@ cdef class TruncatedNewtonIteration(GramIteration):
         """The diagonal is estimated from the norms of the columns and the mean curvature."""
         cdef double share, energy = 0, forcing = self._forcing_term()
         cdef Py_ssize_t j, size = self.size
-        if self.system.iterations >= self.allowance or self.gram is not None:
+        if self.system.iterations >= self.system.allowance or self.gram is not None:
             return GramIteration._take_step(self, working_set, sweeps)
         share = self._find_curvatures() / (self.objective.loss.curvature * self.total_weight)
         for j in range(size):
@@ -128,8 +146,9 @@ cdef class TruncatedNewtonIteration(GramIteration):
             forcing = 1e-8
         self.system.target = max(forcing * forcing * energy, self.inner.noise)
         self.system.gap_target = self.tol / 2
+        self.system.steps, self.system.earlier_gain = 0, 0
         self.system.iterate(
-            <Py_ssize_t>min(<double>MOST_PRODUCTS, self.allowance - self.system.iterations + 1)
+            <Py_ssize_t>min(MOST_PRODUCTS, self.system.allowance - self.system.iterations + 1)
         )
         for j in range(size):
             self.inner.x[j] = self.center[j] + self.system.solution[j]

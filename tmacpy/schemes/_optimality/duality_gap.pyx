@@ -95,6 +95,8 @@ cdef class DualityGap(FenchelGap):
         return 0
 
     cdef double sum_row_gaps(self) except? -1 nogil:
+        if self.loss._is_standard and self.scale * self.shrink_positive * self.shrink_negative == 1:
+            return 0
         self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
         return self.objective.sum_of_parts()
 

@@ -19,7 +19,7 @@ cdef int overflows(const char* what) except -1 with gil:
 
 
 cdef class Objective:
-    def __cinit__(self, Loss loss not None, Penalty penalty not None, x, Team team not None, *_):
+    def __init__(self, Loss loss not None, Penalty penalty not None, x, Team team not None):
         self.loss, self.team, self.x_array = loss, team, x
         self.penalty = PenaltyView(penalty, loss.size - 1) if loss.intercept else penalty
         self.products = Products(team)
@@ -197,7 +197,7 @@ cdef class Objective:
             low, high = (now, high) if step > 0 else (low, now)
             self.x[last] = now + step if low < now + step < high else (low + high) / 2
             self.loss.move(&self.cache, last, self.x[last] - now)
-            if 0 < step * step * curvature <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
+            if 0 < fabs(step * slope) <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
                 break
         self.current = False
         return 0

@@ -10,6 +10,7 @@ cdef class RowObjective(Objective):
     """`samples` is the transpose of a sparse A, or None."""
 
     def __init__(self, Loss loss, Penalty penalty, x, Team team, Matrix samples):
+        super().__init__(loss, penalty, x, team)
         self.gradient = self.arena.doubles(loss.size)
         if samples is not None or loss.columns.row_stride:
             self.row_parts = team.parts_for(loss.matrix.nnz + 20.0 * loss.columns.n_rows)
@@ -20,7 +21,7 @@ cdef class RowObjective(Objective):
 
     cdef int evaluate(self) except -1 nogil:
         """With no column in the support the product is free, and the gradient can wait."""
-        self.has_sums = False
+        self.has_sums = self.has_gradient = False
         if self.rows is None or self.support_size <= self.loss.intercept:
             return Objective.evaluate(self)
         self._pass(True)
@@ -43,6 +44,8 @@ cdef class RowObjective(Objective):
 
     cdef const double* find_gradient(self) except NULL nogil:
         cdef Py_ssize_t j
+        if self.has_gradient:
+            return self.gradient
         if not self.loss.intercept:
             for j in range(self.loss.size):
                 self.gradient[j] = self.survey.live[j].gradient
@@ -54,7 +57,25 @@ cdef class RowObjective(Objective):
                 &self.loss.columns, indices_of(NULL, self.loss.size), self.cache.slope,
                 self.gradient,
             )
+        self.has_gradient = True
         return self.gradient
+
+    cdef int multiply(self, const double* d, const double* wanted, double* out) except -1 nogil:
+        if self.rows is None:
+            return self.products.multiply(
+                &self.loss.columns, indices_of(NULL, self.loss.size), d, out
+            )
+        self.wanted, self.image = wanted, out
+        self.rows.begin(d, d[self.loss.size - 1] if self.loss.intercept else 0, False)
+        self.team.run(<Task>self._multiply_rows, <void*>self, self.row_parts)
+        return 0
+
+    cdef void _multiply_rows(self, int part) noexcept nogil:
+        cdef Py_ssize_t n_rows = self.loss.columns.n_rows
+        self.rows.multiply(
+            cut(n_rows, part, self.row_parts), cut(n_rows, part + 1, self.row_parts), self.wanted,
+            self.image,
+        )
 
     cdef void _pass(self, bint multiplies) noexcept nogil:
         cdef bint intercept = self.loss.intercept

@@ -7,6 +7,9 @@ from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import ProxNewton, Scheme
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_COLUMN = 0.25, 0.8, 10
+_SMOOTH_PASSES = 150
+# For least squares, and for the other losses. Dense tall data has larger supports, and takes twice.
+_L1_PASSES = 40, 50
 
 
 def cost(task: Task) -> float:
@@ -15,7 +18,10 @@ def cost(task: Task) -> float:
         return math.inf
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
-    return (40 if model.l1 else 150) * one_pass
+    if not model.l1:
+        return _SMOOTH_PASSES * one_pass
+    is_dense_and_tall = not design.is_sparse and design.shape[0] >= design.shape[1]
+    return _L1_PASSES[model.loss != "square"] * (1 + is_dense_and_tall) * one_pass
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

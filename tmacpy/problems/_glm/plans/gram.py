@@ -11,14 +11,18 @@ from tmacpy.schemes._composite.gram_newton_iteration import factor_cost, pass_co
 
 _MOST_COLUMNS = 6000  # the matrix, its factor and two threads' sums then take 1.2 GB
 # Passes over the data, and whole matrices with their factors: for least squares, and for the rest.
-_PASSES, _MATRICES = (3, 10), (1, 3)
+_PASSES, _MATRICES = (3, 8), (1, 2.5)
 
 
 def cost(task: Task) -> float:
     if task.model.loss == "hinge" or task.design.shape[1] > _MOST_COLUMNS or steers_agents(task):
         return math.inf
     varies = task.model.loss != "square"
-    return _PASSES[varies] * one_pass(task) + _MATRICES[varies] * one_matrix(task)
+    (m, n), passes = task.design.shape, _PASSES[varies]
+    if task.model.l1 and m >= n and not task.design.is_sparse:  # a working set, which has to grow
+        n, passes = (n + 1) // 2, passes + 3
+    matrix = m * row_cost(n, task.design.nnz / m) + factor_cost(n)
+    return passes * one_pass(task) + _MATRICES[varies] * matrix
 
 
 def scheme(task: Task, b: Vector, allowance: float = 0) -> Scheme:
@@ -28,11 +32,6 @@ def scheme(task: Task, b: Vector, allowance: float = 0) -> Scheme:
 
 def one_pass(task: Task) -> float:
     return pass_cost(task.design.shape[0], task.design.nnz, task.design.is_sparse)
-
-
-def one_matrix(task: Task) -> float:
-    m, n = task.design.shape
-    return m * row_cost(n, task.design.nnz / m) + factor_cost(n)
 
 
 def steers_agents(task: Task) -> bool:

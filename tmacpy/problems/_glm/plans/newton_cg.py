@@ -7,13 +7,16 @@ from tmacpy.problems._glm.plans import gram
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 
-_PASSES = 25, 45  # for least squares, and for the other losses
+_PASSES = 15, 30  # on well-conditioned data: for least squares, and for the other losses
+_UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 
 
 def cost(task: Task) -> float:
     if task.model.loss == "hinge" or task.model.l1 or gram.steers_agents(task):
         return math.inf
-    return _PASSES[task.model.loss != "square"] * gram.one_pass(task)
+    m, n = task.design.shape
+    passes = _PASSES[task.model.loss != "square"] * (1 + min(n / m, 3))
+    return passes * (1 if task.model.l2 else _UNPENALIZED) * gram.one_pass(task)
 
 
 def scheme(task: Task, b: Vector) -> Scheme:
