@@ -4,7 +4,8 @@ import ctypes
 import os
 import signal
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -124,3 +125,26 @@ def test_distinct_labels_are_those_of_numpy(values, kind):
     labels = np.array(values, int).astype(kind)
     assert distinct(labels).dtype == labels.dtype
     assert distinct(labels).tolist() == np.unique(labels).tolist()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGUSR1])
+def test_a_signal_that_is_pending_at_the_end_leaves_the_default_handler(number):
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    unheard = partial(ctypes.CDLL(None)["raise"], int(number))  # no Python code runs after it
+    try:
+        with WatchedTeam(1) as team, suppress(KeyboardInterrupt):
+            team.lead(unheard, list, 1.0, True)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert team.interrupted == (number == signal.SIGINT)
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "2.0.0", reason="errstate is by thread")
+@pytest.mark.parametrize("time_limit", [None, 100])
+def test_a_python_function_has_the_default_errstate_on_either_thread(time_limit):
+    underflowing = tm.operators.VectorMap(lambda x: x / 2 + np.exp(x - 1e4))
+    with pytest.warns(tm.schemes.FullUpdateWarning):
+        scheme = tm.schemes.FixedPoint(underflowing)
+    with np.errstate(all="raise"):
+        assert tm.solve(scheme, x0=np.ones(3), time_limit=time_limit).status == "converged"

@@ -5,11 +5,13 @@ small one itself, unless it has a callback or a time limit to attend to.
 """
 
 import contextlib
+import contextvars
 import math
 import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 
 from tmacpy._native.machine import thread_limit
 from tmacpy._native.signals import defer_stop, sigint_handling, stop_requested
@@ -59,13 +61,19 @@ class Monitor:
         return self._hand_over(run)
 
     def _lead(self, run: Callable[[], Verdict], takes_sigint: bool) -> Verdict:
+        """As on a new thread, `run` has none of the caller's context, such as `np.errstate`."""
         self._check_limits()
         period = _SIGINT_SECONDS if takes_sigint else _POLL_SECONDS
-        with thread_limit(self._team.size):
-            verdict = self._team.lead(run, self._poll, period, takes_sigint)
+        poll = partial(contextvars.copy_context().run, self._poll)
+        limited = partial(contextvars.Context().run, self._limited, run)
+        verdict = self._team.lead(limited, poll, period, takes_sigint)
         if self._team.interrupted and verdict != Verdict.STOPPED:
             raise KeyboardInterrupt  # too late for this solve, but a loop of solves must hear it
         return verdict
+
+    def _limited(self, run: Callable[[], Verdict]) -> Verdict:
+        with thread_limit(self._team.size):
+            return run()
 
     def _hand_over(self, run: Callable[[], Verdict]) -> Verdict:
         """Calls `run` on another thread, and never leaves before it has returned."""
@@ -75,8 +83,7 @@ class Monitor:
             if outcome.set_running_or_notify_cancel():
                 try:
                     limit_this_thread()
-                    with thread_limit(self._team.size):
-                        outcome.set_result(run())
+                    outcome.set_result(self._limited(run))
                 except BaseException as error:
                     outcome.set_exception(error)
                 self._events.put(None)

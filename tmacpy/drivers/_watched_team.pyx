@@ -1,5 +1,6 @@
 """A team whose leader is the calling thread, which then has to look up from its work."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from posix.signal cimport sigaction, sigaction_t
 from posix.unistd cimport getpid
 from libc.signal cimport SIGINT
@@ -40,15 +41,20 @@ cdef class WatchedTeam(Team):
         self.poll, self.period, self.due = poll, period, clock_seconds() + period
         self.leader, self.process = pthread_self(), getpid()
         handler = self._on_sigint
-        if takes_sigint:
-            _handle_sigint_by(handler)
         self.leading = True
         try:
+            if takes_sigint:
+                _handle_sigint_by(handler)
             return run()
         finally:
-            self.leading, self.poll = False, None
-            if takes_sigint and _signal.getsignal(SIGINT) is handler:
-                _handle_sigint_by(_signal.default_int_handler)
+            try:
+                PyErr_CheckSignals()  # else a pending handler that raises would make `signal` fail
+            finally:
+                try:
+                    if takes_sigint and _signal.getsignal(SIGINT) is handler:
+                        _handle_sigint_by(_signal.default_int_handler)
+                finally:
+                    self.leading, self.poll = False, None
 
     def _on_sigint(self, number, frame):
         if not self.leading or getpid() != self.process:  # a forked child has no part in the solve
@@ -82,6 +88,8 @@ cdef int _handle_sigint_by(handler) except -1:
     """Changes only Python's handler. A C library may have put its own in front of Python's."""
     cdef sigaction_t action
     sigaction(SIGINT, NULL, &action)
-    _signal.signal(SIGINT, handler)
-    sigaction(SIGINT, &action, NULL)
+    try:
+        _signal.signal(SIGINT, handler)
+    finally:
+        sigaction(SIGINT, &action, NULL)
     return 0
