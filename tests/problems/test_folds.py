@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +16,7 @@ import tmacpy as tm
 from tmacpy._native import signals
 from tmacpy.drivers import _jobs
 from tmacpy.linalg._design import Design
-from tmacpy.problems._glm import folds, held_out
+from tmacpy.problems._glm import folds, following, held_out
 
 P = tm.problems
 RNG = np.random.default_rng(0)
@@ -65,13 +66,14 @@ def test_scores_are_those_of_each_fit_alone(layout, dtype, classes, density, cou
     assert_allclose(scores, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("layout, small", [(np.asarray, 10**5), (np.asarray, 0), (sp.csr_array, 0)])
+@pytest.mark.parametrize(
+    "layout, most", [(np.asarray, 10**5), (np.asarray, 60), (sp.csr_array, 60)]
+)
 @pytest.mark.parametrize("name", TARGETS)
-def test_errors_are_those_of_fits_to_the_other_rows(monkeypatch, name, layout, small):
+def test_errors_are_those_of_fits_to_the_other_rows(monkeypatch, name, layout, most):
     made, start = [], folds.Folds.__init__
     monkeypatch.setattr(folds.Folds, "__init__", lambda f, *a: made.append(f) or start(f, *a))
-    monkeypatch.setattr(folds, "_MOST_UNSCORED", 60)
-    monkeypatch.setattr(folds, "_SMALL", small)
+    monkeypatch.setattr(folds, "_MOST_UNSCORED", most)
     b, weights, options = TARGETS[name], np.arange(90.0) % 4, {"intercept": True, "tol": 1e-11}
     found = P.cross_validate(
         name, layout(A), b, LAMS, folds=3, threads=3, sample_weight=weights, **options
@@ -135,3 +137,34 @@ def test_ctrl_c_raises_but_a_command_gets_a_fit(monkeypatch):
         signal.signal(signal.SIGINT, before)
     assert found.result.status == "interrupted"
     assert np.isnan(found.errors[2:]).all()
+
+
+@pytest.mark.parametrize("name", ["lasso", "l1_logistic"])
+def test_rounding_does_not_choose_among_equal_fits(name):
+    lams = P.lam_max(name, A, TARGETS[name], intercept=True) * np.geomspace(1e4, 10, 12)
+    for seed in range(5):
+        assert (
+            P.cross_validate(name, A, TARGETS[name], lams, intercept=True, seed=seed).lam == lams[0]
+        )
+        held_at_zero = {"penalty_weight": np.full(A.shape[1], np.inf), "intercept": True}
+        assert P.cross_validate(name, A, TARGETS[name], 4, seed=seed, **held_at_zero).lam == 1
+
+
+@pytest.mark.parametrize("count", [3, 45])  # the Gram matrices of few held rows are not kept
+@pytest.mark.parametrize("weights", [None, np.arange(90.0) % 4])
+def test_the_whole_gram_matrix_is_made_first_and_by_all_threads(monkeypatch, count, weights):
+    options = {"folds": count, "sample_weight": weights, "intercept": True, "threads": 2}
+    search = partial(P.cross_validate, "lasso", A, TARGETS["lasso"], LAMS, tol=1e-11, **options)
+    expected, sizes, keep = search(), [], following._keep_whole_gram
+
+    def checked(design, weights, held, team):
+        keep(design, weights, held, team)
+        rows = np.column_stack([A, np.ones(90)])
+        exact = rows.T * (1 if weights is None else weights) @ rows
+        assert_allclose(design.kept(following.gram_key(weights), None), exact, atol=1e-11)
+        sizes.append(team.size)
+
+    monkeypatch.setattr(following, "_LEAST_SHARED", 0)
+    monkeypatch.setattr(following, "_keep_whole_gram", checked)
+    assert_allclose(search().errors, expected.errors, rtol=1e-4)
+    assert sizes == [2]

@@ -195,7 +195,9 @@ def test_a_fold_by_a_difference_of_gram_matrices_is_the_weighted_fit(outlier, we
     with bind(P.path, "lasso", A, b, {"intercept": True, "sample_weight": weights}) as problem:
         fold = problem.without_samples(np.arange(0, 120, 4))
         found = paths.trace(fold, lams)
-        walked = [result.objective for result in paths.walk(fold, lams)]
+        walked = [
+            result.objective for result in paths.walk(fold, lams, paths.stretches_of(fold, lams))
+        ]
     assert found.last.plan.name == "path-gram"
     assert found.objective.tolist() == walked
     best = P.path("lasso", A, b, lams, tol=1e-10, method="coordinates", **fold.options)
@@ -234,3 +236,8 @@ def test_a_time_limit_ends_a_path():
 def test_a_bar_counts_the_lams(capsys):
     assert P.path("lasso", *data(50, 5), 5, progress=True).last.plan.name == "path-gram"
     assert "path" in capsys.readouterr().err
+
+
+def test_a_lam_without_an_inverse_gets_a_solve_of_its_own():
+    found = P.path("l2_svm", *data(40, 6, labels=True), [1, 0.5, 1e-320])
+    assert found.status[:2] == ("converged", "converged")

@@ -1,4 +1,4 @@
-"""Copies of frozen dataclasses."""
+"""Quick shallow copies, also of frozen dataclasses."""
 
 from typing import Any, TypeVar
 

@@ -7,7 +7,7 @@ from typing import Any
 from tmacpy.drivers._history import History
 
 # Starting a bar takes longer than a small solve, so one that was not asked for waits this long.
-_DELAY_SECONDS = 0.04
+DELAY_SECONDS = 0.04
 
 
 def is_drawn(progress: bool | None) -> bool:
@@ -39,7 +39,7 @@ class GapBar:
 
     def show(self, history: History) -> None:
         if self._bar is None:
-            if history.seconds < _DELAY_SECONDS:
+            if history.seconds < DELAY_SECONDS:
                 return
             self._bar = start_bar(100)
         for check in history.latest(1):

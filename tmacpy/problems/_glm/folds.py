@@ -1,6 +1,6 @@
 """The folds of a cross-validation, and the held-out errors of their fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -15,10 +15,11 @@ from tmacpy.drivers import Progress, Result, Status
 from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.following import prepare
 from tmacpy.problems._glm.held_out import Fits, errors_of
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.problems._glm.path_plans import can_follow
-from tmacpy.problems._glm.paths import STOPS, trace, walk
+from tmacpy.problems._glm.paths import STOPS, certified_count, result_at, stretches_of, walk
 from tmacpy.schemes._optimality.score_test import Signal, score_test
 
 LEAST_GAIN = 1e-3  # in the held-out loss, relative
@@ -26,7 +27,7 @@ _ACCURATE_GAP, _USELESS_GAP = 1e-6, 0.01
 # A held-out loss under this leaves nothing to gain. For a regression, it is relative to b.
 _PERFECT_LOSS, _PERFECT_SQUARED_ERROR = 1e-3, 1e-12
 _NEAR = 30  # the ratio of lams up to which a lone fit starts from the fold's last
-_SMALL = 200_000  # entries of the matrix, and of the coefficients of a path
+_ROUNDING = 1e-12  # relative; errors that differ by less are equal
 _MOST_UNSCORED = 4_000_000  # coefficients and scores of the fits that share one matrix product
 
 
@@ -108,13 +109,21 @@ class Folds:
     def try_lams(self, lams: Vector) -> list[Trial]:
         """Walks along the lams in each fold."""
         count = len(self._held)
-        trials = [Trial(float(lam), *np.full((2, count), np.nan)) for lam in lams]
+        trials = list(map(Trial, lams.tolist(), *np.full((2, len(lams), count), np.nan)))
         if not trials:
             return trials
+        if not self._latest:
+            self._prepare(lams)
         job = partial(self._try_fold, trials)
         if run_jobs(job, range(count), self.problem.options, self._work()).interrupted:
             raise KeyboardInterrupt
         return trials
+
+    def _prepare(self, lams: Vector) -> None:
+        if self._work():
+            first = self.problem.without_samples(self._held[0])
+            if can_follow(first, lams):
+                prepare(first, lams, self._held)
 
     def _work(self) -> int:
         """For `run_jobs`. A user's function need not be safe on threads, and "arock" keeps its
@@ -128,38 +137,27 @@ class Folds:
         """Folds may run side by side, and each writes its own entries of the trials."""
         if self.stop:
             return
-        problem = self.problem.without_samples(self._held[fold]).with_options(**changes)
+        problem = self.problem.with_options(**changes).without_samples(self._held[fold])
         lams = np.array([trial.lam for trial in trials])
-        if can_follow(problem, lams):
-            if self._traces(problem, lams, trials, fold):
-                return
-        elif len(lams) == 1 and fold in self._latest:
+        stretches, held = stretches_of(problem, lams), self._held[fold]
+        size = len(lams) * len(stretches) * (problem.design.shape[1] + len(held))
+        keeps_fits = fold == 0 and self._may_stop
+        is_certified = certified_count(problem, stretches) == len(lams)
+        if is_certified and size <= _MOST_UNSCORED and not keeps_fits:
+            # A `Result` for each lam may cost more than its fit.
+            self._note(trials[-1], fold, result_at(problem, stretches, len(lams) - 1))
+            self._score(trials, Fits.of_stretches(stretches, problem.classes), fold)
+            return
+        if not stretches and len(lams) == 1 and fold in self._latest:
             lam, fit = self._latest[fold]
             if fit.status == Status.CONVERGED and lam / _NEAR < lams[0] < lam * _NEAR:
                 problem = problem.with_options(x0=fit)
-        self._walk(problem, lams, trials, fold)
+        self._walk(walk(problem, lams, stretches), trials, fold)
 
-    def _traces(
-        self, problem: ParametricProblem, lams: Vector, trials: list[Trial], fold: int
-    ) -> bool:
-        """On small data a `Result` costs more than its fit, and only a failure needs one."""
-        if self._may_stop or max(problem.design.nnz, len(lams) * problem.design.shape[1]) > _SMALL:
-            return False
-        path = trace(problem, lams)
-        if path.last.status == Status.INTERRUPTED and not stop_requested():
-            raise KeyboardInterrupt
-        if set(path.status) != {Status.CONVERGED}:
-            return False
-        self._note(trials[-1], fold, path.last)
-        self._score(trials, Fits.of_path(path), fold)
-        return True
-
-    def _walk(
-        self, problem: ParametricProblem, lams: Vector, trials: list[Trial], fold: int
-    ) -> None:
+    def _walk(self, fits: Iterator[Result], trials: list[Trial], fold: int) -> None:
         waiting: list[Trial] = []
         unscored: list[Result] = []
-        for trial, fit in zip(trials, walk(problem, lams), strict=False):
+        for trial, fit in zip(trials, fits, strict=False):
             is_asked = self._callback_stopped or stop_requested()
             if fit.status == Status.INTERRUPTED and not is_asked:
                 raise KeyboardInterrupt
@@ -207,14 +205,16 @@ class Folds:
         else:  # all folds, unless every trial diverged in one
             folds = solved[solved.sum(axis=1).argmax()]
         means = errors[:, folds].mean(axis=1)
+        least = np.fmin.reduce(means)
         if self.is_regression:
-            return int(np.nanargmin(means))
-        least = np.nanmin(means)
+            return int(np.argmax(means <= least * (1 + _ROUNDING)))
         standard_error = np.sqrt(least * max(1 - least, 0) / self._effective_samples)
         slack = standard_error if least > self._guessing_error - 2 * standard_error else 0
-        losses = np.array([trial.losses[folds].mean() for trial in trials]).clip(self._perfect)
+        losses = np.array([trial.losses for trial in trials])[:, folds].mean(axis=1)
+        losses = losses.clip(self._perfect)
         # Where the loss levels off, the first lam that gets there will do.
-        negligible = LEAST_GAIN * min(np.nanmin(losses), np.nanmax(losses) - np.nanmin(losses))
+        lowest, highest = np.fmin.reduce(losses), np.fmax.reduce(losses)
+        negligible = max(LEAST_GAIN * min(lowest, highest - lowest), _ROUNDING * lowest)
         losses[~(means <= least + slack + 1e-12)] = np.inf
         return int(np.argmax(losses <= losses.min() + negligible))
 

@@ -1,6 +1,7 @@
 """Runs a follower along a path, by the cheapest of `path_plans`."""
 
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -10,21 +11,21 @@ import scipy.sparse as sp
 
 from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads
+from tmacpy._native.signals import stop_requested
 from tmacpy._native.team import Team
 from tmacpy.drivers import Plan, Result, Status
-from tmacpy.drivers._bar import is_drawn, start_bar
+from tmacpy.drivers._bar import DELAY_SECONDS, is_drawn, start_bar
 from tmacpy.drivers._blas import single_threaded_blas
 from tmacpy.drivers._history import RECORD, History
 from tmacpy.drivers._monitor import Monitor
-from tmacpy.drivers._options import checked
+from tmacpy.drivers._options import SolveOptions, checked
 from tmacpy.drivers._parts import threads_for
 from tmacpy.drivers._result import Delays
 from tmacpy.drivers._stopping import Verdict
 from tmacpy.drivers._watched_team import WatchedTeam
 from tmacpy.linalg._cross import CrossProducts, gram_key, kept_gram
 from tmacpy.linalg._design import Design
-from tmacpy.linalg._offsets import without_offsets
-from tmacpy.linalg._row_span import row_span
+from tmacpy.linalg._row_span import RowSpan, row_span
 from tmacpy.problems._glm.parametric import ParametricProblem
 from tmacpy.problems._glm.path_plans import HONOURED, cheapest, direct_costs, path_costs
 from tmacpy.schemes._path.follower import PLANS, POINT, Follower
@@ -33,8 +34,10 @@ from tmacpy.schemes._path.sieve import Sieve, column_norms
 
 # A fold's Gram matrix is a difference only where each column keeps this part of its square.
 _LEAST_KEPT_SQUARE = 1e-4
-_DELAY_SECONDS = 0.04
+_LEAST_SHARED = 100_000  # entries; a smaller matrix gains nothing from threads
+_LEAST_INVERTED = 1e-300
 _PLANS = *PLANS, "path-span"
+_POINT_FIELDS, _RECORD_FIELDS = POINT.names or (), RECORD.names or ()
 
 
 @dataclass
@@ -43,20 +46,32 @@ class Stretch:
 
     points: Any
     """A `POINT` for each."""
-    x: sp.csr_array
+    values: Vector
+    columns: Any
+    starts: Any
+    """With the two above, the rows of x in CSR form, unsorted."""
+    width: int
     costs: dict[str, float]
     threads: int
     start: Vector | None
     """Where it got to at the next lam, if there is one."""
     stop: Status | None
 
+    def matrix(self) -> sp.csr_array:
+        return sp.csr_array(
+            (self.values, self.columns, self.starts), (len(self.points), self.width)
+        )
+
+    def fill(self, x: Vector) -> None:
+        """Puts the nonzeros into a dense array with a row for each lam."""
+        x[np.arange(len(x)).repeat(self.points["nonzeros"]), self.columns] = self.values
+
     def result(self, k: int, classes: Any) -> Result:
-        point, x = self.points[k], np.zeros(self.x.shape[1])
-        own = slice(self.x.indptr[k], self.x.indptr[k + 1])
-        x[self.x.indices[own]] = self.x.data[own]
-        fields = dict(zip(POINT.names or (), point.item(), strict=True))
+        x, own = np.zeros(self.width), slice(self.starts[k], self.starts[k + 1])
+        x[self.columns[own]] = self.values[own]
+        fields = dict(zip(_POINT_FIELDS, self.points.item(k), strict=True))
         name = _PLANS[fields.pop("plan")]
-        history = np.array([tuple(fields[key] for key in RECORD.names or ())], RECORD)
+        history = np.array([tuple([fields[key] for key in _RECORD_FIELDS])], RECORD)
         return Result(
             **fields, x=x, classes=classes, status=Status.CONVERGED,
             message="the duality gap is within the tolerance",
@@ -68,20 +83,17 @@ class Stretch:
 
 def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
     """Solves for the targets b, up to a stop or a lam that needs a solve of its own."""
-    options = checked({key: problem.options[key] for key in HONOURED if key in problem.options})  # type: ignore[arg-type]
-    design, shifts = problem.design, None
-    if problem.intercept:
-        design, shifts = without_offsets(design)
+    options = _options_of(problem)
+    design, shifts = problem.without_offsets()
     costs = path_costs(problem, len(grid))
     plan = cheapest(costs)
     lams = np.ascontiguousarray(grid, float)
     if problem.lam_weighs_loss:
-        lams = np.divide(1, lams, out=np.zeros(len(lams)), where=lams > 0)
-    threads = threads_for(options["threads"], 4 * design.nnz, default_threads)
+        lams = np.divide(1, lams, out=np.zeros(len(lams)), where=lams > _LEAST_INVERTED)
     found: list[Any] = [np.empty(0, POINT), np.empty(0), np.empty(0, np.intp)]
     followers: list[Follower] = []
 
-    def run() -> Verdict:
+    def run(team: Team) -> Verdict:
         guesses = None
         if len(lams) and plan == "path-span":
             guesses = _guesses_in_span(problem, design, b, lams, options["tol"], team)
@@ -93,32 +105,69 @@ def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
 
     progress = options["progress"]
     bars = closing(_LamBar(followers, len(lams), progress)) if is_drawn(progress) else nullcontext()
-    with single_threaded_blas(), WatchedTeam(threads) as team, bars as bar:
-        monitor = Monitor(team, History(), problem.deadline - time.perf_counter(), None, bar)  # type: ignore[arg-type]
-        verdict = monitor.watch(run, design.nnz)
+    with bars as bar:
+        stop, threads = _watch(run, problem, options, bar)
 
     points, values, columns = found
     starts = np.zeros(len(points) + 1, np.intp)
-    np.cumsum(points["nonzeros"], out=starts[1:])
-    x = sp.csr_array((values, columns, starts), (len(points), design.shape[1]))
-    if problem.l1_ratio and plan != "path-gram":  # else the working set is in order
-        x.sort_indices()
+    points["nonzeros"].cumsum(out=starts[1:])
+    start = followers[0].point() if followers and len(points) < len(grid) else None
+    stretch = Stretch(points, values, columns, starts, design.shape[1], costs, threads, start, stop)
     if plan == "path-span":
         points["plan"] = _PLANS.index(plan)
     if shifts is not None:
-        points["intercept"] -= x @ shifts
+        points["intercept"] -= stretch.matrix() @ shifts
     if problem.lam_weighs_loss:
         points["objective"] *= grid[: len(points)]
-    start = followers[0].point() if followers and len(points) < len(grid) else None
-    stop = monitor.reason if verdict == Verdict.STOPPED else None
-    return Stretch(points, x, costs, threads, start, stop)
+    return stretch
+
+
+def prepare(problem: ParametricProblem, grid: Vector, folds: Sequence[Any] = ()) -> None:
+    """Makes the matrix that classes or folds will share, before they divide the threads.
+
+    `problem` may be one of the folds, and `folds` then has the held rows of each.
+    """
+    if problem.design.nnz <= _LEAST_SHARED:
+        return
+    design, plan = problem.without_offsets()[0], cheapest(path_costs(problem, len(grid)))
+
+    def run(team: Team) -> Verdict:
+        if plan == "path-span":
+            _span_of(design, team)
+        elif problem.held_out is not None:
+            _keep_whole_gram(design, problem.held_out[0], folds, team)
+        return Verdict.STOPPED if team.stopped else Verdict.CONVERGED
+
+    if plan in ("path-gram", "path-span"):
+        stop, _ = _watch(run, problem, _options_of(problem), None)
+        if stop == Status.INTERRUPTED and not stop_requested():
+            raise KeyboardInterrupt  # the fits hear of the other stops themselves
+
+
+def _options_of(problem: ParametricProblem) -> SolveOptions:
+    return checked({key: problem.options[key] for key in HONOURED if key in problem.options})  # type: ignore[arg-type]
+
+
+def _watch(
+    run: Callable[[Team], Verdict], problem: ParametricProblem, options: SolveOptions, bar: Any
+) -> tuple[Status | None, int]:
+    """Calls `run` under the problem's limits. Returns what stopped it, and its team's size."""
+    threads = threads_for(options["threads"], 4 * problem.design.nnz, default_threads)
+    with single_threaded_blas(), WatchedTeam(threads) as team:
+        monitor = Monitor(team, History(), problem.deadline - time.perf_counter(), None, bar)
+        verdict = monitor.watch(lambda: run(team), problem.design.nnz)
+    return monitor.reason if verdict == Verdict.STOPPED else None, threads
+
+
+def _span_of(design: Design, team: Team) -> RowSpan | None:
+    return design.kept("row span", lambda: row_span(design, team))
 
 
 def _guesses_in_span(
     problem: ParametricProblem, design: Design, b: Vector, lams: Vector, tol: float, team: Team
 ) -> Vector:
     """A row of x and the intercept for each lam, as far as the reduced problem is solved."""
-    n, span = design.shape[1], design.kept("row span", lambda: row_span(design, team))
+    n, span = design.shape[1], _span_of(design, team)
     follower = None
     if span is not None:
         costs = direct_costs(problem, len(lams), span.design.shape[1], span.design.nnz)
@@ -178,15 +227,35 @@ def _gram_of(
     return None if own is None or team.stopped else (own, np.sqrt(own.diagonal()))
 
 
-def _held_gram(design: Design, weights: Vector | None, held: Any, team: Team) -> Vector:
-    """A search comes back to each fold, so this is kept where it is smaller than the rows."""
+def _keep_whole_gram(
+    design: Design, weights: Vector | None, folds: Sequence[Any], team: Team
+) -> None:
+    """Where the folds keep those of their held rows, it is their sum: each row is read once."""
+    if not all(_keeps_gram(design, held) for held in folds):
+        kept_gram(design, team, weights)
+        return
+    whole = np.zeros((design.shape[1] + 1,) * 2)
+    for held in folds:
+        whole += _held_gram(design, weights, held, team)
+        if team.stopped:
+            return
+    whole.flags.writeable = False
+    design.kept(gram_key(weights), lambda: whole)
+
+
+def _keeps_gram(design: Design, held: Any) -> bool:
+    """A search comes back to each fold, so its matrix is kept where it is smaller than the rows."""
     m, n = design.shape
-    only_held = np.zeros(m)
+    return n * n * m <= 2 * len(held) * design.nnz
+
+
+def _held_gram(design: Design, weights: Vector | None, held: Any, team: Team) -> Vector:
+    only_held = np.zeros(design.shape[0])
     only_held[held] = 1 if weights is None else weights[held]
     grams: dict[Any, Vector] = design.kept("held grams", dict)  # folds do not wait for each other
     if (gram := grams.get(key := gram_key(only_held))) is None:
         gram = CrossProducts(team).with_ones(design, only_held)
-        if not team.stopped and n * n * m <= 2 * len(held) * design.nnz:
+        if not team.stopped and _keeps_gram(design, held):
             grams[key] = gram
     return gram
 
@@ -199,7 +268,7 @@ class _LamBar:
         self._bar = start_bar(count, "path") if at_once else None
 
     def show(self, history: History) -> None:
-        if self._bar is None and history.seconds >= _DELAY_SECONDS:
+        if self._bar is None and history.seconds >= DELAY_SECONDS:
             self._bar = start_bar(self._count, "path")
         if self._bar is not None and self._followers:
             self._bar.update(self._followers[0].solved - self._bar.n)

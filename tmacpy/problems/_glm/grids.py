@@ -12,9 +12,8 @@ from tmacpy._native.machine import default_threads
 from tmacpy._native.team import Team
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
-from tmacpy.drivers._options import OPTIONS, checked
+from tmacpy.drivers._options import checked
 from tmacpy.drivers._parts import threads_for
-from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm import row_losses
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.problems._glm.path_plans import has_plain_options
@@ -61,15 +60,13 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     weights = None if problem.options.get("penalty_weight") is None else problem.penalty_weight
     is_plain = has_plain_options(problem) and (weights is None or weights.all())
     slopes = (_null_slopes if is_plain and problem.has_all_classes else _fitted_slopes)(problem)
-    design, largest = problem.design, 0.0
-    if problem.intercept:
-        design = without_offsets(design)[0]
+    design, largest = problem.without_offsets()[0], 0.0
     with Team(threads_for(None, design.nnz, default_threads)) as team:
         for each in slopes:
             gradient = np.abs(design.features()._multiply(each, team, transposed=True))
             if weights is not None:
                 gradient = gradient[weights > 0] / weights[weights > 0]
-            largest = np.max(gradient, initial=largest)
+            largest = gradient.max(initial=largest)
     if not largest < math.inf:
         raise ValueError("the gradient at x = 0 overflows double precision; rescale the data")
     return float(largest / problem.l1_ratio)
@@ -77,11 +74,11 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
 
 def _null_slopes(problem: ParametricProblem) -> Iterator[Vector]:
     """At x = 0 each loss has slopes in proportion to the mean of b less b, or to −b alone."""
-    checked({key: value for key, value in problem.options.items() if key in OPTIONS})  # type: ignore[arg-type]
+    checked(problem.options | {"progress": False})  # type: ignore[arg-type]  # as a fit would
     weights = problem.sample_weight
     shares = weights / weights.sum()
-    for b in problem.targets:
-        residual = -b
+    for k in range(problem.fit_count):
+        residual = -problem.target(k)
         for _ in range(2 * problem.intercept):  # the second takes out the rounding of the first
             residual -= (shares * residual).sum()
         yield weights * residual / (2 if problem.loss == "logistic" else 1)

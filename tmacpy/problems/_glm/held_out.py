@@ -9,9 +9,9 @@ from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.linalg._design import Design
 from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.following import Stretch
 from tmacpy.problems._glm.one_vs_rest import predictions
 from tmacpy.problems._glm.parametric import ParametricProblem
-from tmacpy.problems._glm.paths import Path
 
 _BAND = 2**17  # entries of a dense matrix that are gathered at a time, to stay in the cache
 
@@ -29,9 +29,12 @@ class Fits(NamedTuple):
         return cls(np.array(x), np.array(intercept), results[0].classes)
 
     @classmethod
-    def of_path(cls, path: Path) -> Self:
-        x = path.x.toarray().reshape(len(path.lams), *path.last.x.shape)
-        return cls(x.swapaxes(1, -1), path.intercept, path.last.classes)
+    def of_stretches(cls, stretches: Sequence[Stretch], classes: Any) -> Self:
+        x = np.zeros((len(stretches[0].points), len(stretches), stretches[0].width))
+        for k, stretch in enumerate(stretches):
+            stretch.fill(x[:, k])
+        intercept = np.array([stretch.points["intercept"] for stretch in stretches]).T
+        return cls(x if len(stretches) > 1 else x[:, 0], intercept, classes)
 
 
 def errors_of(

@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
-from copy import copy
 from functools import cache, cached_property, partial
 from typing import Any, Self
 
@@ -14,9 +13,11 @@ import scipy.sparse as sp
 
 from tmacpy import _checks, problems
 from tmacpy._checks import Vector
+from tmacpy._native.records import replaced
 from tmacpy.drivers import Result
 from tmacpy.linalg import Matrix
-from tmacpy.linalg._design import design_of
+from tmacpy.linalg._design import Design, design_of
+from tmacpy.linalg._offsets import without_offsets
 from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
@@ -101,13 +102,20 @@ class ParametricProblem:
             return None
         return _classes_of(self.labels, Samples(self.design, self.b, False, None, True))
 
-    @cached_property
-    def targets(self) -> list[Vector]:
-        """The b of each fit: ±1 for a class against the rest."""
+    @property
+    def fit_count(self) -> int:
+        """For each lam: one for each of over two classes, and otherwise one."""
+        return 1 if self.classes is None or len(self.classes) <= 2 else len(self.classes)
+
+    def target(self, k: int) -> Vector:
+        """The b of fit k: ±1 for a class against the rest. Of two, the greater is +1."""
         if self.classes is None:
-            return [self.labels]
-        positive = self.classes[1:] if len(self.classes) <= 2 else self.classes
-        return [np.where(self.labels == label, 1.0, -1.0) for label in positive]
+            return self.labels
+        return np.where(self.labels == self.classes[k - self.fit_count], 1.0, -1.0)
+
+    def without_offsets(self) -> tuple[Design, Vector | None]:
+        """The matrix that is fitted, and what its columns have lost to the intercept."""
+        return without_offsets(self.design) if self.intercept else (self.design, None)
 
     @property
     def has_all_classes(self) -> bool:
@@ -139,7 +147,7 @@ class ParametricProblem:
         return self.function(self.design, self.b, lam, **options)
 
     def with_options(self, **options: Any) -> Self:
-        changed = copy(self)
+        changed = replaced(self)
         changed.options = self.options | options
         if "sample_weight" in options:
             changed.held_out = None
@@ -147,19 +155,20 @@ class ParametricProblem:
 
     def without_limits(self) -> Self:
         """For solves that only prepare those that the user asked for."""
-        changed = copy(self)
+        changed = replaced(self)
         changed.options = {key: self.options[key] for key in self.options if key not in LIMITS}
         changed.deadline = math.inf
         return changed
 
     def without_samples(self, held: Any) -> Self:
         """The other samples are weighted up to the whole, so that lam keeps its meaning."""
-        kept = self.sample_weight
-        total = kept.sum()
+        weights = self.sample_weight
+        kept = weights.copy()
         kept[held] = 0
-        fold = self.with_options(sample_weight=kept * total / kept.sum())
+        total, left = weights.sum(), kept.sum()
+        fold = self.with_options(sample_weight=kept / left * total)
         is_weighted = self.options.get("sample_weight") is not None
-        fold.held_out = self.sample_weight if is_weighted else None, held, total / kept.sum()
+        fold.held_out = weights if is_weighted else None, held, total / left
         return fold
 
 

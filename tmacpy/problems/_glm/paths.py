@@ -15,7 +15,7 @@ from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
 from tmacpy.drivers._jobs import run_jobs
-from tmacpy.problems._glm.following import Stretch, follow
+from tmacpy.problems._glm.following import Stretch, follow, prepare
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
 from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
 from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
@@ -166,11 +166,11 @@ def path(
 
 def trace(problem: ParametricProblem, grid: Vector) -> Path:
     """The path up to a lam that is interrupted or runs out of time."""
-    stretches = _stretches(problem, grid)
-    if _certified(problem, stretches) == len(grid):
-        return _joined(stretches, grid, _result(problem, stretches, len(grid) - 1))
+    stretches = stretches_of(problem, grid)
+    if certified_count(problem, stretches) == len(grid):
+        return _joined(stretches, grid, result_at(problem, stretches, len(grid) - 1))
     rows = []
-    for result in _results(problem, grid, stretches):
+    for result in walk(problem, grid, stretches):
         used = np.flatnonzero((flat := result.x.ravel()) != 0)
         rows.append((flat[used], used, result.status, *(getattr(result, key) for key in _FIELDS)))
     values, indices, statuses, *columns = zip(*rows, strict=True)
@@ -186,28 +186,24 @@ def trace(problem: ParametricProblem, grid: Vector) -> Path:
     )
 
 
-def walk(problem: ParametricProblem, grid: Vector) -> Iterator[Result]:
-    """The solution at each lam, up to one that is interrupted or runs out of time."""
-    return _results(problem, grid, _stretches(problem, grid))
-
-
-def _stretches(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
+def stretches_of(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
     """What a follower finds for each class; nothing where the options rule it out."""
     if not can_follow(problem, grid):
         return []
-    targets = problem.targets
+    if problem.fit_count == 1:
+        return [follow(problem, problem.target(0), grid)]
+    if problem.held_out is None:
+        prepare(problem, grid)
     stopped: list[Stretch] = []
 
-    def job(b: Vector, changes: Any) -> Stretch:
+    def job(k: int, changes: Any) -> Stretch:
         own = problem.with_options(**changes) if changes else problem
-        stretch = follow(own, b, grid[:0] if stopped else grid)
+        stretch = follow(own, problem.target(k), grid[:0] if stopped else grid)
         if stretch.stop:
             stopped.append(stretch)
         return stretch
 
-    if len(targets) == 1:
-        return [follow(problem, targets[0], grid)]
-    done = run_jobs(job, targets, problem.options, problem.design.nnz)
+    done = run_jobs(job, range(problem.fit_count), problem.options, problem.design.nnz)
     if done.interrupted and not stopped:
         raise KeyboardInterrupt  # too late for this path, but the caller must hear it
     return done.results
@@ -218,7 +214,7 @@ def _solved(stretches: list[Stretch]) -> int:
     return min((len(stretch.points) for stretch in stretches), default=0)
 
 
-def _certified(problem: ParametricProblem, stretches: list[Stretch]) -> int:
+def certified_count(problem: ParametricProblem, stretches: list[Stretch]) -> int:
     """A follower's gap proves nothing of unpenalized columns. There its points are only starts."""
     has_weights = problem.options.get("penalty_weight") is not None
     if stretches and has_weights and not problem.penalty_weight.all():
@@ -226,15 +222,16 @@ def _certified(problem: ParametricProblem, stretches: list[Stretch]) -> int:
     return _solved(stretches)
 
 
-def _results(
-    problem: ParametricProblem, grid: Vector, stretches: list[Stretch]
-) -> Iterator[Result]:
-    """The lams that the stretches leave each get a solve, from the nearest point that is known."""
-    solved, certified = _solved(stretches), _certified(problem, stretches)
+def walk(problem: ParametricProblem, grid: Vector, stretches: list[Stretch]) -> Iterator[Result]:
+    """The solution at each lam, up to one that is interrupted or runs out of time.
+
+    The lams that the stretches leave each get a solve, from the nearest point that is known.
+    """
+    solved, certified = _solved(stretches), certified_count(problem, stretches)
     is_interrupted = any(stretch.stop == Status.INTERRUPTED for stretch in stretches)
     result = None
     for k, lam in enumerate(grid):
-        start: Any = _result(problem, stretches, k) if k < solved else result
+        start: Any = result_at(problem, stretches, k) if k < solved else result
         if k == solved and len(stretches) == 1 and stretches[0].stop and solved:
             start = stretches[0].start
         if k < certified:
@@ -250,7 +247,7 @@ def _results(
             return
 
 
-def _result(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
+def result_at(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
     if len(stretches) == 1:
         return stretches[0].result(k, problem.classes)
     results = [stretch.result(k, None) for stretch in stretches]
@@ -259,25 +256,24 @@ def _result(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Res
 
 def _joined(stretches: list[Stretch], grid: Vector, last: Result) -> Path:
     """As `OneVsRest` joins the classes, for all lams at once."""
-    points = np.column_stack([stretch.points for stretch in stretches])
-    x, intercept, objective = stretches[0].x, points["intercept"], points["objective"].sum(axis=1)
-    gap = points["gap"][:, 0].copy()
-    if (count := len(stretches)) > 1:
-        n, x = x.shape[1], sp.hstack([stretch.x for stretch in stretches], format="csr")
-        columns = x.indices.astype(np.intp)
+    if (count := len(stretches)) == 1:
+        x, points = stretches[0].matrix(), stretches[0].points
+        totals = {key: points[key].copy() for key in _FIELDS}
+    else:
+        x = sp.hstack([stretch.matrix() for stretch in stretches], format="csr")
+        n, columns = stretches[0].width, x.indices.astype(np.intp)
         x = sp.csr_array((x.data, columns % n * count + columns // n, x.indptr), x.shape)
-        x.sort_indices()
-        gap = (points["gap"] * points["objective"]).sum(axis=1) / np.where(objective, objective, 1)
-    return Path(
-        lams=grid,
-        x=x,
-        intercept=(intercept if count > 1 else intercept[:, 0]).copy(),
-        objective=objective,
-        gap=gap,
-        nonzeros=points["nonzeros"].sum(axis=1),
-        status=(Status.CONVERGED,) * len(grid),
-        last=last,
-    )
+        points = np.column_stack([stretch.points for stretch in stretches])
+        objective = points["objective"].sum(axis=1)
+        excess = (points["gap"] * points["objective"]).sum(axis=1)
+        totals = {
+            "intercept": points["intercept"].copy(),
+            "objective": objective,
+            "gap": excess / np.where(objective, objective, 1),
+            "nonzeros": points["nonzeros"].sum(axis=1),
+        }
+    x.sort_indices()
+    return Path(lams=grid, x=x, status=(Status.CONVERGED,) * len(grid), last=last, **totals)
 
 
 def _is_given(value: Any) -> bool:
