@@ -128,3 +128,27 @@ def test_starts_limits_and_options():
         solved(A, kernel="cyclic", method="cg")
     with pytest.raises(ValueError, match="'cg' does not apply"):
         solved(grid(5, 0.3), method="cg")
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array, np.array, np.asfortranarray])
+def test_rounding_does_not_pass_for_a_solution(layout):
+    """The second row is the sum of the others. LU factors lead to entries near 1e15."""
+    A, b = layout(np.array([[8.0, 4, 9], [13, 7, 15], [5, 3, 6]])), [0, 8, 4]
+    assert jacobi(A, b).stalled
+    for k in range(40):
+        x0 = np.array([3.0, 3, -4]) * (2**51 // 3 + k) + [0, 2, -1]
+        assert jacobi(A, b, x0=x0, max_epochs=0).residual > 0.2
+
+
+def test_a_huge_solution_is_accepted_if_it_is_exact():
+    result = jacobi([[1, 1e20], [0, 1]], [0, 1])
+    assert result.status == "converged" and result.x.tolist() == [-1e20, 1]
+
+
+@pytest.mark.parametrize("method", ["cg", "bicgstab", "direct"])
+def test_a_system_with_no_solution_stalls_soon_near_least_squares(method):
+    A, b = grid(12), np.random.default_rng(0).standard_normal(144) + 0.1
+    A = sp.csr_array(A - sp.diags_array(A.sum(axis=1)))
+    result = jacobi(A, b, method=method)
+    assert result.stalled and result.epochs < 3000 and np.abs(result.x).max() < 1e3
+    assert result.objective < 1.1 * 12 * abs(b.mean())

@@ -28,7 +28,8 @@ class LinearEquations(FixedPoint):
         self._sums_objective = False
         self.endings = {
             "diverged": "the Jacobi iteration diverged, so x is the starting point; it needs a "
-            "diagonally dominant or positive definite A (try least squares)"
+            "diagonally dominant or positive definite A (try the method 'bicgstab', or least "
+            "squares)"
         }
 
     def variable(self, x0: ArrayLike | None, seed: int) -> Vector:

@@ -11,7 +11,8 @@ from tmacpy.linalg import Matrix
 from tmacpy.schemes._candidate import Candidate
 from tmacpy.schemes.interface import Certificate
 
-_TINY = math.ulp(0)
+_TINY, _EPSILON = math.ulp(0), math.ulp(1)
+_HARMLESS_ROUNDING = 1e-9
 
 
 class LinearResidual(Certificate):
@@ -28,19 +29,28 @@ class LinearResidual(Certificate):
         self._first = self._lengths(b)
 
     def check(self, point: Candidate) -> None:
-        _, point.objective, point.residual = self.evaluate(point.x)
+        _, point.objective, point.residual, _ = self.evaluate(point.x)
 
-    def evaluate(self, x: Vector) -> tuple[Vector, float, float]:
-        """b − A x, its length, and the relative residual."""
+    def evaluate(self, x: Vector) -> tuple[Vector, float, float, float]:
+        """b − A x, its length, the relative residual, and the part of that which rounding may hide.
+
+        A singular A leads to a huge x, whose rounded product can equal b by chance. So a residual
+        far below a large rounding error is computed again, in extended precision.
+        """
         if x[0] == 0 and not x.any():
-            return self._b, self._first[0], float(self._first[0] > 0)
+            return self._b, self._first[0], float(self._first[0] > 0), 0.0
+        rounding = _EPSILON * _length(x) / (self._first[1] or _TINY)
         error = self._matrix._multiply(x, self._team, transposed=self._by_rows)
-        plain, scaled = self._lengths(np.subtract(self._b, error, out=error))
-        return (
-            error,
-            plain,
-            max(plain / (self._first[0] or _TINY), scaled / (self._first[1] or _TINY)),
-        )
+        length, residual = self._sizes(np.subtract(self._b, error, out=error))
+        if rounding > _HARMLESS_ROUNDING and rounding > 100 * residual:
+            array = self._matrix._array().astype(np.longdouble)
+            error[:] = self._b - (array.T if self._by_rows else array) @ x
+            length, residual = self._sizes(error)
+        return error, length, residual, rounding
+
+    def _sizes(self, error: Vector) -> tuple[float, float]:
+        plain, scaled = self._lengths(error)
+        return plain, max(plain / (self._first[0] or _TINY), scaled / (self._first[1] or _TINY))
 
     def _lengths(self, r: Vector) -> tuple[float, float]:
         with np.errstate(over="ignore"):
