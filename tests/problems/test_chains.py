@@ -117,3 +117,33 @@ def test_deblurring_takes_few_newton_steps(nonnegative, factorizes, monkeypatch)
     assert result.status == "converged" and result.epochs < 80
     assert result.objective == pytest.approx(best, rel=2e-6)
     assert not nonnegative or result.x.min() == 0
+
+
+@pytest.mark.parametrize("place", [0, 20, 59])
+@pytest.mark.parametrize("outlier", [1e12, -1e17, 1e100])
+def test_an_outlier_costs_the_other_entries_no_digits(place, outlier):
+    v, prox = np.random.default_rng(0).normal(size=60), op.TotalVariation(0.5).prox()
+    v[place] = 10 * np.sign(outlier)
+    expected = np.delete(prox(v), place)
+    v[place] = outlier
+    assert_allclose(np.delete(prox(v), place), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("lam", [0, 0.3])
+def test_an_infinite_weight_holds_its_entries_equal(lam):
+    v, x = np.random.default_rng(0).normal(size=9), cp.Variable(9)
+    tied = np.arange(8) % 3 < 2
+    g = op.TotalVariation(lam, np.where(tied, np.inf, 1))
+    best = minimum(cp.sum_squares(x - v) / 2 + lam * cp.tv(x), cp.diff(x)[tied] == 0)
+    point = g.prox()(v)
+    assert np.sum((point - v) ** 2) / 2 + g.value(point) == pytest.approx(best, rel=1e-6)
+    assert g.value(v) == np.inf
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_a_regression_does_not_depend_on_the_unit_of_the_matrix(unit):
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(20, 50)), rng.normal(size=20)
+    result = P.fused_lasso(b, lam=unit, A=unit * A, max_epochs=200)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(P.fused_lasso(b, A=A).objective, rel=1e-6)

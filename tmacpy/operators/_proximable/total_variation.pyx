@@ -8,17 +8,23 @@ from k to k + 1,
 Each derivative is piecewise linear, and is held as a double-ended queue of its knots. A clip
 removes knots from both ends and adds two, at low_k and high_k, so the time is linear. The last
 entry is the root of its derivative, and before it x_k = clip(x_{k+1}, low_k, high_k).
+
+An entry moves by at most its two radii. So a far larger jump of v stays a jump of x, and its link
+pulls both ends by its whole radius. The chain is cut there, and each piece is solved relative to
+its first entry, so that an outlier costs the other pieces no digits.
 """
 
-from libc.math cimport NAN, copysign, fabs, isfinite
+from libc.math cimport INFINITY, NAN, copysign, fabs
 from libc.stdlib cimport free, malloc
 
-from tmacpy._native.memory cimport address, copy, fill
+from tmacpy._native.memory cimport address, fill
 from tmacpy.operators.interface cimport Proximable, Steps, step_at, weight_of
 
 import numpy as np
 
 from tmacpy import _checks
+
+cdef double SURE_JUMP = 100  # times the radii around it; 2 would do, but small cuts gain nothing
 
 
 cdef struct Knot:
@@ -26,30 +32,60 @@ cdef struct Knot:
     double rise  # of the slope, from left to right
 
 
+cdef inline double radius_at(
+    Py_ssize_t k, Py_ssize_t n, double lam, const double* weights
+) noexcept nogil:
+    """lam w_k, where an infinite weight holds even at lam = 0. There is no link n − 1."""
+    cdef double weight = weight_of(weights, k) if k < n - 1 else 0
+    return lam * weight if 0 < weight < INFINITY else weight
+
+
 cdef bint denoise(
     const double* v, Py_ssize_t n, double lam, const double* weights, double* x
 ) noexcept nogil:
     """x may be v. Returns False if there is no memory."""
-    cdef Py_ssize_t k, left = n, right = n - 1
-    cdef double least = v[0], most = v[0], total = 0
+    cdef Py_ssize_t k, begin = 0
+    cdef double jump, before, radius = 0, after = radius_at(0, n, lam, weights)
+    cdef bint is_finite = True
     for k in range(n):
-        least, most, total = min(least, v[k]), max(most, v[k]), total + 0 * v[k]
-    if not isfinite(total):
+        x[k] = v[k]
+        is_finite &= fabs(v[k]) < INFINITY
+    if not is_finite:
         fill(x, n, NAN)
-        return True
-    if lam == 0 or least == most:
-        copy(x, v, n)
         return True
     cdef Knot* knots = <Knot*>malloc(2 * n * sizeof(Knot) + n * sizeof(double))
     if knots == NULL:
         return False
-    cdef double* highs = <double*>(knots + 2 * n)
-    cdef double center = v[0], radius = 0, before, entry, place, value, slope, following
     for k in range(n):
-        entry, before, radius = v[k] - center, radius, 0
+        before, radius, after = radius, after, radius_at(k + 1, n, lam, weights)
+        if radius > 0:
+            jump = x[k + 1] - x[k]
+            if fabs(jump) <= SURE_JUMP * (before + radius + after):
+                continue
+            x[k] += copysign(radius, jump)
+            x[k + 1] -= copysign(radius, jump)
+        denoise_piece(x + begin, k + 1 - begin, lam, weights + begin if weights else NULL, knots)
+        begin = k + 1
+    free(knots)
+    return True
+
+
+cdef void denoise_piece(
+    double* x, Py_ssize_t n, double lam, const double* weights, Knot* knots
+) noexcept nogil:
+    """In place, for positive radii. `knots` has room for 2 n of them, and then n doubles."""
+    cdef Py_ssize_t k, left = n, right = n - 1
+    cdef double least = x[0], most = x[0]
+    for k in range(n):
+        least, most = min(least, x[k]), max(most, x[k])
+    if least == most:
+        return
+    cdef double* highs = <double*>(knots + 2 * n)
+    cdef double center = x[0], radius = 0, before, entry, place, value, slope, following
+    for k in range(n):
+        entry, before = x[k] - center, radius
         # A multiplier exceeds the one before by at most the range. Larger radii only cost digits.
-        if k < n - 1 and weight_of(weights, k) > 0:
-            radius = min(lam * weight_of(weights, k), before + 2 * (most - least))
+        radius = min(radius_at(k, n, lam, weights), before + 2 * (most - least))
 
         place, value, slope = entry, -before, 1
         while left <= right:
@@ -59,9 +95,8 @@ cdef bint denoise(
             place, value, slope = knots[left].place, following, slope + knots[left].rise
             left += 1
         x[k] = highs[k] = place - (radius + value) / slope
-        if radius == 0:  # the chain ends here
-            left, right = n, n - 1
-            continue
+        if k == n - 1:
+            break
         left -= 1
         knots[left] = Knot(x[k], slope)
 
@@ -79,8 +114,6 @@ cdef bint denoise(
     for k in range(n - 1, -1, -1):
         value = min(max(value, x[k]), highs[k])
         x[k] = value + center
-    free(knots)
-    return True
 
 
 cdef class TotalVariation(Proximable):
@@ -94,7 +127,8 @@ cdef class TotalVariation(Proximable):
     lam : float, default 1.0
         The strength of the penalty, at least 0.
     weights : array_like, shape (n - 1,), optional
-        The weights w_k, at least 0. By default they are 1. A weight of 0 cuts the signal in two.
+        The weights w_k, by default 1. A weight of 0 cuts the signal in two, and infinity holds its
+        two entries equal.
 
     References
     ----------
@@ -119,8 +153,7 @@ cdef class TotalVariation(Proximable):
     def __init__(self, lam=1.0, weights=None):
         self.lam = _checks.number("lam", lam)
         if weights is not None:
-            self.weight_array = _checks.vector("weights", weights)
-            _checks.entries("weights", self.weight_array, self.weight_array >= 0, "at least 0")
+            self.weight_array = _checks.weights("weights", weights)
             self.weights = <const double*>address(self.weight_array)
             self.size = len(self.weight_array) + 1
 
@@ -128,8 +161,9 @@ cdef class TotalVariation(Proximable):
         cdef double total = 0
         cdef Py_ssize_t k
         for k in range(size - 1):
-            total += weight_of(self.weights, k) * fabs(x[k + 1] - x[k])
-        return self.lam * total
+            if x[k + 1] != x[k]:
+                total += radius_at(k, size, self.lam, self.weights) * fabs(x[k + 1] - x[k])
+        return total
 
     cdef void prox_span(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, Steps steps, double* out
@@ -159,7 +193,7 @@ cdef class TotalVariation(Proximable):
         cdef double radius, total = 0, inverse = 1 / step
         cdef Py_ssize_t k, links = len(y)
         for k in range(links):
-            radius = self.lam * weight_of(self.weights, k)
+            radius = radius_at(k, links + 1, self.lam, self.weights)
             total += (point[k] - source[k]) * inverse
             if point[k + 1] != point[k]:
                 total = copysign(radius, point[k + 1] - point[k])

@@ -12,6 +12,7 @@ An epoch is a Newton step with a line search. Once ‖F‖ <= 2 ‖x − c‖ / 
 This is the semismooth Newton augmented Lagrangian method of Li, Sun and Toh.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -59,15 +60,15 @@ class ChainNewton:
         self._search(self._direction())
         self._offered = point = self._point
         self._steps += 1
-        move = point.x - self._center
-        is_near = _INEXACTNESS * (move @ move) / point.step >= self._F @ self._F
+        move = (point.x - self._center) / math.sqrt(point.step)  # in the units of F
+        is_near = _INEXACTNESS * (move @ move) >= self._F @ self._F
         if not is_near and self._steps < len(_GROWTH):
             return self._steps % 4 == 0  # rounding may keep F above a move that is nearly 0
         self._gradient = self._transposed(self._xi)
         sigma = min(_GROWTH[self._steps - 1] * point.step, _WORST_CONDITION / self._lipschitz)
         # The prox's argument is rounded by ε σ ‖Aᵀξ‖, and A passes that on to F.
-        noise = self._lipschitz * (_EPSILON * sigma) ** 2 * (self._gradient @ self._gradient)
-        if noise > move @ move / point.step:
+        noise = _EPSILON * sigma * math.sqrt(self._lipschitz) * self._gradient
+        if noise @ noise > move @ move:
             sigma = _GROWTH[-1] * point.step
         self._recenter(point.x, max(sigma, self._least_sigma))
         return True
