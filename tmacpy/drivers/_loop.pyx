@@ -81,7 +81,10 @@ cdef class Loop:
         bint auto_threads,
     ):
         if selection is not None and iteration.survey == NULL:
-            raise ValueError("screening and working_set need a loss and a convex separable penalty")
+            raise ValueError(
+                "screening and working_set need a loss and a convex separable penalty; "
+                "working_set also serves a nonconvex one in ForwardBackward, at its default steps"
+            )
         if extrapolate_from >= 0 and (selection is not None or not iteration.movable):
             raise ValueError(
                 "extrapolation needs plain sweeps of all coordinates, as in method='arock'; "
