@@ -152,3 +152,22 @@ def test_a_system_with_no_solution_stalls_soon_near_least_squares(method):
     result = jacobi(A, b, method=method)
     assert result.stalled and result.epochs < 3000 and np.abs(result.x).max() < 1e3
     assert result.objective < 1.1 * 12 * abs(b.mean())
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize("drift", [0, 0.3])
+def test_a_grid_in_random_order_needs_as_few_steps(drift, layout):
+    order = np.random.default_rng(0).permutation(10_000)
+    A = layout(grid(100, drift)[order][:, order])
+    given = A.copy()
+    assert solved(A).epochs <= 60
+    assert np.array_equal(A.indices, given.indices) and np.array_equal(A.data, given.data)
+
+
+@pytest.mark.parametrize("links", [2, 8])
+def test_a_random_graph_keeps_its_order(links):
+    W = sp.random_array((4000, 4000), density=links / 4000, rng=0)
+    A = sp.csr_array(sp.diags_array((W + W.T).sum(axis=1) + 0.01) - W - W.T)
+    square = SquareMatrix(A)
+    assert square.banded() is square
+    solved(A)

@@ -54,6 +54,8 @@ cdef class KrylovSolver(LinearSolver):
         self.system, self.size, self.simd = system, system.size, system.A.lines.simd
 
     def restart(self, r):
+        if self.system.A.order is not None:
+            r = r[self.system.A.order]
         cdef const double* source = <const double*>address(r)
         with nogil:
             self._restart(source)
@@ -65,6 +67,8 @@ cdef class KrylovSolver(LinearSolver):
             self.simd.dense_axpy(self.size, self.scale, self.solution, out)
             fill(self.solution, self.size, 0)
             self.system.right(out)
+        if self.system.A.order is not None:
+            change[self.system.A.order] = change.copy()
         return change
 
     cdef int _restart(self, const double* r) except -1 nogil:

@@ -10,6 +10,7 @@ cdef class SquareMatrix:
     cdef readonly bint by_rows  # whether the columns of `matrix` are the rows of A
     cdef readonly Py_ssize_t size
     cdef readonly object diagonal
+    cdef object order  # for a result of `banded`, the place of each unknown in the given matrix
     cdef readonly bint is_symmetric
     cdef readonly bint has_opposite_signs  # whether a_ij a_ii <= 0 off the diagonal
     cdef readonly double mean_ratio, largest_ratio  # of Σ_{j≠i} |a_ij| to |a_ii|
@@ -19,6 +20,7 @@ cdef class SquareMatrix:
     cdef double* d
     cdef Py_ssize_t* middles  # where each sparse line has its diagonal entry
 
+    cdef bint _spreads_fast(self) except -1
     cdef void _find_diagonal(self) noexcept nogil
     cdef void _sample_sparse(self) noexcept nogil
     cdef void _survey_dense(self) noexcept nogil

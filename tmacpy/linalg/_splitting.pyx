@@ -15,6 +15,7 @@ from tmacpy import _checks
 from tmacpy.linalg._square import by_rows
 
 cdef Py_ssize_t SAMPLED_DENSE_LINES = 8, SAMPLED_SPARSE_LINES = 512
+cdef Py_ssize_t MESH_HOPS = 5, MESH_REACH = 1500  # a cube with 27 entries a row reaches 11³
 cdef double ASYMMETRY = 1e-13  # that rounding may cause, relative to the diagonal
 # The part of the dropped fill that goes to the pivots. All of it leaves some pivots near 0.
 cdef double COMPENSATION = 0.99
@@ -63,6 +64,41 @@ cdef class SquareMatrix:
             for k in range(self.lines.offsets[j], self.lines.offsets[j + 1]):
                 middle[j * height + self.lines.rows[k] - j] = self.lines.values[k]
         return result.T
+
+    def banded(self):
+        """A sparse A in reverse Cuthill-McKee order, if only that makes it banded; or else A."""
+        if is_narrow(self.after, self.size) or self._spreads_fast():
+            return self
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        array = self.matrix._array()
+        order = reverse_cuthill_mckee(array, self.is_symmetric).astype(np.intp)
+        places = np.empty(self.size, np.int32)
+        places[order] = np.arange(self.size)
+        rows = places.take(array.indices)
+        reach = np.maximum.reduceat(rows, array.indptr[:self.size]) - places
+        if not is_narrow(reach.max(), self.size):
+            return self
+        array = sp.csc_array((array.data, rows, array.indptr), array.shape)[:, order]
+        array.sort_indices()
+        cdef SquareMatrix result = SquareMatrix(array.T if self.by_rows else array)
+        result.order = order
+        return result
+
+    cdef bint _spreads_fast(self) except -1:
+        """Whether a few hops reach many unknowns, as in a random graph and not in a mesh."""
+        cdef Py_ssize_t i, k
+        seen, front = {0}, [0]
+        for _ in range(MESH_HOPS):
+            last, front = front, []
+            for i in last:
+                for k in range(self.lines.offsets[i], self.lines.offsets[i + 1]):
+                    if self.lines.rows[k] not in seen:
+                        seen.add(self.lines.rows[k])
+                        front.append(self.lines.rows[k])
+                    if len(seen) > MESH_REACH:
+                        return True
+        return False
 
     cdef void _find_diagonal(self) noexcept nogil:
         cdef Columns a = self.lines
@@ -175,6 +211,10 @@ cdef inline void sweep_columns(
         j += way
 
 
+cdef inline bint is_narrow(Py_ssize_t bandwidth, Py_ssize_t size) noexcept nogil:
+    return 4 * bandwidth < size
+
+
 cdef inline bint differ(double a, double b, double first, double second) noexcept nogil:
     return a != b and fabs(a - b) > ASYMMETRY * min(fabs(first), fabs(second))
 
@@ -251,7 +291,7 @@ cdef class IncompleteFactors(System):
         super().__init__(A, team)
         self.inverse, self.weights = self.weights, A.d
         cdef bint is_grid = (
-            A.has_opposite_signs and A.largest_ratio <= 1 + 1e-6 and 4 * A.after < A.size
+            A.has_opposite_signs and A.largest_ratio <= 1 + 1e-6 and is_narrow(A.after, A.size)
         )
         if eliminates:
             self.weights = self.arena.doubles(A.size)

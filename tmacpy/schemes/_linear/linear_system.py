@@ -17,6 +17,7 @@ from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes.interface import Iteration
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_ROW = 0.3, 1.2, 10
+_NS_PER_REORDERING, _NS_PER_REORDERED_ENTRY = 1e6, 60
 _LONGEST_FACTORIZATION = 4e8  # in nanoseconds; Ctrl-C has to wait for it
 _BICGSTAB_PATIENCE = 500  # steps
 
@@ -56,6 +57,19 @@ def _expected_steps(A: SquareMatrix) -> float:
     return steps
 
 
+def _incomplete_factors(A: SquareMatrix, team: Team) -> IncompleteFactors:
+    """Elimination is stable for M-matrices, and pays only where dominance is weak.
+
+    On a mesh it gains most in a banded order, which is worth a copy if many steps lie ahead.
+    """
+    eliminates = A.has_opposite_signs and A.mean_ratio > 0.8
+    cost = _NS_PER_REORDERING + _NS_PER_REORDERED_ENTRY * A.matrix.nnz
+    unordered = 2 * _expected_steps(A) * _step_cost(A)  # whose sweeps mispredict, and miss caches
+    if eliminates and cost < min(unordered, _LONGEST_FACTORIZATION):
+        A = A.banded()
+    return IncompleteFactors(A, team, eliminates)
+
+
 class LinearSystem(Scheme):
     """Solves A x = b by the plan "cg", "bicgstab" or "direct"."""
 
@@ -90,8 +104,7 @@ class LinearSystem(Scheme):
         patience = 100 + 2 * A.size if is_cg else _BICGSTAB_PATIENCE
         if self._plan != "direct":
             if A.is_sparse:  # sweeps would scatter the clustered eigenvalues of a dense matrix
-                # Elimination is stable for M-matrices, and pays only where dominance is weak.
-                system = IncompleteFactors(A, team, A.has_opposite_signs and A.mean_ratio > 0.8)
+                system = _incomplete_factors(A, team)
                 yield CG(system, True) if is_cg else BiCGStab(system), patience, budget
             if direct == never or not A.is_sparse:
                 plain = System(A, team)
