@@ -337,8 +337,8 @@ def svm(
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
     method : {"auto", "arock", "dual"}, default "auto"
-        "arock" is plain coordinate updates. "auto" has the one plan "dual", which adds a working set
-        and Newton steps.
+        "arock" is plain coordinate updates. "auto" has the one plan "dual", which adds a working
+        set and Newton steps.
     **options
         `tol` (the relative duality gap at which to stop, 1e-6 by default), `threads`, `max_epochs`,
         `time_limit` (in seconds), `x0` (weights or an earlier result, from which the dual is
