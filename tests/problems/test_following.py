@@ -210,7 +210,8 @@ def test_one_thread_repeats_bit_for_bit():
     assert_array_equal(first.x.toarray(), second.x.toarray())
 
 
-def test_ctrl_c_ends_a_path_with_what_it_has(monkeypatch):
+@pytest.mark.parametrize(("weights", "status"), [(None, "converged"), (range(30), "interrupted")])
+def test_ctrl_c_ends_a_path_with_what_it_has(monkeypatch, weights, status):
     followers, make, poll = [], following._follower, Monitor._poll
 
     def signalling(monitor):
@@ -223,14 +224,21 @@ def test_ctrl_c_ends_a_path_with_what_it_has(monkeypatch):
         following, "_follower", lambda *a: followers.append(make(*a)) or followers[0]
     )
     monkeypatch.setattr(Monitor, "_poll", signalling)
-    found = P.path("l1_logistic", *data(300, 30, labels=True), 200_000)
-    assert (set(found.status[:-1]), found.status[-1]) == ({"converged"}, "interrupted")
+    found = P.path("l1_logistic", *data(300, 30, labels=True), 200_000, penalty_weight=weights)
+    assert (set(found.status[:-1]), found.status[-1]) == ({status}, "interrupted")
+    assert np.isnan(found.gap[:-1]).all() == (status != "converged")
     assert found.last.nonzeros > 0
 
 
 def test_a_time_limit_ends_a_path():
     found = P.path("lasso", *data(50, 500), [5, 2, 1], time_limit=0)
     assert found.status == ("time_limit",)
+
+
+def test_points_that_only_start_solves_do_not_use_up_a_time_limit(monkeypatch):
+    monkeypatch.setattr(paths, "follow", None)
+    found = P.path("lasso", *data(50, 5), 4, penalty_weight=range(5), time_limit=100)
+    assert set(found.status) == {"converged"}
 
 
 def test_a_bar_counts_the_lams(capsys):

@@ -19,7 +19,7 @@ from tmacpy.problems._glm.following import prepare
 from tmacpy.problems._glm.held_out import Fits, errors_of
 from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
 from tmacpy.problems._glm.path_plans import can_follow
-from tmacpy.problems._glm.paths import STOPS, certified_count, result_at, stretches_of, walk
+from tmacpy.problems._glm.paths import STOPS, is_complete, result_at, stretches_of, walk
 from tmacpy.schemes._optimality.score_test import Signal, score_test
 
 LEAST_GAIN = 1e-3  # in the held-out loss, relative
@@ -142,8 +142,7 @@ class Folds:
         stretches, held = stretches_of(problem, lams), self._held[fold]
         size = len(lams) * len(stretches) * (problem.design.shape[1] + len(held))
         keeps_fits = fold == 0 and self._may_stop
-        is_certified = certified_count(problem, stretches) == len(lams)
-        if is_certified and size <= _MOST_UNSCORED and not keeps_fits:
+        if is_complete(stretches, lams) and size <= _MOST_UNSCORED and not keeps_fits:
             # A `Result` for each lam may cost more than its fit.
             self._note(trials[-1], fold, result_at(problem, stretches, len(lams) - 1))
             self._score(trials, Fits.of_stretches(stretches, problem.classes), fold)

@@ -1,5 +1,6 @@
 """Runs a follower along a path, by the cheapest of `path_plans`."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
@@ -32,6 +33,7 @@ from tmacpy.schemes._path.follower import PLANS, POINT, Follower
 from tmacpy.schemes._path.rows import Rows
 from tmacpy.schemes._path.sieve import Sieve, column_norms
 
+UNFINISHED = "interrupted before the path was complete"
 # A fold's Gram matrix is a difference only where each column keeps this part of its square.
 _LEAST_KEPT_SQUARE = 1e-4
 _LEAST_SHARED = 100_000  # entries; a smaller matrix gains nothing from threads
@@ -42,7 +44,7 @@ _POINT_FIELDS, _RECORD_FIELDS = POINT.names or (), RECORD.names or ()
 
 @dataclass
 class Stretch:
-    """The certified solutions for one vector of targets, from the first lam on."""
+    """The solutions for one vector of targets, from the first lam on."""
 
     points: Any
     """A `POINT` for each."""
@@ -56,6 +58,8 @@ class Stretch:
     start: Vector | None
     """Where it got to at the next lam, if there is one."""
     stop: Status | None
+    is_certified: bool
+    """A follower's gap proves nothing of unpenalized columns. Its points are then only starts."""
 
     def matrix(self) -> sp.csr_array:
         return sp.csr_array(
@@ -71,10 +75,12 @@ class Stretch:
         x[self.columns[own]] = self.values[own]
         fields = dict(zip(_POINT_FIELDS, self.points.item(k), strict=True))
         name = _PLANS[fields.pop("plan")]
+        status, message = Status.CONVERGED, "the duality gap is within the tolerance"
+        if not self.is_certified:  # a caller sees it only after a stop
+            status, message, fields["gap"] = Status.INTERRUPTED, UNFINISHED, math.nan
         history = np.array([tuple([fields[key] for key in _RECORD_FIELDS])], RECORD)
         return Result(
-            **fields, x=x, classes=classes, status=Status.CONVERGED,
-            message="the duality gap is within the tolerance",
+            **fields, x=x, classes=classes, status=status, message=message,
             plan=Plan(name, self.costs), threads=self.threads,
             iterates=None, gradients=None, delays=Delays(0.0, 0, (0,)), relaxation=1.0,
             history=history.view(np.recarray),
@@ -112,7 +118,10 @@ def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
     starts = np.zeros(len(points) + 1, np.intp)
     points["nonzeros"].cumsum(out=starts[1:])
     start = followers[0].point() if followers and len(points) < len(grid) else None
-    stretch = Stretch(points, values, columns, starts, design.shape[1], costs, threads, start, stop)
+    stretch = Stretch(
+        points, values, columns, starts, design.shape[1], costs, threads, start, stop,
+        is_certified=not problem.has_free_columns,
+    )  # fmt: skip
     if plan == "path-span":
         points["plan"] = _PLANS.index(plan)
     if shifts is not None:
@@ -250,10 +259,12 @@ def _keeps_gram(design: Design, held: Any) -> bool:
 
 
 def _held_gram(design: Design, weights: Vector | None, held: Any, team: Team) -> Vector:
-    only_held = np.zeros(design.shape[0])
-    only_held[held] = 1 if weights is None else weights[held]
+    held_weights = None if weights is None else weights[held]
+    key = gram_key(held), gram_key(held_weights)
     grams: dict[Any, Vector] = design.kept("held grams", dict)  # folds do not wait for each other
-    if (gram := grams.get(key := gram_key(only_held))) is None:
+    if (gram := grams.get(key)) is None:
+        only_held = np.zeros(design.shape[0])
+        only_held[held] = 1 if held_weights is None else held_weights
         gram = CrossProducts(team).with_ones(design, only_held)
         if not team.stopped and _keeps_gram(design, held):
             grams[key] = gram

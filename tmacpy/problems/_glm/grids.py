@@ -58,7 +58,7 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
         return None
     # max |∂_j f| / v_j, at the best fit of the intercept and the unpenalized columns
     weights = None if problem.options.get("penalty_weight") is None else problem.penalty_weight
-    is_plain = has_plain_options(problem) and (weights is None or weights.all())
+    is_plain = has_plain_options(problem) and not problem.has_free_columns
     slopes = (_null_slopes if is_plain and problem.has_all_classes else _fitted_slopes)(problem)
     design, largest = problem.without_offsets()[0], 0.0
     with Team(threads_for(None, design.nnz, default_threads)) as team:

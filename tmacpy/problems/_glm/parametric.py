@@ -134,6 +134,10 @@ class ParametricProblem:
         given, count = self.options.get("penalty_weight"), self.design.shape[1]
         return np.ones(count) if given is None else _checks.weights("penalty_weight", given, count)
 
+    @property
+    def has_free_columns(self) -> bool:
+        return self.options.get("penalty_weight") is not None and not self.penalty_weight.all()
+
     def solve(self, lam: float, start: Result | None = None) -> Result:
         """Solves from `start`, in the time that is left."""
         options = dict(self.options)

@@ -50,10 +50,11 @@ def can_follow(problem: ParametricProblem, grid: Vector) -> bool:
         return False
     if _checks.number("tol", problem.options.get("tol", 1)) < _LEAST_TOL:
         return False
-    if problem.classes is not None:
-        is_timed = problem.deadline < math.inf  # the first classes would take all the time
-        if not problem.has_all_classes or (is_timed and len(problem.classes) > 2):
-            return False
+    if not problem.has_all_classes:
+        return False
+    # The first classes, or the points that only start solves, would take all the time.
+    if problem.deadline < math.inf and (problem.fit_count > 1 or problem.has_free_columns):
+        return False
     is_long = len(grid) >= _SHORTEST_PATH or problem.design.nnz <= _SMALL
     if is_long and problem.l1_ratio:
         return True

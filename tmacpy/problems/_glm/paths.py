@@ -15,7 +15,7 @@ from tmacpy._native.records import replaced
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
 from tmacpy.drivers._jobs import run_jobs
-from tmacpy.problems._glm.following import Stretch, follow, prepare
+from tmacpy.problems._glm.following import UNFINISHED, Stretch, follow, prepare
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
 from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
 from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
@@ -167,7 +167,7 @@ def path(
 def trace(problem: ParametricProblem, grid: Vector) -> Path:
     """The path up to a lam that is interrupted or runs out of time."""
     stretches = stretches_of(problem, grid)
-    if certified_count(problem, stretches) == len(grid):
+    if is_complete(stretches, grid):
         return _joined(stretches, grid, result_at(problem, stretches, len(grid) - 1))
     rows = []
     for result in walk(problem, grid, stretches):
@@ -214,12 +214,9 @@ def _solved(stretches: list[Stretch]) -> int:
     return min((len(stretch.points) for stretch in stretches), default=0)
 
 
-def certified_count(problem: ParametricProblem, stretches: list[Stretch]) -> int:
-    """A follower's gap proves nothing of unpenalized columns. There its points are only starts."""
-    has_weights = problem.options.get("penalty_weight") is not None
-    if stretches and has_weights and not problem.penalty_weight.all():
-        return 0
-    return _solved(stretches)
+def is_complete(stretches: list[Stretch], grid: Vector) -> bool:
+    """Whether no lam needs a solve of its own."""
+    return _solved(stretches) == len(grid) and stretches[0].is_certified
 
 
 def walk(problem: ParametricProblem, grid: Vector, stretches: list[Stretch]) -> Iterator[Result]:
@@ -227,19 +224,19 @@ def walk(problem: ParametricProblem, grid: Vector, stretches: list[Stretch]) -> 
 
     The lams that the stretches leave each get a solve, from the nearest point that is known.
     """
-    solved, certified = _solved(stretches), certified_count(problem, stretches)
+    solved = _solved(stretches)
     is_interrupted = any(stretch.stop == Status.INTERRUPTED for stretch in stretches)
     result = None
     for k, lam in enumerate(grid):
         start: Any = result_at(problem, stretches, k) if k < solved else result
         if k == solved and len(stretches) == 1 and stretches[0].stop and solved:
             start = stretches[0].start
-        if k < certified:
-            result = start
-        elif is_interrupted:
+        if k < solved and (stretches[0].is_certified or is_interrupted):
+            yield (result := start)
+            continue
+        if is_interrupted:
             result = problem.with_options(max_epochs=0).solve(lam, start)
-            message = "interrupted before the path was complete"
-            result = replaced(result, status=Status.INTERRUPTED, message=message, stalled=False)
+            result = replaced(result, status=Status.INTERRUPTED, message=UNFINISHED, stalled=False)
         else:
             result = problem.solve(lam, start)
         yield result
