@@ -15,5 +15,4 @@ cdef class CompositeIteration(Iteration):
     cdef readonly Objective objective
     cdef public bint nonexpansive  # whether default steps are shortened to make T so
 
-    cdef int renew_steps(self) except -1 nogil
     cdef double _kink_for(self, const Coordinate* coordinate, double gradient) noexcept nogil

@@ -87,10 +87,6 @@ cdef class CompositeIteration(Iteration):
         self.objective.prepare()
         return Iteration.prepare(self)
 
-    cdef int renew_steps(self) except -1 nogil:
-        """Called when the norms of the columns have changed."""
-        return 0
-
     cdef int settle(self) except -1 nogil:
         """Takes the full step in each nonzero that it sends to a kink of the penalty."""
         cdef const Coordinate* coordinate

@@ -187,7 +187,7 @@ cdef class ContinuationIteration(CompositeIteration):
             return 0
         fill(product, rows, 0)
         self.conjugate_gradients.iterations = 0
-        self.conjugate_gradients.run(end, product, target, NULL)
+        self.conjugate_gradients.run(end, product, target)
         return self._search(self.on_support.coordinates, end)
 
     cdef int _search(self, Indices support, const double* end) except -1 nogil:

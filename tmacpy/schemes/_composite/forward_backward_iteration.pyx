@@ -28,12 +28,9 @@ cdef class ForwardBackwardIteration(CompositeIteration):
         self.inner.radii = self.objective.arena.doubles(loss.size)
 
     cdef int prepare(self) except -1 nogil:
+        cdef Py_ssize_t j
         CompositeIteration.prepare(self)
         self.inner.at_once = self.blocks_given and (self.steps_given or self.nonexpansive)
-        return self.renew_steps()
-
-    cdef int renew_steps(self) except -1 nogil:
-        cdef Py_ssize_t j
         for j in range(self.size):
             self.inner.radii[j] = self.objective.survey.live[j].radius
             if not self.steps_given:

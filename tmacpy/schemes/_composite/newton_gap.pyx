@@ -27,7 +27,7 @@ cdef class NewtonGap(DualityGap):
     def __init__(
         self, RowObjective objective, double tol, GramDescent descent not None, HeldHessian hessian
     ):
-        super().__init__(objective, tol)
+        super().__init__(objective, tol, is_sharp=True)
         self.rows, self.descent, self.hessian = objective, descent, hessian
         self.direction = self.arena.doubles(self.loss.size)
         self.moved = self.arena.doubles(self.loss.size)

@@ -63,5 +63,5 @@ class ProxNewton(CompositeScheme, LongStepScheme):
     def start(self, x: Vector, settings: Settings) -> Iteration:
         iteration = NewtonIteration(self.f, self.g, x, settings)
         iteration.nonexpansive = self._under_rule
-        iteration.attach(DualityGap(iteration.objective, settings.tol))
+        iteration.attach(DualityGap(iteration.objective, settings.tol, is_sharp=True))
         return iteration

@@ -15,12 +15,10 @@ cdef class NewtonIteration(CompositeIteration):
     cdef Arena arena
     cdef double* center  # x_W
     cdef double* gradient  # of f there
-    cdef double* at_last_stall  # x_W + d
     cdef double tol
     cdef double predicted  # Δ of the last line search
     cdef bint backtracked  # whether it refused its first t
     cdef int epochs
-    cdef int stalls  # on this model
 
     # Steps 2 and 3, which a subclass may take in its own way. It calls `open_subproblem`, sets
     # `gradient`, and leaves x_W + d in `inner.x`. False if a stop came before there was a model.
@@ -41,7 +39,6 @@ cdef class NewtonIteration(CompositeIteration):
     cdef void _lower_penalty(self) noexcept nogil
     cdef int _build_model(self, Indices working_set) except -1 nogil
     cdef int _minimize_model(self, Indices coordinates, Sweeps sweeps) except -1 nogil
-    cdef int _search_line(self) except -1 nogil
     cdef double _value(self) noexcept nogil
     cdef double _rounding_of(self, double value) noexcept nogil
     cdef int _move_to(self, double t) except -1 nogil

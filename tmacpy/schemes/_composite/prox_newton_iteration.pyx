@@ -15,7 +15,6 @@ nonzeros of x, and the zeros whose gradients are furthest beyond their threshold
    condition. If none does, x stays.
 
 A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
-The dual of the SVM is such a problem too, with the samples as its columns.
 
 `gram_newton_iteration` and `truncated_newton_iteration` hold and minimize the model in other ways.
 
@@ -27,13 +26,13 @@ The base class provides:
     own_measures   that check's relative `gap`, which is at most 1; and its `residual`, the length
                    of a forward-backward step over √(2 excess).
     nonexpansive   whether a step rule for delays needs shorter coordinate steps.
-    patient        whether the columns are far from dependent, like the SVM's on wide data.
+    patient        whether the columns are far from dependent, so that sweeps do well.
 """
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 
-from tmacpy._native.memory cimport copy, fill
+from tmacpy._native.memory cimport fill
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
 from tmacpy.operators.interface cimport Loss, Penalty, Piece
 from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
@@ -48,7 +47,7 @@ cdef double LEAST_FORCING = 0.03, LARGEST_FORCING = 0.3
 cdef double STALL_RATIO = 0.3, PATIENT_STALL_RATIO = 0.7
 cdef int VERY_WIDE = 30  # columns for each row
 cdef double ROUGH_ERROR = 0.02
-cdef int EARLY_EPOCHS = 10, FOCUSED_STALLS = 12
+cdef int EARLY_EPOCHS = 10
 cdef double ARMIJO = 1e-4
 cdef double TOLERATED_RISE = 1e-11
 
@@ -68,7 +67,15 @@ cdef class NewtonIteration(CompositeIteration):
         self.epochs += 1
         self._lower_penalty()  # step 1
         if self.find_direction(coordinates, sweeps):
-            self._search_line()  # step 4
+            self.close_round()  # step 4
+        return 0
+
+    cdef int open_round(self, Indices* coordinates) except -1 nogil:
+        """Steps 1 and 2, for an iteration that wraps this one and runs the sweeps itself."""
+        self.epochs += 1
+        self._lower_penalty()
+        self._build_model(coordinates[0])
+        coordinates[0] = indices_of(NULL, coordinates.count)
         return 0
 
     cdef int find_direction(self, Indices working_set, Sweeps sweeps) except -1 nogil:
@@ -114,13 +121,12 @@ cdef class NewtonIteration(CompositeIteration):
         self.model.expand(&self.objective.cache, working_set, self._damping())
         self.open_subproblem(working_set, self.model.squared_norms, 1)
         self.gradient = self.model.gradient
-        self.at_last_stall = self.arena.doubles(working_set.count)
         self.inner.cache.product = self.arena.doubles(self.model.columns.n_rows)
         self.inner.cache.slope = self.inner.cache.product  # ½ ‖u‖² has the derivative u
         fill(self.inner.cache.product, self.model.columns.n_rows, 0)
         if self.nonexpansive and not self.objective.team.stopping():
             shorten_steps(self.model, self.inner.steps, working_set.count, self.objective.team)
-        self.stalls = self.conjugate_gradients.iterations = 0
+        self.conjugate_gradients.iterations = 0
         return 0
 
     cdef int open_subproblem(
@@ -180,26 +186,16 @@ cdef class NewtonIteration(CompositeIteration):
     cdef int polish(self, double target) except -1 nogil:
         """Conjugate gradients on the coordinates off the kinks of g, where q is a quadratic.
 
-        The first epochs have two exceptions. On a very wide model, sweeps thin the support out more
-        cheaply. And where `patient` holds, a few nearly dependent columns cause the stall, so only
-        those that moved most since the last stall take part.
+        In the first epochs on a very wide model, sweeps thin the support out more cheaply.
         """
-        cdef bint early = self.epochs <= EARLY_EPOCHS
         cdef bint very_wide = self.inner.size > VERY_WIDE * self.model.columns.n_rows
-        cdef bint focused = early and self.patient and self.stalls < FOCUSED_STALLS
-        cdef bint sweeps_are_cheaper = early and very_wide and self._error() > ROUGH_ERROR
-        if not (sweeps_are_cheaper or (focused and self.stalls == 0)):
-            self.conjugate_gradients.run(
-                self.inner.x, self.inner.cache.product, target,
-                self.at_last_stall if focused else NULL,
-            )
-        copy(self.at_last_stall, self.inner.x, self.inner.size)
-        self.stalls += 1
-        return 0
+        if self.epochs <= EARLY_EPOCHS and very_wide and self._error() > ROUGH_ERROR:
+            return 0
+        return self.conjugate_gradients.run(self.inner.x, self.inner.cache.product, target)
 
     # 4. The line search
 
-    cdef int _search_line(self) except -1 nogil:
+    cdef int close_round(self) except -1 nogil:
         """Armijo's condition is F(x + t d) <= F(x) + ARMIJO t Δ, for the predicted change
 
             Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).

@@ -30,11 +30,8 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef double* squared_norms
     cdef Ranked* kinks
 
-    cdef int run(
-        self, double* x, double* product, double target, const double* earlier
-    ) except -1 nogil
+    cdef int run(self, double* x, double* product, double target) except -1 nogil
     cdef int _find_support(self) except -1 nogil
-    cdef int _keep_movers(self, const double* earlier) except -1 nogil
     cdef double* _means(self) except? NULL nogil
     cdef int _factorize(self, bint whole) except -1 nogil
     cdef void _search(self, double descent) noexcept nogil

@@ -13,7 +13,7 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
 
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
-cdef Py_ssize_t LEAST_ITERATIONS = 50, MOVERS = 120
+cdef Py_ssize_t LEAST_ITERATIONS = 50
 
 
 cdef inline double slope_at(Piece piece, double x) noexcept nogil:
@@ -30,18 +30,11 @@ cdef class SubspaceCG(ConjugateGradients):
         self.preconditioner = BlockGram(team)
         self.arena = Arena()
 
-    cdef int run(
-        self, double* x, double* product, double target, const double* earlier
-    ) except -1 nogil:
-        """Improves x, and the product B (x − center) with it, until the movement is `target`.
-
-        Unless `earlier` is NULL, only in the few coordinates that have moved most since then.
-        """
+    cdef int run(self, double* x, double* product, double target) except -1 nogil:
+        """Improves x, and the product B (x − center) with it, until the movement is `target`."""
         self.x, self.product, self.target = x, product, target
         self._find_support()
-        if earlier != NULL:
-            self._keep_movers(earlier)
-        cdef bint whole = earlier != NULL or (
+        cdef bint whole = (
             whole_gram_cost(&self.model.columns, self.support) <= 10 + self.most_iterations
         )
         self._factorize(whole)
@@ -90,24 +83,6 @@ cdef class SubspaceCG(ConjugateGradients):
                 support[count] = j
                 count += self.squared_norms[count] > 1e-290
         self.support = indices_of(support, count)
-        return 0
-
-    cdef int _keep_movers(self, const double* earlier) except -1 nogil:
-        if self.support.count <= MOVERS:
-            return 0
-        cdef Py_ssize_t j, k, kept = 0, count = self.support.count
-        cdef Py_ssize_t* support = <Py_ssize_t*>self.support.items
-        cdef double* moves = self.arena.doubles(count)
-        for k in range(count):
-            j = support[k]
-            moves[k] = (self.x[j] - earlier[j]) ** 2 * self.squared_norms[k]
-            self.kinks[k] = Ranked(-moves[k], k)
-        sort_ranked(self.kinks, count)
-        for k in range(count):
-            support[kept], self.pieces[kept] = support[k], self.pieces[k]
-            self.squared_norms[kept] = self.squared_norms[k]
-            kept += moves[k] > -self.kinks[MOVERS].key
-        self.support.count = kept
         return 0
 
     cdef int _factorize(self, bint whole) except -1 nogil:

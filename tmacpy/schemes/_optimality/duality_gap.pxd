@@ -20,6 +20,7 @@ cdef class DualityGap(FenchelGap):
     cdef Correction correction
     cdef Recession recession
     cdef double tol
+    cdef bint is_sharp  # whether a correction also takes back what the gap charged for an excess
     cdef double ceiling  # an objective above it has diverged
     cdef Arena scratch
     cdef double* dual  # before scaling

@@ -24,10 +24,10 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
 
 
 cdef class DualityGap(FenchelGap):
-    def __init__(self, Objective objective not None, double tol):
+    def __init__(self, Objective objective not None, double tol, bint is_sharp=False):
         super().__init__(objective.penalty, objective.loss.size, objective.loss.intercept)
         self.objective, self.loss, self.x = objective, objective.loss, objective.x
-        self.scratch = Arena()
+        self.scratch, self.is_sharp = Arena(), is_sharp
         self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
         self.recession = Recession(objective)
         self.gradients = self.arena.doubles(self.loss.size)
@@ -194,7 +194,8 @@ cdef class DualityGap(FenchelGap):
         budget = min(budget, least_room * least_room / 2)
         # Doubled, since the curvature may fall by half along the way.
         cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
-        if cost < INFINITY:  # the gap charges |excess_j x_j|, of which only a residual is left
+        # The gap charges |excess_j x_j|, of which only a residual is left.
+        if self.is_sharp and cost < INFINITY:
             for k in range(count):
                 room = max(fabs(excess[k]) - fabs(self.correction.residual[k]), 0.0)
                 cost -= room * fabs(self.x[columns[k]])

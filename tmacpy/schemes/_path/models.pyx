@@ -167,7 +167,7 @@ cdef class ColumnModel(Model):
             self.relaxation = max(LEAST_RELAXATION, min(self.relaxation, LARGEST_RELAXATION))
         cdef double slow_rate = SLOW_RATE if self.round == SPARSE_ROUND else SLOW_DENSE_RATE
         if rate > slow_rate and log(target / movement) / log(rate) > self.patience:
-            self.conjugate_gradients.run(self.x, self.product, target, NULL)
+            self.conjugate_gradients.run(self.x, self.product, target)
             self.finishes_left -= 1
         return False
 
