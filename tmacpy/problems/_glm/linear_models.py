@@ -453,7 +453,7 @@ def huber(
     --------
     The mean of these targets is 34, but the outlier's derivative is only delta.
 
-    >>> tm.problems.huber(np.ones((3, 1)), [1, 1, 100], delta=1).x.round(3).tolist()
+    >>> tm.problems.huber(np.ones((3, 1)), [1, 1, 100], delta=1, tol=1e-12).x.round(3).tolist()
     [1.5]
     """
     samples = Samples(A, b, intercept, sample_weight)
