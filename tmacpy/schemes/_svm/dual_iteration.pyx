@@ -3,7 +3,8 @@
 Accelerated, an epoch is a run of sweeps, until they foretell a gap within the tolerance. Between
 two sweeps:
 
-1. If the sweeps still to come would cost more than the `finish`, it takes over for good.
+1. If the sweeps still to come would cost more than the `finish`, it takes over. Only if its
+   points stay far worse than x = 0, as where one sample dwarfs the rest, do sweeps start afresh.
 2. If a few samples made most of the movement, as near duplicates do, they get sweeps of their own.
 3. Samples that rest at a bound, clear of the margin, sit out for a while.
 4. The multiplier of Σβ = 0 moves.
@@ -16,7 +17,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isnan, log
 from libc.stdint cimport int64_t, uint64_t
 
-from tmacpy._native.memory cimport Arena, address, copy
+from tmacpy._native.memory cimport Arena, address, copy, fill
 from tmacpy._native.primitives cimport random_stream, random_uniform
 from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy._native.team cimport Task, Team, cut
@@ -40,6 +41,7 @@ import numpy as np
 
 cdef int MOST_SWEEPS = 30  # in an epoch, counted by their work
 cdef int MOST_EPOCHS = 100  # of sweeps, however short they are
+cdef int MOST_LOST_EPOCHS = 20  # of the finish, in a row
 cdef Py_ssize_t BLOCK = 32  # samples, within which a step can look ahead
 cdef double STALE_X = 10_000  # sweeps, after which x is computed afresh
 cdef double CLEAR = 5  # typical moves of a score, beyond which a sample sits out
@@ -78,7 +80,7 @@ cdef class DualIteration(Iteration):
     cdef bint is_guess, is_finishing
     cdef double multiplier  # c'
     cdef double c_of_sweeps  # while a check has put another in its place; else NaN
-    cdef int parts, epochs
+    cdef int parts, epochs, lost_epochs
     cdef double last_shift
     cdef int repeats  # of that move of the multiplier
     cdef double spent, finish_cost  # in nanoseconds
@@ -263,15 +265,20 @@ cdef class DualIteration(Iteration):
         return 0
 
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
+        if self.is_finishing:
+            self.lost_epochs = self.lost_epochs + 1 if self._is_worse_than_zero(2) else 0
+            if self.lost_epochs == MOST_LOST_EPOCHS:
+                self._give_up_finish()
+                coordinates = indices_of(NULL, self.size)
         if not self.is_finishing:
             self.open_round(&coordinates)
             self.epochs += 1
-            self.is_finishing = self.has_model and (
+            self.is_finishing = self.finish_cost < INFINITY and (
                 self.spent > 2 * self.finish_cost or self.epochs > MOST_EPOCHS
             )
         if not self.is_finishing:
             # From so far off, c can swing ever wider between two working sets.
-            if self.quadratic.rho and self._is_worse_than_zero():
+            if self.quadratic.rho and self._is_worse_than_zero(1):
                 coordinates = indices_of(NULL, self.size)
             self._sweep(coordinates, sweeps)
         if self.is_finishing and not sweeps.stopping():
@@ -281,8 +288,14 @@ cdef class DualIteration(Iteration):
             self.gap.sweeps = INFINITY
         return 0
 
-    cdef bint _is_worse_than_zero(self) noexcept nogil:
-        return self.own_measures.objective > self.gap.unit * self.gap.at_zero
+    cdef bint _is_worse_than_zero(self, double factor) noexcept nogil:
+        return self.own_measures.objective > factor * self.gap.unit * self.gap.at_zero
+
+    cdef void _give_up_finish(self) noexcept nogil:
+        fill(self.inner.x, self.size, 0)
+        fill(self.x, self.inner.cache_size, 0)
+        self.is_finishing, self.finish_cost = False, INFINITY
+        self.gap.sweeps = self.multiplier = self.momentum_age = 0
 
     cdef int _sweep(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
         """The gap goes as the movement or, for the hinge, as its square root."""
@@ -310,7 +323,7 @@ cdef class DualIteration(Iteration):
             rate, last = min(movement / last, 0.999), movement
             count += 1
             if not self.inner.noise < movement < INFINITY:
-                self.is_finishing = count == 1 and movement < INFINITY and self.has_model
+                self.is_finishing = count == 1 and max(movement, self.finish_cost) < INFINITY
                 break
             if count == 1:
                 first = movement
