@@ -224,3 +224,26 @@ def test_gram_matrices_in_each_storage(monkeypatch, path, layout, m, n, density)
     expected = A.T @ (w[:, None] * A)
     np.testing.assert_allclose(whole, expected, atol=1e-9)
     np.testing.assert_allclose(part, expected[np.ix_(chosen, chosen)], atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(200, 30), (30, 30), (8, 30)], ids=str)
+def test_auto_solves_whatever_coordinates_solve_on_columns_with_large_offsets(shape):
+    plans = set()
+    for seed in range(12):
+        A = np.random.default_rng(seed).standard_normal(shape) + 1e6
+        b = np.where(A[:, 0] > A[:, 1], 1.0, -1.0)
+        for solve in tm.problems.lasso, tm.problems.l2_logistic:
+            result, plain = solve(A, b, threads=1), solve(A, b, threads=1, method="coordinates")
+            if plain.status == "converged":
+                assert result.status == "converged"
+                assert result.objective == pytest.approx(plain.objective, rel=2e-6)
+                plans.add((result.plan.name, min(result.plan.costs, key=result.plan.costs.get)))
+    assert any(ran != cheapest for ran, cheapest in plans)
+
+
+def test_wide_data_without_a_penalty_gets_coordinates():
+    rng = np.random.default_rng(6)
+    A = rng.standard_normal((30, 200)) * 10 ** rng.uniform(-2, 2, (30, 1))
+    result = tm.problems.least_squares(A, b := rng.standard_normal(30))
+    assert (result.status, list(result.plan.costs)) == ("converged", ["coordinates"])
+    assert A @ result.x == pytest.approx(b, abs=1e-10)

@@ -1,13 +1,13 @@
 """From samples, a loss and a penalty to `solve`: what all regressions and classifiers share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
-from tmacpy.drivers import Plan, Progress, Result, solve
+from tmacpy.drivers import Plan, Progress, Result, Status, solve
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._offsets import without_offsets
@@ -21,7 +21,10 @@ from tmacpy.schemes import ForwardBackward, ProxNewton, Scheme
 from tmacpy.schemes._svm.support_vectors import SharedSupportVectors, SupportVectors
 
 _Point = TypeVar("_Point", bound=Progress)
-_Builder = Callable[[Design, Any], tuple[Scheme, Plan | None]]
+_Attempt = tuple[Scheme, Plan | None]
+_Builder = Callable[[Design, Any], Iterator[_Attempt]]
+
+_NEAR_ROUNDING = 1e-10  # a gap that no other plan is likely to better
 
 
 def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
@@ -33,12 +36,16 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
 
     chosen: list[tuple[Task, Plan]] = []  # one plan for all classes
 
-    def build(design: Design, b: Any) -> tuple[Scheme, Plan]:
+    def build(design: Design, b: Any) -> Iterator[_Attempt]:
         if not chosen:
             task = Task(model, design, samples.intercept, samples.sample_weight, options)
             chosen.append((task, choose(task, method)))
         task, plan = chosen[0]
-        return PLANS[plan.name].scheme(task, b), plan
+        yield PLANS[plan.name].scheme(task, b), plan
+        # The other plans square the condition number of A. A checkpoint belongs to one plan.
+        may_change = method == "auto" and options.get("checkpoint") is None
+        if may_change and plan.name != "coordinates" and "coordinates" in plan.costs:
+            yield PLANS["coordinates"].scheme(task, b), Plan("coordinates", plan.costs)
 
     return _fit(samples, build, options, side_by_side=True)
 
@@ -46,7 +53,11 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
 def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) -> Result:
     """Solves scheme(A, b, intercept=, sample_weight=). A classifier's b is ±1, for each class."""
     terms = {"intercept": samples.intercept, "sample_weight": samples.sample_weight}
-    return _fit(samples, lambda design, b: (scheme(design.plain(), b, **terms), None), options)
+
+    def build(design: Design, b: Any) -> Iterator[_Attempt]:
+        yield scheme(design.plain(), b, **terms), None
+
+    return _fit(samples, build, options)
 
 
 def _unplanned(model: LinearModel, method: str, comm: Any, A: Any, b: Any, **terms: Any) -> Scheme:
@@ -72,15 +83,34 @@ def _fit(
 
     def fit_to(b: Any, options: SolveOptions) -> Result:
         with samples.together():
-            scheme, plan = build(design, b)
+            attempts = build(design, b)
+            scheme, plan = next(attempts)
             start = options.get("x0")
             if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
                 options = options | {"x0": _unshifted(start, -shifts)}
-        return _unshifted(replaced(solve(scheme, **options), plan=plan), shifts)
+        result = replaced(solve(scheme, **options), plan=plan)
+        if result.stalled and result.gap > _NEAR_ROUNDING and (other := next(attempts, None)):
+            result = _tried_again(result, other, options)
+        return _unshifted(result, shifts)
 
     if not samples.has_classes:
         return fit_to(samples.b, options)
     return classify(fit_to, samples, options, design.nnz if side_by_side else 0)
+
+
+def _tried_again(first: Result, attempt: _Attempt, options: SolveOptions) -> Result:
+    """The better of a stalled result and that of another plan, from the same start."""
+    if (limit := options.get("time_limit")) is not None:
+        if limit <= first.seconds:
+            return first
+        options = options | {"time_limit": limit - first.seconds}
+    second = replaced(solve(attempt[0], **options), plan=attempt[1])
+    seconds = first.seconds + second.seconds
+    if second.status == Status.CONVERGED or second.objective < first.objective:
+        return replaced(second, seconds=seconds)
+    if second.status == Status.INTERRUPTED:
+        first = replaced(first, status=second.status, message=second.message, stalled=False)
+    return replaced(first, seconds=seconds)
 
 
 def _unshifted(point: _Point, shifts: Vector | None) -> _Point:

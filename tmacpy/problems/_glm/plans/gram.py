@@ -17,6 +17,8 @@ _PASSES, _MATRICES = (3, 8), (1, 2.5)
 def cost(task: Task) -> float:
     if task.model.loss == "hinge" or task.design.shape[1] > _MOST_COLUMNS or steers_agents(task):
         return math.inf
+    if task.is_underdetermined:
+        return math.inf
     varies = task.model.loss != "square"
     (m, n), passes = task.design.shape, _PASSES[varies]
     if task.model.l1 and m >= n and not task.design.is_sparse:  # a working set, which has to grow

@@ -14,6 +14,8 @@ _UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 def cost(task: Task) -> float:
     if task.model.loss == "hinge" or task.model.l1 or gram.steers_agents(task):
         return math.inf
+    if task.is_underdetermined:
+        return math.inf
     m, n = task.design.shape
     passes = _PASSES[task.model.loss != "square"] * (1 + min(n / m, 3))
     return passes * (1 if task.model.l2 else _UNPENALIZED) * gram.one_pass(task)

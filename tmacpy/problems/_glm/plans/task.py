@@ -29,5 +29,10 @@ class Task:
         """Whether an option is given that only coordinate steps on the features can honour."""
         return any(self.options.get(name) not in (None, "shuffled") for name in _OF_FEATURES)
 
+    @property
+    def is_underdetermined(self) -> bool:
+        """Whether the data is wide and there is no penalty, so that every Hessian is singular."""
+        return self.design.shape[1] > self.design.shape[0] and not (self.model.l1 or self.model.l2)
+
     def loss(self, A: Any, b: Any) -> Loss:
         return self.model.loss_of(A, b, intercept=self.intercept, sample_weight=self.sample_weight)
