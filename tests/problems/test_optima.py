@@ -74,11 +74,12 @@ def test_other_public_sets_are_certified(public_set, name, loss, lam):
     A, b = public_set(name)
     result = PROBLEMS[loss](A, signs(b), lam)
     assert result.status == "converged"
-    # The solver may know a better dual point than its own slopes, so a closer fit bounds the optimum.
+    # The solver may know a better dual point than its slopes, so a closer fit bounds the optimum.
     closer = PROBLEMS[loss](A, signs(b), lam, tol=1e-8)
     # Forming the gradient in NumPy rounds too, and breast-cancer has a column near 1e6.
     assert duality_gap(loss, A, signs(b), lam, closer.x) < (1e-3 if "breast" in name else 1e-7)
-    assert result.objective <= closer.objective * (1 + result.gap + 1e-12) <= closer.objective * 1.000001
+    bound = closer.objective * (1 + result.gap + 1e-12)
+    assert result.objective <= bound <= closer.objective * 1.000001
 
 
 @each_loss
