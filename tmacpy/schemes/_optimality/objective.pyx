@@ -185,6 +185,9 @@ cdef class Objective:
         cdef Py_ssize_t last = self.loss.size - 1
         cdef double low = -INFINITY, high = INFINITY, now, slope, curvature, step
         cdef double* curvatures = self.arena.doubles(a.n_rows)
+        # A gain below this comes from the rounding of the slope's sum.
+        cdef double noise = a.n_rows * DBL_EPSILON * DBL_EPSILON * self.loss_at_zero
+        cdef bint is_last
         for _ in range(100):
             now, slope = self.x[last], self.loss.partial(&self.cache, last)
             self.loss._curvatures(&self.cache, 0, a.n_rows, curvatures)
@@ -195,9 +198,10 @@ cdef class Objective:
             if fabs(step) <= DBL_EPSILON * fabs(now):
                 break
             low, high = (now, high) if step > 0 else (low, now)
-            self.x[last] = now + step if low < now + step < high else (low + high) / 2
+            is_last = 0 < fabs(step * slope) <= noise
+            self.x[last] = now + step if is_last or low < now + step < high else (low + high) / 2
             self.loss.move(&self.cache, last, self.x[last] - now)
-            if 0 < fabs(step * slope) <= DBL_EPSILON * DBL_EPSILON * self.loss_at_zero:
+            if is_last:
                 break
         self.current = False
         return 0

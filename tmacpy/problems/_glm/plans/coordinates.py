@@ -19,7 +19,7 @@ def cost(task: Task) -> float:
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
     if not model.l1:
-        return _SMOOTH_PASSES * one_pass
+        return _SMOOTH_PASSES * task.certificate_factor * one_pass
     is_dense_and_tall = not design.is_sparse and design.shape[0] >= design.shape[1]
     return _L1_PASSES[model.loss != "square"] * (1 + is_dense_and_tall) * one_pass
 

@@ -8,7 +8,6 @@ from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 
 _PASSES = 15, 30  # on well-conditioned data: for least squares, and for the other losses
-_UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 
 
 def cost(task: Task) -> float:
@@ -18,7 +17,7 @@ def cost(task: Task) -> float:
         return math.inf
     m, n = task.design.shape
     passes = _PASSES[task.model.loss != "square"] * (1 + min(n / m, 3))
-    return passes * (1 if task.model.l2 else _UNPENALIZED) * gram.one_pass(task)
+    return passes * task.certificate_factor * gram.one_pass(task)
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

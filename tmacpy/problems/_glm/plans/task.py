@@ -12,6 +12,7 @@ from tmacpy.problems._glm.model import LinearModel
 
 # Options that say how the agents visit the features.
 _OF_FEATURES = "kernel", "block_size", "screening", "working_set"
+_UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Task:
     def is_underdetermined(self) -> bool:
         """Whether the data is wide and there is no penalty, so that every Hessian is singular."""
         return self.design.shape[1] > self.design.shape[0] and not (self.model.l1 or self.model.l2)
+
+    @property
+    def certificate_factor(self) -> float:
+        """What the certificate multiplies the passes by, in a plan that holds no Hessian."""
+        return 1 if self.model.l1 or self.model.l2 else _UNPENALIZED
 
     def loss(self, A: Any, b: Any) -> Loss:
         return self.model.loss_of(A, b, intercept=self.intercept, sample_weight=self.sample_weight)
