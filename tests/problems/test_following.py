@@ -1,6 +1,7 @@
 """Paths by the native follower, against NumPy's duality gap and against a solve for each lam."""
 
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import tmacpy as tm
 from tmacpy.drivers._monitor import Monitor
-from tmacpy.problems._glm import following, paths
+from tmacpy.problems._glm import following, path_plans, paths
 from tmacpy.problems._glm.parametric import bind
 
 P = tm.problems
@@ -202,6 +203,66 @@ def test_a_fold_by_a_difference_of_gram_matrices_is_the_weighted_fit(outlier, we
     assert found.objective.tolist() == walked
     best = P.path("lasso", A, b, lams, tol=1e-10, method="coordinates", **fold.options)
     assert_allclose(found.objective, best.objective, rtol=1e-6)
+
+
+LEGGED = [(3, None), (2, np.arange(30))]
+
+
+@pytest.mark.parametrize(("classes", "weights"), LEGGED)
+def test_a_path_in_legs_is_the_same_path(monkeypatch, classes, weights):
+    A = data(300, 30)[0]
+    arguments = "l1_logistic", A, (A[:, :classes] + A[::-1, :classes]).argmax(axis=1), 35
+    whole = P.path(*arguments, penalty_weight=weights, intercept=True)
+    monkeypatch.setattr(path_plans, "_NS_PER_LEG", 1)
+    legged = P.path(*arguments, penalty_weight=weights, intercept=True)
+    assert legged.status == whole.status == ("converged",) * 35
+    assert legged.intercept.shape == whole.intercept.shape
+    assert_array_equal(legged.lams, whole.lams)
+    assert_allclose(legged.objective, whole.objective, rtol=2e-6)
+    assert_allclose(legged.x.toarray(), whole.x.toarray(), atol=1e-2)
+
+
+@pytest.mark.parametrize(("classes", "weights"), LEGGED)
+def test_ctrl_c_keeps_the_legs_that_are_complete(monkeypatch, classes, weights):
+    calls, follow = [], paths.follow
+
+    def stopping(problem, b, grid):
+        calls.append(grid)
+        if len(calls) <= (classes if classes > 2 else 1):
+            return follow(problem, b, grid)
+        return replace(follow(problem, b, grid[:0]), stop=tm.Status.INTERRUPTED)
+
+    monkeypatch.setattr(path_plans, "_NS_PER_LEG", 1)
+    monkeypatch.setattr(paths, "follow", stopping)
+    A = data(300, 30)[0]
+    b = (A[:, :classes] + A[::-1, :classes]).argmax(axis=1)
+    found = P.path("l1_logistic", A, b, 30, penalty_weight=weights)
+    assert found.status == ("converged",) * 10 + ("interrupted",)
+    assert found.nonzeros[-1] == found.nonzeros[-2] > 0
+
+
+def test_ctrl_c_between_two_solves_keeps_the_path():
+    def lasso(A, b, lam, **options):
+        if lam == 1 and "max_epochs" not in options:
+            raise KeyboardInterrupt
+        return P.lasso(A, b, lam, **options)
+
+    found = P.path(lasso, *data(50, 5), [4, 2, 1, 0.5])
+    assert found.status == ("converged", "converged", "interrupted")
+
+
+@pytest.mark.parametrize("shift", [0, 1e4, 1e6])
+def test_a_free_column_of_wide_ridge_is_certified(shift):
+    A, b = data(30, 120)
+    weights = 1.0 * (np.arange(120) > 0)
+    found = P.path(
+        "elastic_net", A, b + shift, 8, l1_ratio=0, intercept=True, penalty_weight=weights
+    )
+    assert found.status == ("converged",) * 8
+    A, b = A - A.mean(axis=0), b - b.mean()
+    for lam, objective in zip(found.lams, found.objective, strict=True):
+        x = np.linalg.solve(A.T @ A + lam * np.diag(weights), A.T @ b)
+        assert objective == pytest.approx(b @ (b - A @ x) / 2, rel=1e-6)
 
 
 def test_one_thread_repeats_bit_for_bit():

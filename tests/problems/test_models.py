@@ -130,7 +130,7 @@ def test_whole_numbers_that_look_like_measurements_draw_a_warning():
 def test_the_gap_of_many_classes_holds_for_negative_objectives():
     one = P.l2_svm(*example("logistic"))
     parts = [replace(one, objective=objective, gap=0.01) for objective in (-4.0, 1.0, -2.0)]
-    assert one_vs_rest._joined(parts, np.arange(3), 0).gap == pytest.approx(0.07 / 5)
+    assert one_vs_rest.joined_classes(parts, np.arange(3), 0).gap == pytest.approx(0.07 / 5)
 
 
 @pytest.mark.parametrize("loss", PROBLEMS)

@@ -44,6 +44,7 @@ class Design:
             order: Any = "F" if abs(A.strides[0]) < abs(A.strides[1]) else "C"
             A = np.require(A, _compact.precision_of(A.dtype), [order, "A", "E"])
         self._array = A
+        self._is_tidy = False  # whether the indices are sorted and distinct; `_lines` finds out
         self.is_by_rows: bool = A.format == "csr" if self.is_sparse else not A.flags.f_contiguous
         """Whether the source is CSR or C-ordered."""
         self.itemsize: int = 8 if self._is_small else _compact.precision_of(A.dtype).itemsize

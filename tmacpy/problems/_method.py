@@ -34,14 +34,15 @@ def steers_agents(options: SolveOptions) -> bool:
     )
 
 
-def chosen_plan(costs: dict[str, float], method: str) -> Plan:
+def chosen_plan(costs: dict[str, float], method: str, obstacle: str | None = None) -> Plan:
     """The cheapest plan, or the one that `method` names."""
     if method == "auto":
         return Plan(min(costs, key=costs.__getitem__), costs)
     if method not in costs:
+        reason = f": {obstacle}" if obstacle else ""
         raise ValueError(
-            f"the plan {method!r} does not apply to this problem; method may be auto, arock, "
-            f"{', '.join(costs)}"
+            f"the plan {method!r} does not apply to this problem{reason}; method may be auto, "
+            f"arock, {', '.join(costs)}"
         )
     return Plan(method, costs)
 

@@ -8,7 +8,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy.drivers import Plan, Progress, Result, Status, solve
-from tmacpy.drivers._options import SolveOptions
+from tmacpy.drivers._options import SolveOptions, checked
 from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._offsets import without_offsets
 from tmacpy.problems._glm.model import LinearModel
@@ -25,6 +25,8 @@ _Attempt = tuple[Scheme, Plan | None]
 _Builder = Callable[[Design, Any], Iterator[_Attempt]]
 
 _NEAR_ROUNDING = 1e-10  # a gap that no other plan is likely to better
+# `coordinates` does not square the condition number of A, and `dual` bears rows of any scale.
+_FALLBACKS = "coordinates", "dual"
 
 
 def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
@@ -38,14 +40,14 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
 
     def build(design: Design, b: Any) -> Iterator[_Attempt]:
         if not chosen:
-            task = Task(model, design, samples.intercept, samples.sample_weight, options)
+            task = Task(model, design, samples.intercept, samples.sample_weight, checked(options))
             chosen.append((task, choose(task, method)))
         task, plan = chosen[0]
         yield PLANS[plan.name].scheme(task, b), plan
-        # The other plans square the condition number of A. A checkpoint belongs to one plan.
-        may_change = method == "auto" and options.get("checkpoint") is None
-        if may_change and plan.name != "coordinates" and "coordinates" in plan.costs:
-            yield PLANS["coordinates"].scheme(task, b), Plan("coordinates", plan.costs)
+        if method == "auto" and options.get("checkpoint") is None:  # which belongs to one plan
+            for name in _FALLBACKS:
+                if name != plan.name and name in plan.costs:
+                    yield PLANS[name].scheme(task, b), Plan(name, plan.costs)
 
     return _fit(samples, build, options, side_by_side=True)
 
@@ -89,7 +91,7 @@ def _fit(
             if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
                 options = options | {"x0": _unshifted(start, -shifts)}
         result = replaced(solve(scheme, **options), plan=plan)
-        if result.stalled and result.gap > _NEAR_ROUNDING and (other := next(attempts, None)):
+        while _has_failed(result) and (other := next(attempts, None)):
             result = _tried_again(result, other, options)
         return _unshifted(result, shifts)
 
@@ -98,8 +100,12 @@ def _fit(
     return classify(fit_to, samples, options, design.nnz if side_by_side else 0)
 
 
+def _has_failed(result: Result) -> bool:
+    return result.status == Status.DIVERGED or (result.stalled and result.gap > _NEAR_ROUNDING)
+
+
 def _tried_again(first: Result, attempt: _Attempt, options: SolveOptions) -> Result:
-    """The better of a stalled result and that of another plan, from the same start."""
+    """The better of a failed result and that of another plan, from the same start."""
     if (limit := options.get("time_limit")) is not None:
         if limit <= first.seconds:
             return first

@@ -96,28 +96,30 @@ def follow(problem: ParametricProblem, b: Vector, grid: Vector) -> Stretch:
     lams = np.ascontiguousarray(grid, float)
     if problem.lam_weighs_loss:
         lams = np.divide(1, lams, out=np.zeros(len(lams)), where=lams > _LEAST_INVERTED)
-    found: list[Any] = [np.empty(0, POINT), np.empty(0), np.empty(0, np.intp)]
-    followers: list[Follower] = []
+    points, values, columns = np.empty(0, POINT), np.empty(0), np.empty(0, np.intp)
+    follower: Follower | None = None
 
     def run(team: Team) -> Verdict:
+        nonlocal follower, points, values, columns
         guesses = None
         if len(lams) and plan == "path-span":
             guesses = _guesses_in_span(problem, design, b, lams, options["tol"], team)
         count = len(lams if guesses is None else guesses)
         if count and (follower := _follower(problem, design, b, plan, team)):
-            followers.append(follower)
-            found[:] = follower.follow(lams[:count], options["tol"], guesses)
-        return Verdict.STOPPED if team.stopped and len(found[0]) < len(lams) else Verdict.CONVERGED
+            points, values, columns = follower.follow(lams[:count], options["tol"], guesses)
+        return Verdict.STOPPED if team.stopped and len(points) < len(lams) else Verdict.CONVERGED
+
+    def solved() -> int:
+        return follower.solved if follower else 0
 
     progress = options["progress"]
-    bars = closing(_LamBar(followers, len(lams), progress)) if is_drawn(progress) else nullcontext()
+    bars = closing(_LamBar(solved, len(lams), progress)) if is_drawn(progress) else nullcontext()
     with bars as bar:
         stop, threads = _watch(run, problem, options, bar)
 
-    points, values, columns = found
     starts = np.zeros(len(points) + 1, np.intp)
     points["nonzeros"].cumsum(out=starts[1:])
-    start = followers[0].point() if followers and len(points) < len(grid) else None
+    start = follower.point() if follower and len(points) < len(grid) else None
     stretch = Stretch(
         points, values, columns, starts, design.shape[1], costs, threads, start, stop,
         is_certified=not problem.has_free_columns,
@@ -274,15 +276,15 @@ def _held_gram(design: Design, weights: Vector | None, held: Any, team: Team) ->
 class _LamBar:
     """Counts the lams that are solved."""
 
-    def __init__(self, followers: list[Follower], count: int, at_once: bool | None) -> None:
-        self._followers, self._count = followers, count
+    def __init__(self, solved: Callable[[], int], count: int, at_once: bool | None) -> None:
+        self._solved, self._count = solved, count
         self._bar = start_bar(count, "path") if at_once else None
 
     def show(self, history: History) -> None:
         if self._bar is None and history.seconds >= DELAY_SECONDS:
             self._bar = start_bar(self._count, "path")
-        if self._bar is not None and self._followers:
-            self._bar.update(self._followers[0].solved - self._bar.n)
+        if self._bar is not None:
+            self._bar.update(self._solved() - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -117,7 +117,7 @@ def one_vs_rest(
         raise KeyboardInterrupt  # too late for these solves, but the caller must hear it
     fits = dict(zip(fitted, done.results, strict=True))
     each = [fits.get(k) or _never_predicted(fits[min(fits)]) for k in range(len(classes))]
-    joined = _joined(each, classes, time.perf_counter() - started)
+    joined = joined_classes(each, classes, time.perf_counter() - started)
     return replaced(joined, threads=done.workers * joined.threads)
 
 
@@ -193,7 +193,7 @@ def _never_predicted(other: Result) -> Result:
     )  # fmt: skip
 
 
-def _joined(results: list[Result], classes: Any, seconds: float) -> OneVsRest:
+def joined_classes(results: list[Result], classes: Any, seconds: float) -> OneVsRest:
     worst = min(
         (result for result in results if result.intercept != NEVER),
         key=lambda r: (_WORST_FIRST.index(r.status), not r.stalled, -r.epochs),

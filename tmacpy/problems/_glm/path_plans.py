@@ -25,6 +25,7 @@ _SHORTEST_PATH, _LEAST_TOL = 3, 1e-13
 _SMALL = 100_000  # entries, up to which a follower is the quickest even for one lam
 _LARGEST_GRAM, _LARGEST_SPAN = 4000, 2000
 _LAMS_OF_A_SEARCH = 20
+_NS_PER_LEG, _SHORTEST_LEG, _MOST_LEGS = 2e8, 10, 10
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_ROW, _NS_PER_COLUMN = 0.15, 0.5, 10, 25
 _NS_PER_GRAM_ENTRY, _NS_PER_FACTOR_CUBE, _NS_PER_SPAN_CUBE = 0.12, 0.007, 0.02
@@ -61,6 +62,19 @@ def can_follow(problem: ParametricProblem, grid: Vector) -> bool:
     plan = cheapest(path_costs(problem, len(grid)))
     is_shared = problem.held_out is not None and plan in ("path-gram", "path-span")
     return plan != "dual" and (is_long or is_shared)
+
+
+def leg_count(problem: ParametricProblem, grid: Vector) -> int:
+    """A lam is solved only once all classes, and any solves for free columns, have got to it.
+
+    So that Ctrl-C leaves some, a long path of that kind goes in legs, each with new followers.
+    """
+    if len(grid) < 2 * _SHORTEST_LEG or not can_follow(problem, grid):
+        return 1
+    if problem.fit_count == 1 and not problem.has_free_columns:
+        return 1
+    cost = problem.fit_count * min(path_costs(problem, len(grid)).values())
+    return max(1, min(int(cost / _NS_PER_LEG), len(grid) // _SHORTEST_LEG, _MOST_LEGS))
 
 
 def cheapest(costs: dict[str, float]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
+from tmacpy._native.signals import is_listening
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
 from tmacpy.drivers._jobs import run_jobs
 from tmacpy.problems._glm.following import UNFINISHED, Stretch, follow, prepare
 from tmacpy.problems._glm.grids import grid_of, zeroing_lam
-from tmacpy.problems._glm.one_vs_rest import _joined as joined_classes
+from tmacpy.problems._glm.one_vs_rest import joined_classes
 from tmacpy.problems._glm.parametric import ParametricProblem, Problem, bind
-from tmacpy.problems._glm.path_plans import can_follow
+from tmacpy.problems._glm.path_plans import can_follow, leg_count
 
 STOPS = Status.INTERRUPTED, Status.TIME_LIMIT
 _FIELDS = "intercept", "objective", "gap", "nonzeros"
@@ -166,11 +168,27 @@ def path(
 
 def trace(problem: ParametricProblem, grid: Vector) -> Path:
     """The path up to a lam that is interrupted or runs out of time."""
+    legs: list[Path] = []
+    for lams in np.array_split(grid, leg_count(problem, grid)):
+        legs.append(_trace_leg(problem, lams, legs[-1].last if legs else None))
+        if legs[-1].last.status in STOPS:
+            break
+    if len(legs) == 1:
+        return legs[0]
+    return Path(
+        x=sp.vstack([leg.x for leg in legs], format="csr"),
+        status=tuple(status for leg in legs for status in leg.status),
+        last=legs[-1].last,
+        **{key: np.concatenate([getattr(leg, key) for leg in legs]) for key in ("lams", *_FIELDS)},
+    )
+
+
+def _trace_leg(problem: ParametricProblem, grid: Vector, before: Result | None) -> Path:
     stretches = stretches_of(problem, grid)
     if is_complete(stretches, grid):
-        return _joined(stretches, grid, result_at(problem, stretches, len(grid) - 1))
+        return _path_of(stretches, grid, result_at(problem, stretches, len(grid) - 1))
     rows = []
-    for result in walk(problem, grid, stretches):
+    for result in walk(problem, grid, stretches, before):
         used = np.flatnonzero((flat := result.x.ravel()) != 0)
         rows.append((flat[used], used, result.status, *(getattr(result, key) for key in _FIELDS)))
     values, indices, statuses, *columns = zip(*rows, strict=True)
@@ -219,14 +237,18 @@ def is_complete(stretches: list[Stretch], grid: Vector) -> bool:
     return _solved(stretches) == len(grid) and stretches[0].is_certified
 
 
-def walk(problem: ParametricProblem, grid: Vector, stretches: list[Stretch]) -> Iterator[Result]:
+def walk(
+    problem: ParametricProblem, grid: Vector, stretches: list[Stretch], before: Result | None = None
+) -> Iterator[Result]:
     """The solution at each lam, up to one that is interrupted or runs out of time.
 
     The lams that the stretches leave each get a solve, from the nearest point that is known.
+    `before` is the solution at the lam before the first.
     """
     solved = _solved(stretches)
     is_interrupted = any(stretch.stop == Status.INTERRUPTED for stretch in stretches)
-    result = None
+    solve = partial(_unfinished, problem) if is_interrupted else problem.solve
+    result = before
     for k, lam in enumerate(grid):
         start: Any = result_at(problem, stretches, k) if k < solved else result
         if k == solved and len(stretches) == 1 and stretches[0].stop and solved:
@@ -234,14 +256,20 @@ def walk(problem: ParametricProblem, grid: Vector, stretches: list[Stretch]) -> 
         if k < solved and (stretches[0].is_certified or is_interrupted):
             yield (result := start)
             continue
-        if is_interrupted:
-            result = problem.with_options(max_epochs=0).solve(lam, start)
-            result = replaced(result, status=Status.INTERRUPTED, message=UNFINISHED, stalled=False)
-        else:
-            result = problem.solve(lam, start)
+        try:
+            result = solve(lam, start)
+        except KeyboardInterrupt:  # just before or after the iterations
+            if result is None or is_listening():
+                raise
+            result = _unfinished(problem, lam, start)
         yield result
         if result.status in STOPS:
             return
+
+
+def _unfinished(problem: ParametricProblem, lam: float, start: Any) -> Result:
+    result = problem.with_options(max_epochs=0).solve(lam, start)
+    return replaced(result, status=Status.INTERRUPTED, message=UNFINISHED, stalled=False)
 
 
 def result_at(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
@@ -251,7 +279,7 @@ def result_at(problem: ParametricProblem, stretches: list[Stretch], k: int) -> R
     return joined_classes(results, problem.classes, sum(each.seconds for each in results))
 
 
-def _joined(stretches: list[Stretch], grid: Vector, last: Result) -> Path:
+def _path_of(stretches: list[Stretch], grid: Vector, last: Result) -> Path:
     """As `OneVsRest` joins the classes, for all lams at once."""
     if (count := len(stretches)) == 1:
         x, points = stretches[0].matrix(), stretches[0].points

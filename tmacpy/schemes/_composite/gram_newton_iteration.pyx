@@ -319,6 +319,7 @@ cdef class GramIteration(NewtonIteration):
             self.rate > 0.5 or self._digits_left() > -log(self.rate) * (rounds + 2)
         ):
             return False
+        # Drift may match the sample's own error, or be 3% for each round that a new H costs.
         return self.hessian.tally.drift <= (
             min(0.3, max(error, 0.03 * rounds)) * self.hessian.tally.weight
         )

@@ -136,6 +136,8 @@ cdef class NewtonGap(DualityGap):
     cdef int _descend(self, double* d) except -1 nogil:
         """Minimizes the model until rounding explains what is left."""
         cdef Py_ssize_t k, count = self.columns.count
+        # ε² times this is the movement that rounding causes: in G, as a random walk over the rows,
+        # and in x.
         cdef double energy = (16 + self.loss.columns.n_rows) * self.objective.excess() / 64
         cdef int most_runs = self.descent.most_runs
         for k in range(count):

@@ -5,7 +5,7 @@ for the lack of a minimizer.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
@@ -154,10 +154,16 @@ cdef class DualityGap(FenchelGap):
         cdef double excess = self.objective.excess(), cost, budget = excess
         cdef double allowed = self.tol * self.objective.scale()
         cdef double bound = sqrt(2 * self.objective.loss_at_zero)  # by Cauchy-Schwarz
+        cdef const Coordinate* longest = NULL
         cdef Py_ssize_t k
         for k in range(self.n_notable):
             bound += self.notable[k].norm * fabs(self.x[self.notable[k].index])
+            if self.notable[k].index < self.loss.columns.n_stored and (
+                longest == NULL or self.notable[k].norm > longest.norm
+            ):
+                longest = self.notable[k]
         self.error_bound = bound * 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
+        self.may_dwarf = longest != NULL and self._dwarfs_penalty(longest)
         self.movement = self._find_movement()
         self.scale = self._scale_with(SUM_ROUNDING)
         cdef double lenient = self._scale_with(SLOPE_ROUNDING)
@@ -165,14 +171,46 @@ cdef class DualityGap(FenchelGap):
             lenient, budget = self._scale_with(NO_ROOM), allowed / 2
         if lenient < 0.99 or self.scale >= lenient * (1 - 1e-11):
             return 0
-        cost = self._correct(lenient, budget)
+        cost = self._correct(lenient, budget, False)
+        if cost > allowed / 2 and self._has_unlimited_nonzero():
+            cost = min(cost, self._correct(lenient, budget, True))
         if not cost < (1 - self.scale) * excess:
             return 0
         self.scale = lenient
         return cost
 
-    cdef double _correct(self, double scale, double budget) except? -1 nogil:
-        """Other columns stay feasible: a correction of cost c moves G_j by at most norm √(2 c)."""
+    cdef double limit_of(self, const Coordinate* coordinate) noexcept nogil:
+        """An ℓ2 term charges G_j² / 2 lam, which for a huge column is all rounding. Where the
+        column's penalty is negligible, G_j is held to its threshold instead, as under an ℓ1 term.
+        """
+        cdef Py_ssize_t j = coordinate.index
+        cdef double limit = self.penalty.dual_radius(j, -coordinate.gradient), negligible
+        if self.may_dwarf and limit == INFINITY and self._dwarfs_penalty(coordinate):
+            negligible = NEGLIGIBLE * self.tol * self.objective.scale()
+            if self._term(j, 0) <= negligible < self._term(j, coordinate.gradient):
+                return max(coordinate.radius, 0.0)
+        return limit
+
+    cdef bint _dwarfs_penalty(self, const Coordinate* coordinate) noexcept nogil:
+        cdef Py_ssize_t j = coordinate.index
+        cdef double error = copysign(coordinate.norm * self.error_bound, coordinate.gradient)
+        return self.penalty.conjugate_at(j, -error) - self.penalty.conjugate_at(j, 0) > (
+            self.tol * self.objective.scale()
+        )
+
+    cdef double _term(self, Py_ssize_t j, double correlation) noexcept nogil:
+        cdef double x = self.x[j]
+        return (
+            self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -correlation)
+            + correlation * x
+        )
+
+    cdef double _correct(self, double scale, double budget, bint holds_all) except? -1 nogil:
+        """A correction of cost c moves G_j by at most norm √(2 c), unless the column is held.
+
+        Zeros need room for that, and nonzeros are held. Wide data under an ℓ2 term has too many to
+        hold, so unless `holds_all`, columns with no limit drift, and pay for it.
+        """
         cdef const Coordinate* coordinate
         cdef double cost, dual, limit, room, least_room = INFINITY
         cdef Py_ssize_t j, k, count = 0
@@ -183,9 +221,9 @@ cdef class DualityGap(FenchelGap):
         for k in range(self.objective.survey.count):
             coordinate = &self.objective.survey.live[k]
             j, dual = coordinate.index, scale * coordinate.gradient
-            limit = self.penalty.dual_radius(j, -dual)
+            limit = self.limit_of(coordinate)
             room = min(limit - fabs(dual), self.penalty.dual_radius(j, dual) + fabs(dual))
-            if room <= 0 or self.objective.x[j] != 0:
+            if room <= 0 or (self.x[j] != 0 and (holds_all or room < INFINITY)):
                 columns[count], excess[count] = j, dual - max(-limit, min(dual, limit))
                 tolerance[count] = self.rounding.gradient_error(j, False)
                 count += 1
@@ -194,12 +232,40 @@ cdef class DualityGap(FenchelGap):
         budget = min(budget, least_room * least_room / 2)
         # Doubled, since the curvature may fall by half along the way.
         cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
+        if not holds_all and cost < INFINITY:
+            cost += self._cost_of_drift(scale, sqrt(cost))
         # The gap charges |excess_j x_j|, of which only a residual is left.
         if self.is_sharp and cost < INFINITY:
             for k in range(count):
                 room = max(fabs(excess[k]) - fabs(self.correction.residual[k]), 0.0)
                 cost -= room * fabs(self.x[columns[k]])
         return cost
+
+    cdef bint _is_unlimited(self, const Coordinate* coordinate) noexcept nogil:
+        return self.limit_of(coordinate) == INFINITY and (
+            self.penalty.dual_radius(coordinate.index, coordinate.gradient) == INFINITY
+        )
+
+    cdef bint _has_unlimited_nonzero(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n_notable):
+            if self.x[self.notable[k].index] != 0 and self._is_unlimited(self.notable[k]):
+                return True
+        return False
+
+    cdef double _cost_of_drift(self, double scale, double reach) noexcept nogil:
+        """Each term is convex in G_j, so it is largest at one end of G_j ± norm · reach."""
+        cdef const Coordinate* coordinate
+        cdef double dual, move, total = 0
+        cdef Py_ssize_t j, k
+        for k in range(self.objective.survey.count):
+            coordinate = &self.objective.survey.live[k]
+            if self._is_unlimited(coordinate):
+                j, dual = coordinate.index, scale * coordinate.gradient
+                move = coordinate.norm * reach
+                total += max(self._term(j, dual - move), self._term(j, dual + move))
+                total -= self._term(j, dual)
+        return total
 
     cdef double _scale_with(self, RoundingAllowance allowance) noexcept nogil:
         self.allowance = allowance

@@ -30,5 +30,7 @@ cdef class FenchelGap(Certificate):
     # Allowances for rounding. By default there are none.
     # Sets `scale`, and returns what a further change of θ adds to the gap.
     cdef double choose_scale(self) except? -1 nogil
-    # Whether G_j may stay so far beyond the limit of the domain of g_j*.
+    # The bound that |G_j| is held to. It is at most the limit of the domain of g_j*.
+    cdef double limit_of(self, const Coordinate* coordinate) noexcept nogil
+    # Whether G_j may stay so far beyond that bound.
     cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil

@@ -41,7 +41,7 @@ cdef class FenchelGap(Certificate):
         for k in range(self.n_notable):
             j = self.notable[k].index
             x, dual = self.x[j], self.scale * self.notable[k].gradient
-            limit = self.penalty.dual_radius(j, -dual)
+            limit = self.limit_of(self.notable[k])
             feasible = max(-limit, min(dual, limit))
             gap += self.penalty.value_at(j, x) + self.penalty.conjugate_at(j, -feasible)
             gap += feasible * x + fabs((dual - feasible) * x)
@@ -53,7 +53,7 @@ cdef class FenchelGap(Certificate):
         cdef Py_ssize_t k
         for k in range(self.n_notable):
             size = fabs(self.notable[k].gradient)
-            limit = self.penalty.dual_radius(self.notable[k].index, -self.notable[k].gradient)
+            limit = self.limit_of(self.notable[k])
             if scale * size > limit and not self.excuses(self.notable[k], limit):
                 scale = limit / size
         return scale
@@ -61,6 +61,9 @@ cdef class FenchelGap(Certificate):
     cdef double choose_scale(self) except? -1 nogil:
         self.scale = self.feasible_scale()
         return 0
+
+    cdef double limit_of(self, const Coordinate* coordinate) noexcept nogil:
+        return self.penalty.dual_radius(coordinate.index, -coordinate.gradient)
 
     cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
         return False

@@ -242,8 +242,8 @@ cdef class Follower:
         """Solves for the lams in turn, up to one that fails to be certified, or a stop.
 
         Without a sieve, `guesses` may have a row of x and the intercept for each lam, which then
-        stands for the prediction. Returns a POINT for each lam that was, and their nonzeros and
-        columns, one after the other.
+        stands for the prediction. Returns a POINT for each solved lam, and the values and columns
+        of their nonzeros, lam after lam.
         """
         points = np.empty(len(lams), POINT)
         cdef Record* records = <Record*>address(points)
@@ -320,7 +320,7 @@ cdef class Follower:
         """
         cdef Candidate** near = self.sieve.near
         cdef Candidate* each
-        cdef Py_ssize_t k, count = 0, most = max(self.count, LEAST_INTAKE)
+        cdef Py_ssize_t k, count = 0, left = 0, most = max(self.count, LEAST_INTAKE)
         self.scratch.rewind()
         cdef Ranked* over = <Ranked*>self.scratch.take(self.sieve.n_near, sizeof(Ranked))
         for k in range(self.sieve.n_near):
@@ -332,18 +332,17 @@ cdef class Follower:
         count = min(count, most)
         for k in range(count):
             each = near[over[k].index]
-            each.radius = INFINITY
+            each.radius = INFINITY  # no check finds it again, and it leaves `near` below
             self.now.gradient[self.count] = each.gradient
             for a in range(min(self.n_past, self.memory - 1)):  # the oldest has had its use
                 self.past[a].point.gradient[self.count] = column_dot(
                     &self.loss.columns, each.index, self.past[a].dual
                 )
             self._add(each.index)
-        most = 0
         for k in range(self.sieve.n_near):
-            near[most] = near[k]
-            most += near[k].radius < INFINITY
-        self.sieve.n_near = most
+            near[left] = near[k]
+            left += near[k].radius < INFINITY
+        self.sieve.n_near = left
         return <int>count
 
     # From one lam to the next
@@ -416,7 +415,7 @@ cdef class Follower:
             self.is_careful = True
             self._evaluate()
         elif is_predicted:
-            self._step(self.first_gap, FIRST_FORCING)
+            self._step(True)
         self.secants.clear(self.count)
         for _ in range(MOST_EPOCHS):
             if self.epochs > first_epoch and not self.is_careful:
@@ -431,16 +430,11 @@ cdef class Follower:
             self._judge(False)
             if self.epochs == first_epoch + 1:
                 self.first_gap = self.gap
-            if self.gap <= tol and not (self.loss.quadratic or self.has_left_out):
-                self._judge(True)
-            if self.gap <= tol and self.sieve is not None and not self.has_left_out:
-                self.sieve.check(self.rows.dual, lam, self._near(next_lam))
-                if self._admit(lam):
-                    looks_near = True
-                    self._judge(True)
+            if self._is_within_tol():
+                looks_near |= self._judge_all_columns(next_lam)
             if self.rows.team.stopping():  # a check may be incomplete
                 return False
-            if self.gap <= tol and not self.has_left_out:
+            if self._is_within_tol():
                 if self.gap < tol / 5 and (self.has_columns or self.caution < 1):
                     self.caution = min(1.5 * self.caution, LOOSEST_TARGETS)  # sweeps were wasted
                 self._remember(lam)
@@ -454,10 +448,25 @@ cdef class Follower:
             if self.epochs > first_epoch and not self.is_careful:
                 self._learn(known, self.epochs - first_epoch + (not is_predicted), idle)
             if not self.is_careful:
-                self._step(self.gap, FORCING)
+                self._step(False)
             elif self._careful_step():
                 idle = 0
         return False
+
+    cdef inline bint _is_within_tol(self) noexcept nogil:
+        return self.gap <= self.tol and not self.has_left_out
+
+    cdef int _judge_all_columns(self, double next_lam) except -1 nogil:
+        """Step 4: makes the gap exact, and that of the whole problem. Returns whether W grew."""
+        if not self.loss.quadratic:
+            self._judge(True)
+        if self.sieve is None or not self._is_within_tol():
+            return False
+        self.sieve.check(self.rows.dual, self.lam, self._near(next_lam))
+        if not self._admit(self.lam):
+            return False
+        self._judge(True)
+        return True
 
     cdef bint _is_nearly_singular(self) noexcept nogil:
         """Whether W is large beside the rows that count, where a loss is flat in the others.
@@ -520,16 +529,19 @@ cdef class Follower:
 
     # Steps
 
-    cdef int _step(self, double gap, double forcing) except -1 nogil:
-        """A Newton step from a point with about this gap."""
+    cdef int _step(self, bint is_predicted) except -1 nogil:
+        """A Newton step from a prediction, or else from a point that has been judged."""
         cdef Py_ssize_t k, count = self.count
         cdef double ratio = SPARSE_GRAM_RATIO if self.loss.columns.offsets else DENSE_GRAM_RATIO
+        cdef double gap = self.first_gap if is_predicted else self.gap
+        cdef double forcing = FIRST_FORCING if is_predicted else FORCING
         cdef double goal = self.tol / 3, scale = self.stiffness, least
         cdef bint is_large = count > LARGEST_GRAM or count * count > ratio * self.entries
         if is_large and self.gram == NULL and not self.has_columns:
             self.has_columns = True
             with gil:
                 self.model = ColumnModel(self.rows, self.penalty)
+        self.is_last_step = self.loss.quadratic or forcing * gap <= goal
         if not self.loss.quadratic:
             goal = max(goal, forcing * gap)
             self.model.damping = DAMPING * min(gap, 1.0)
@@ -537,7 +549,7 @@ cdef class Follower:
             self.wasted = 0
             self.stiffness = scale = 1
         cdef double target = self._target(goal)
-        if forcing == FORCING:  # so the point has been judged
+        if not is_predicted:
             target = min(target, LARGEST_FORCING * LARGEST_FORCING * self.certificate.movement)
             if not self.loss.quadratic:
                 least = LEAST_FORCING * LEAST_FORCING * min(self.caution, 1.0)
@@ -552,7 +564,6 @@ cdef class Follower:
             self._working_set(), self.now.x, self.scaled, target / scale
         )
         self.penalty.lam = self.lam
-        self.is_last_step = goal == self.tol / 3
         self.epochs += 1
         return 0
 
@@ -560,7 +571,7 @@ cdef class Follower:
         """A step that lowers F, with the rows evaluated at its end. Returns whether F fell much."""
         cdef double before = self._value()
         self.model.is_stale = True
-        self._step(self.gap, FORCING)
+        self._step(False)
         self._evaluate()
         for _ in range(MOST_SHORTENINGS):
             if self._value() <= before * (1 + TOLERATED_RISE) or self.rows.team.stopping():
@@ -717,6 +728,7 @@ cdef class Follower:
             self.rows.measure()
             self.certificate.slack = self.tol / 4 * self.rows.value
         cdef double gap = fabs(self.certificate.at(self.now, self.count, self.norms, self.error))
+        # The loss is off by at most γ R² = error² / γ.
         gap += 3 * self.error * self.error / (DBL_EPSILON * (4 + sqrt(self.rows.count)))
         self.objective = self.rows.value + self.certificate.penalty_value
         self.gap = 0 if gap == 0 else gap / self.objective if gap < self.objective else 1

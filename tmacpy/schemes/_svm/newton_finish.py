@@ -70,6 +70,7 @@ class NewtonFinish:
         self._is_direct = kind is not IterativeSystem
         self._system: IterativeSystem | KernelSystem | None = None
 
+    @np.errstate(over="ignore", invalid="ignore")  # a step that is not finite is not taken
     def run(self, solution: Vector, beta: Vector, scores: Vector, objective: float) -> None:
         """An epoch, which improves `solution` and `beta` in place, from a check's findings."""
         loss = self._conjugate

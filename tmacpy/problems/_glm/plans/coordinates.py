@@ -1,7 +1,5 @@
 """Proximal Newton steps, by coordinate descent on a working set of the features."""
 
-import math
-
 from tmacpy._checks import Vector
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import ProxNewton, Scheme
@@ -12,10 +10,12 @@ _SMOOTH_PASSES = 150
 _L1_PASSES = 40, 50
 
 
+def obstacle(task: Task) -> str | None:
+    return "the hinge is not smooth" if task.model.loss == "hinge" else None
+
+
 def cost(task: Task) -> float:
     model, design = task.model, task.design
-    if model.loss == "hinge":
-        return math.inf
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
     if not model.l1:

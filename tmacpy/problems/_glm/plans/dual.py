@@ -1,7 +1,5 @@
 """Coordinate steps on the dual, which has a coordinate for each sample."""
 
-import math
-
 import numpy as np
 
 from tmacpy import _checks
@@ -15,32 +13,32 @@ _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_SAMPLE, _NS_PER_FEATURE = 0.3
 _LEAST_SWEEPS, _SWEEPS_PER_RATIO = 4, 22  # the ratio is m / n
 
 
+def obstacle(task: Task) -> str | None:
+    model = task.model
+    if model.loss == "hinge":
+        return None
+    if task.options.get("record"):
+        return "it cannot honour record"
+    if model.lam_weighs_loss:
+        return None
+    if model.loss == "huber" or model.l1 or not 1e-30 < model.l2 < 1e30:
+        return "it needs a pure ℓ2 penalty, between 1e-30 and 1e30"
+    if option := task.option_of_features:
+        return f"it cannot honour {option}"
+    if model.penalty_weight is not None:
+        weights = _checks.weights("penalty_weight", model.penalty_weight, task.design.shape[1])
+        if np.any((weights < 1e-30) | ((weights > 1e30) & (weights < np.inf))):
+            return "it needs each finite penalty_weight between 1e-30 and 1e30"
+    return None
+
+
 def cost(task: Task) -> float:
     """Sweeps slow down as the samples outnumber the features. Newton steps then take over."""
     design, (m, n) = task.design, task.design.shape
-    if not _applies(task):
-        return math.inf
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     sweep = per_entry * design.nnz + _NS_PER_SAMPLE * m + _NS_PER_FEATURE * n
     newton, _ = cheapest_system(design, task.model.loss)
     return _LEAST_SWEEPS * sweep + min(_SWEEPS_PER_RATIO * m / n * sweep, 1.5 * newton)
-
-
-def _applies(task: Task) -> bool:
-    model = task.model
-    if model.loss == "hinge":
-        return True
-    if model.loss == "huber" or task.options.get("record"):
-        return False
-    if model.lam_weighs_loss:
-        return True
-    if model.penalty not in ("l2", "elastic-net") or model.l1 or task.steers_features:
-        return False
-    if model.penalty_weight is not None:
-        weights = _checks.weights("penalty_weight", model.penalty_weight, task.design.shape[1])
-        if np.any((weights < 1e-30) | ((weights > 1e30) & (weights < np.inf))):
-            return False
-    return 1e-30 < model.l2 < 1e30
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

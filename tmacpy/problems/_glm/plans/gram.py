@@ -1,9 +1,8 @@
 """Proximal Newton steps on the Gram or Hessian matrix, for tall data."""
 
-import math
-
 from tmacpy._checks import Vector
 from tmacpy.linalg._cross import row_cost
+from tmacpy.problems._glm.plans import coordinates
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 from tmacpy.schemes._composite.gram_newton import GramNewton
@@ -14,11 +13,21 @@ _MOST_COLUMNS = 6000  # the matrix, its factor and two threads' sums then take 1
 _PASSES, _MATRICES = (3, 8), (1, 2.5)
 
 
-def cost(task: Task) -> float:
-    if task.model.loss == "hinge" or task.design.shape[1] > _MOST_COLUMNS or steers_agents(task):
-        return math.inf
+def obstacle(task: Task) -> str | None:
+    if task.design.shape[1] > _MOST_COLUMNS:
+        return f"there are over {_MOST_COLUMNS:,} columns"
+    return obstacle_to_newton(task)
+
+
+def obstacle_to_newton(task: Task) -> str | None:
+    if option := task.option_of_agents:
+        return f"it cannot honour {option}"
     if task.is_underdetermined:
-        return math.inf
+        return "wide data needs a penalty"
+    return coordinates.obstacle(task)
+
+
+def cost(task: Task) -> float:
     varies = task.model.loss != "square"
     (m, n), passes = task.design.shape, _PASSES[varies]
     if task.model.l1 and m >= n and not task.design.is_sparse:  # a working set, which has to grow
@@ -34,16 +43,3 @@ def scheme(task: Task, b: Vector, allowance: float = 0) -> Scheme:
 
 def one_pass(task: Task) -> float:
     return pass_cost(task.design.shape[0], task.design.nnz, task.design.is_sparse)
-
-
-def steers_agents(task: Task) -> bool:
-    """Whether an option is given that only the agents' coordinate steps can honour."""
-    options = task.options
-    return (
-        task.steers_features
-        or options.get("mode") == "locked"
-        or options.get("relaxation", 1) != 1
-        or options.get("sharing") is not None
-        or options.get("controller") is False
-        or bool(options.get("extrapolation"))
-    )

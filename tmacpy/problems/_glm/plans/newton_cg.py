@@ -10,15 +10,16 @@ from tmacpy.schemes import Scheme
 _PASSES = 15, 30  # on well-conditioned data: for least squares, and for the other losses
 
 
+def obstacle(task: Task) -> str | None:
+    return "the ℓ1 term is not smooth" if task.model.l1 else gram.obstacle_to_newton(task)
+
+
 def cost(task: Task) -> float:
-    if task.model.loss == "hinge" or task.model.l1 or gram.steers_agents(task):
-        return math.inf
-    if task.is_underdetermined:
-        return math.inf
     m, n = task.design.shape
     passes = _PASSES[task.model.loss != "square"] * (1 + min(n / m, 3))
     return passes * task.certificate_factor * gram.one_pass(task)
 
 
 def scheme(task: Task, b: Vector) -> Scheme:
-    return gram.scheme(task, b, gram.cost(task) / gram.one_pass(task))
+    allowance = math.inf if gram.obstacle(task) else gram.cost(task) / gram.one_pass(task)
+    return gram.scheme(task, b, allowance)

@@ -11,13 +11,13 @@ from tmacpy.operators import Loss
 from tmacpy.problems._glm.model import LinearModel
 
 # Options that say how the agents visit the features.
-_OF_FEATURES = "kernel", "block_size", "screening", "working_set"
+_OF_FEATURES, _OF_ZEROS = ("kernel", "block_size"), ("screening", "working_set")
 _UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 
 
 @dataclass(frozen=True)
 class Task:
-    """A model, its data apart from the targets, and the options of the solve."""
+    """A model, its data apart from the targets, and the checked options of the solve."""
 
     model: LinearModel
     design: Design
@@ -26,9 +26,23 @@ class Task:
     options: SolveOptions
 
     @property
-    def steers_features(self) -> bool:
-        """Whether an option is given that only coordinate steps on the features can honour."""
-        return any(self.options.get(name) not in (None, "shuffled") for name in _OF_FEATURES)
+    def option_of_features(self) -> str | None:
+        """An option that is given, and that only coordinate steps on the features can honour."""
+        names = _OF_FEATURES + (_OF_ZEROS if self.model.l1 else ())
+        return next((n for n in names if self.options.get(n) not in (None, "shuffled")), None)
+
+    @property
+    def option_of_agents(self) -> str | None:
+        """The same, or one that coordinate steps on the samples can honour too."""
+        options = self.options
+        is_given = {
+            "mode": options.get("mode") == "locked",
+            "relaxation": options.get("relaxation", 1) != 1,
+            "sharing": options.get("sharing") is not None,
+            "controller": not options.get("controller", True),
+            "extrapolation": options.get("extrapolation"),
+        }
+        return self.option_of_features or next(filter(is_given.get, is_given), None)
 
     @property
     def is_underdetermined(self) -> bool:

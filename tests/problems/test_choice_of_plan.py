@@ -1,0 +1,85 @@
+"""Which plan runs, which follows a failure, and why one is refused."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import tmacpy as tm
+
+P = tm.problems
+
+
+def data(m, n, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal((m, n)), rng.standard_normal(m)
+
+
+def test_the_dual_takes_over_where_one_row_dwarfs_the_others():
+    A, b = data(25, 60)
+    A[3] *= 1e9
+    result = P.elastic_net(A, b, 1, l1_ratio=0)
+    scales = 1 / np.linalg.norm(A, axis=1)
+    kernel = scales[:, None] * (A @ A.T + np.eye(25)) * scales
+    optimum = (scales * b) @ np.linalg.solve(kernel, scales * b) / 2
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_another_plan_follows_one_that_diverges(seed):
+    A, b = data(25, 60, seed)
+    A[3, 0] = 1e100
+    result = P.l2_svm(A, np.sign(b), intercept=True)
+    assert result.status != "diverged"
+    assert result.objective < 1.5 * P.l2_svm(A[:, 1:], np.sign(b), intercept=True).objective
+
+
+@pytest.mark.parametrize("shape", [(300, 12), (25, 60)], ids=str)
+@pytest.mark.parametrize("ratio", [0, 0.5])
+@pytest.mark.parametrize("method", ["auto", "coordinates"])
+def test_one_value_of_1e100_under_an_l2_term(shape, ratio, method):
+    """A tiny x_0 fits row 0 for nothing."""
+    A, b = data(*shape)
+    expected = P.elastic_net(A[1:, 1:], b[1:], 1, l1_ratio=ratio, tol=1e-10).objective
+    A[0, 0] = 1e100
+    result = P.elastic_net(A, b, 1, l1_ratio=ratio, method=method)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates"])
+@pytest.mark.parametrize("tol", [1e-2, 1e-6])
+def test_the_gap_of_wide_ridge_with_a_free_column_is_a_bound(method, tol):
+    rng = np.random.default_rng(0)
+    A, b = 1.0 * (rng.random((60, 1000)) < 0.5), rng.standard_normal(60)
+    weights = 1.0 * (np.arange(1000) > 0)
+    x = np.linalg.solve(A.T @ A + 2 * np.diag(weights), A.T @ b)
+    optimum = b @ (b - A @ x) / 2
+    options = {"penalty_weight": weights, "method": method, "tol": tol, "max_epochs": 50}
+    result = P.elastic_net(sp.csr_array(A), b, 2, l1_ratio=0, **options)
+    assert result.status == "converged"
+    assert result.objective - optimum <= (result.gap + 1e-10) * result.objective
+
+
+@pytest.mark.parametrize("option", ["screening", "working_set"])
+def test_an_option_without_effect_leaves_the_plan(option):
+    A, b = data(3000, 12)
+    with pytest.warns(UserWarning, match="no effect"):
+        assert P.l2_logistic(A, b > 0, **{option: False}).plan.name == "gram"
+
+
+@pytest.mark.parametrize(
+    ("solve", "options", "cause"),
+    [
+        (P.lasso, {"method": "gram", "kernel": "cyclic"}, "cannot honour kernel"),
+        (P.lasso, {"method": "newton-cg"}, "ℓ1 term"),
+        (P.lasso, {"method": "dual"}, "pure ℓ2 penalty"),
+        (P.least_squares, {"method": "gram"}, "wide data needs a penalty"),
+        (P.svm, {"method": "coordinates"}, "hinge"),
+        (P.lasso, {"relaxation": np.array([1, 2])}, "relaxation"),
+    ],
+)
+def test_a_refusal_names_its_cause(solve, options, cause):
+    A, b = data(10, 20)
+    with pytest.raises((ValueError, TypeError), match=cause):
+        solve(A, np.sign(b), **options)
