@@ -31,7 +31,8 @@ def test_another_plan_follows_one_that_diverges(seed):
     A[3, 0] = 1e100
     result = P.l2_svm(A, np.sign(b), intercept=True)
     assert result.status != "diverged"
-    assert result.objective < 1.5 * P.l2_svm(A[:, 1:], np.sign(b), intercept=True).objective
+    plain = P.l2_svm(A, np.sign(b), intercept=True, method="coordinates")
+    assert result.objective <= plain.objective * (1 + 1e-6) < 1
 
 
 @pytest.mark.parametrize("shape", [(300, 12), (25, 60)], ids=str)
