@@ -87,8 +87,8 @@ cdef class Loop:
             )
         if extrapolate_from >= 0 and (selection is not None or not iteration.movable):
             raise ValueError(
-                "extrapolation needs plain sweeps of all coordinates, which a linear model has with "
-                "method='arock' and NMF never has"
+                "extrapolation needs plain sweeps of all coordinates, which a linear model has "
+                "with method='arock' and NMF never has"
             )
         self.iteration, self.team, self.rule = iteration, team, rule
         self.driver, self.selection = driver, selection
