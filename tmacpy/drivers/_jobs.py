@@ -21,8 +21,8 @@ _Item = TypeVar("_Item")
 _T = TypeVar("_T")
 
 _POLL_SECONDS = 0.05
-# Entries of the matrix. A smaller fit is mostly Python, which runs on one thread at a time.
-_LEAST_WORK = 100_000
+# A smaller fit is mostly Python, which runs on one thread at a time.
+_LEAST_WORK = 25_000
 # A callback is called on the calling thread, and cannot tell the jobs apart. A checkpoint holds
 # back SIGTERM from the main thread. Ranks must meet in the same order.
 _IN_TURN = "callback", "checkpoint", "comm"
@@ -41,9 +41,9 @@ def run_jobs(
 ) -> Done[_T]:
     """`job(item, changes)` for each item.
 
-    Each job solves with `options | changes`, on a matrix of `work` entries. Results and warnings
-    come in the order of the items. After Ctrl-C, `stop_requested` is true in all jobs, those that
-    are yet to start included. After an error, no other starts.
+    Each job solves with `options | changes`, and has passes of `work` entries. Results and
+    warnings come in the order of the items. After Ctrl-C, `stop_requested` is true in all jobs,
+    those that are yet to start included. After an error, no other starts.
     """
     if work >= _LEAST_WORK and all(options.get(name) is None for name in _IN_TURN):
         given = checked(options)

@@ -162,7 +162,7 @@ class ElasticNet(MultiOutputMixin, RegressorMixin, Linear):
             return self._solve(problem, design, targets[k], weights, starts[k], options | changes)
 
         with self._design(X) as design:
-            fits, _, interrupted = run_jobs(fit_target, range(len(targets)), options, design.nnz)
+            fits, _, interrupted = run_jobs(fit_target, range(len(targets)), options, design.work)
         if interrupted:
             raise KeyboardInterrupt
         pick = 0 if len(targets) == 1 else slice(None)

@@ -39,6 +39,8 @@ class Design:
             A = self._kept["plain"]._array()
         self.shape: tuple[int, int] = A.shape
         self.nnz: int = A.nnz if self.is_sparse else A.size
+        self.work: int = self.nnz + 10 * sum(self.shape)
+        """Of a pass, in entries. A row or a column costs about ten."""
         self._is_small = self.nnz <= _SMALL or self.shape[1] > MAX_ROWS
         if not (self.is_sparse or self._is_small):
             order: Any = "F" if abs(A.strides[0]) < abs(A.strides[1]) else "C"

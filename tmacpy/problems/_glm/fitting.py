@@ -97,7 +97,7 @@ def _fit(
 
     if not samples.has_classes:
         return fit_to(samples.b, options)
-    return classify(fit_to, samples, options, design.nnz if side_by_side else 0)
+    return classify(fit_to, samples, options, design.work if side_by_side else 0)
 
 
 def _has_failed(result: Result) -> bool:

@@ -131,7 +131,7 @@ class Folds:
         problem = self.problem
         if isinstance(problem, UserProblem) or problem.options.get("method") == "arock":
             return 0
-        return problem.design.nnz // 4 if self.is_regression else problem.design.nnz
+        return problem.design.work // 4 if self.is_regression else problem.design.work
 
     def _try_fold(self, trials: list[Trial], fold: int, changes: SolveOptions) -> None:
         """Folds may run side by side, and each writes its own entries of the trials."""

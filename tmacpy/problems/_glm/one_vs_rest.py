@@ -68,7 +68,7 @@ def classify(
 ) -> Result:
     """Calls `fit(signs, options)` once for two classes, and otherwise once for each class.
 
-    `work` is the number of entries of the matrix, or 0 to fit one class after another.
+    `work` is that of a pass over the matrix, or 0 to fit one class after another.
     """
     started = time.perf_counter()
     with samples.together():

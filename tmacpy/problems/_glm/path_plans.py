@@ -114,7 +114,9 @@ def direct_costs(
     solving = count * _SWEEPS * _NS_PER_GRAM_ENTRY * support * n + _NS_PER_FACTOR_CUBE * support**3
     passes = count * (_PASSES * per_entry * nnz + _NS_PER_ROW * m)
     share = min(m / n, 0.5) if is_sparse else 1
-    model = (_MODEL_PASSES if is_sparse else _SMOOTH_MODEL_PASSES) * (per_entry * nnz + 5 * n)
+    widening = (1 + min(max(n / m, 1), 3)) / 2  # beyond m columns, only the penalty has curvature
+    model_passes = _MODEL_PASSES if is_sparse else _SMOOTH_MODEL_PASSES * widening
+    model = model_passes * (per_entry * nnz + 5 * n)
     costs = {
         "path-growing-gram": passes + share * (share * gram + solving),
         "path-columns": passes + count * share * model,

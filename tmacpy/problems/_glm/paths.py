@@ -221,7 +221,7 @@ def stretches_of(problem: ParametricProblem, grid: Vector) -> list[Stretch]:
             stopped.append(stretch)
         return stretch
 
-    done = run_jobs(job, range(problem.fit_count), problem.options, problem.design.nnz)
+    done = run_jobs(job, range(problem.fit_count), problem.options, problem.design.work)
     if done.interrupted and not stopped:
         raise KeyboardInterrupt  # too late for this path, but the caller must hear it
     return done.results

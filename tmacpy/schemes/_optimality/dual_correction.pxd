@@ -14,6 +14,8 @@ cdef class Correction(ConjugateGradients):
     # The correction in progress.
     cdef const double* tolerance
     cdef double budget
+    cdef double preview_energy  # at which to look at the cost; −1 at the start, and 0 for never
+    cdef int refusals  # corrections given up on that look
     cdef double* row_image  # √H A times a vector
 
     cdef double cost(

@@ -15,6 +15,9 @@ from tmacpy.operators.interface cimport Cache, weight_of
 cdef double RIDGE = 1e-13
 # Rows where the loss is flat take a part of the move too, or some excesses could not be removed.
 cdef double FLAT = 1e-4
+# Once the energy has fallen by this factor the cost is about known, long before it is proved.
+cdef double PREVIEW = 1e-4
+cdef int MOST_REFUSALS = 3  # after which a solve gets its gap, however large
 
 
 cdef class Correction(ConjugateGradients):
@@ -44,6 +47,7 @@ cdef class Correction(ConjugateGradients):
             1 + whole_gram_cost(&self.model.columns, indices_of(NULL, self.size)), limit
         )
         self._factorize(False)
+        self.preview_energy = -1 if self.refusals < MOST_REFUSALS else 0
         if not (self.iterate(diagonal_steps) or self._is_removed()) and diagonal_steps < limit:
             self._factorize(True)
             self.iterate(limit - diagonal_steps)
@@ -54,7 +58,16 @@ cdef class Correction(ConjugateGradients):
         return 0
 
     cdef int is_done(self, double energy) except -1 nogil:
-        return self._is_removed() or not self.gain < self.budget or self.objective.team.stopping()
+        if self._is_removed() or not self.gain < self.budget or self.objective.team.stopping():
+            return True
+        if self.preview_energy < 0:
+            self.preview_energy = PREVIEW * energy
+        elif energy < self.preview_energy:
+            self.preview_energy = 0
+            if self.gain + self._surcharge() > self.budget:
+                self.refusals += 1
+                return True
+        return False
 
     cdef double multiply(self) except? -1 nogil:
         cdef const Columns* B = &self.model.columns

@@ -68,6 +68,8 @@ cdef int MOST_EPOCHS = 40, MOST_IDLE_EPOCHS = 8, LEAST_INTAKE = 64
 cdef double DENSE_GRAM_RATIO = 3, SPARSE_GRAM_RATIO = 8
 cdef Py_ssize_t LARGEST_GRAM = 4000
 cdef double NS_PER_DENSE_ENTRY = 0.15, NS_PER_SPARSE_ENTRY = 0.5, NS_PER_ROW = 6
+# A single fit under an ℓ2 penalty costs about so many passes, and so many more entries to set up.
+cdef double PASSES_OF_A_FIT = 50, ENTRIES_OF_A_FIT = 2e6
 
 
 cdef enum:
@@ -239,7 +241,7 @@ cdef class Follower:
         return Point(self.arena.doubles(self.loss.size), self.arena.doubles(self.loss.size))
 
     def follow(self, lams, double tol, guesses=None):
-        """Solves for the lams in turn, up to one that fails to be certified, or a stop.
+        """Solves for the lams in turn, up to one that fails or is too slow, or a stop.
 
         Without a sieve, `guesses` may have a row of x and the intercept for each lam, which then
         stands for the prediction. Returns a POINT for each solved lam, and the values and columns
@@ -253,7 +255,7 @@ cdef class Follower:
         cdef double started
         self.n_found = 0
         with nogil:
-            while done < count and grid[done] > 0:
+            while done < count and grid[done] > 0 and not self._is_too_slow():
                 started = clock_seconds()
                 self.guess = rows + done * (self.loss.columns.n_stored + 1) if rows else NULL
                 if not self._reach(grid[done], grid[min(done + 1, count - 1)], tol):
@@ -350,7 +352,7 @@ cdef class Follower:
     cdef int _reach(self, double lam, double next_lam, double tol) except -1 nogil:
         """Returns whether the solution at lam is certified."""
         cdef double between
-        self.epochs = 0
+        self.epochs = self.model.passes = 0
         if not self.has_started and self.guess == NULL:
             self._begin(lam)
         while self.guess == NULL and lam < LONGEST_STEP * LONGEST_STEP * self.past[0].lam:
@@ -441,7 +443,7 @@ cdef class Follower:
                 return True
             idle = 0 if self.gap < best / 2 or self.count > known else idle + 1
             best = self.gap if idle == 0 else best
-            if idle == MOST_IDLE_EPOCHS or not self.objective < INFINITY:
+            if idle == MOST_IDLE_EPOCHS or self._is_too_slow() or not self.objective < INFINITY:
                 return False
             if self.epochs > first_epoch and self.count == known:
                 self._tighten(idle)
@@ -452,6 +454,12 @@ cdef class Follower:
             elif self._careful_step():
                 idle = 0
         return False
+
+    cdef bint _is_too_slow(self) noexcept nogil:
+        """As a pure ℓ2 penalty weakens, sweeps slow down far more than the plans of a fit do."""
+        return self.sieve is None and (
+            self.model.passes > PASSES_OF_A_FIT + ENTRIES_OF_A_FIT / self.nnz
+        )
 
     cdef inline bint _is_within_tol(self) noexcept nogil:
         return self.gap <= self.tol and not self.has_left_out

@@ -15,6 +15,7 @@ cdef class Model:
     cdef Arena arena
     cdef bint is_stale  # whether the next step takes the curvatures anew
     cdef double damping
+    cdef Py_ssize_t passes  # over the columns, for this lam
 
     cdef double step(
         self, Indices columns, double* x, double* gradient, double target

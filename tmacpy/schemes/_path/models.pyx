@@ -113,6 +113,7 @@ cdef class ColumnModel(Model):
         for _ in range(MOST_ROUNDS):
             if self._round(target) or self.finishes_left == 0 or self.rows.team.stopping():
                 break
+        self.passes += 2 * self.conjugate_gradients.iterations
         return self.quadratic.columns.simd.dense_dot(self.rows.count, self.product, self.product)
 
     cdef int _open(self) except -1 nogil:
@@ -179,6 +180,7 @@ cdef class ColumnModel(Model):
         cdef double total, other, change, movement = 0
         cdef Py_ssize_t e, k, first = 0, end = 0
         cdef Visit* visit
+        self.passes += 1
         for k in range(count):
             visit = &self.visits[k]
             if is_packed:
