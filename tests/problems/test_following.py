@@ -310,3 +310,13 @@ def test_a_bar_counts_the_lams(capsys):
 def test_a_lam_without_an_inverse_gets_a_solve_of_its_own():
     found = P.path("l2_svm", *data(40, 6, labels=True), [1, 0.5, 1e-320])
     assert found.status[:2] == ("converged", "converged")
+
+
+def test_single_fits_take_over_a_weak_l2_path():
+    A, b = data(2500, 2500, 0.004, labels=True)
+    found = P.path("l2_svm", A, b, np.geomspace(1e-3, 100, 6))
+    early = P.path("l2_svm", A, b, np.geomspace(1e-4, 1e-3, 6))
+    assert early.last.plan.name == "path-columns" and not found.last.plan.name.startswith("path")
+    assert found.status == ("converged",) * 6
+    expected = [P.l2_svm(A, b, lam, tol=1e-9).objective for lam in found.lams]
+    assert_allclose(objectives("l2_svm", A, b, found), expected, rtol=1e-6)
