@@ -24,7 +24,8 @@ COMMANDS = [
     "fbs-l1-log --method arock -epoch 20",
     "fbs-lasso -lambda 1",
 ]
-# The rows, the stored entries of each, and the layout. Every matrix takes 200 MB.
+# The rows, the stored entries of each, and the layout. CSC is the transpose of such a CSR matrix.
+# Every matrix takes 200 MB.
 FLOAT32 = {
     "tall, C order": (500_000, 100, "C"),
     "tall, F order": (500_000, 100, "F"),
@@ -32,6 +33,7 @@ FLOAT32 = {
     "wide, F order": (1000, 50_000, "F"),
     "tall, CSR": (250_000, 100, "CSR"),
     "wide, CSR": (10_000, 2500, "CSR"),
+    "tall, CSC": (10_000, 2500, "CSC"),
 }
 PROBLEMS = "lasso", "l1_logistic", "l2_logistic", "l2_svm"
 _MATRIX_MEGABYTES, _COLUMNS_PER_ENTRY = 200, 100
@@ -52,7 +54,8 @@ def float32_matrix(m: int, length: int, layout: str) -> Any:
     columns = rng.integers(_COLUMNS_PER_ENTRY, size=(m, length), dtype=np.int32)
     columns += _COLUMNS_PER_ENTRY * np.arange(length, dtype=np.int32)
     starts = length * np.arange(m + 1, dtype=np.int32)
-    return sp.csr_array((values.ravel(), columns.ravel(), starts), (m, _COLUMNS_PER_ENTRY * length))
+    A = sp.csr_array((values.ravel(), columns.ravel(), starts), (m, _COLUMNS_PER_ENTRY * length))
+    return A if layout == "CSR" else A.T
 
 
 def fit_float32(data: str, problem: str) -> None:
@@ -61,7 +64,7 @@ def fit_float32(data: str, problem: str) -> None:
     x = np.zeros(A.shape[1], np.float32)
     x[:: len(x) // 50] = 1
     scores = A @ x
-    b = np.sign(scores + scores.std() * rng.standard_normal(m, np.float32))
+    b = np.sign(scores + scores.std() * rng.standard_normal(len(scores), np.float32))
     lam = {"l2_logistic": length, "l2_svm": 1 / length}.get(problem) or abs(b @ A).max() / 10
     if getattr(tm.problems, problem)(A, b, float(lam)).status != "converged":
         sys.exit(1)
