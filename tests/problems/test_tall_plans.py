@@ -247,3 +247,34 @@ def test_wide_data_without_a_penalty_gets_coordinates():
     result = tm.problems.least_squares(A, b := rng.standard_normal(30))
     assert (result.status, list(result.plan.costs)) == ("converged", ["coordinates"])
     assert A @ result.x == pytest.approx(b, abs=1e-10)
+
+
+def one_hot(m, seed):
+    """Each factor's columns add up to 1, and many levels occur once or never."""
+    rng = np.random.default_rng(seed)
+    factors = [np.eye(20)[rng.geometric(0.35, m).clip(max=20) - 1] for _ in range(5)]
+    return np.hstack(factors), rng.standard_normal(m), rng.uniform(0.1, 10, m)
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates", "newton-cg"])
+@pytest.mark.parametrize("layout", ["C", "csr"])
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_categories_of_dependent_columns_are_certified(method, layout, seed):
+    A, b, w = one_hot(150, seed)
+    w = w if seed % 2 else np.ones(len(b))
+    options = {"method": method, "intercept": seed > 1, "sample_weight": w, "max_epochs": 30}
+    result = tm.problems.least_squares(LAYOUTS[layout](A), b, **options)
+    x = np.linalg.lstsq(np.sqrt(w)[:, None] * A, np.sqrt(w) * b)[0]
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(w @ (A @ x - b) ** 2 / 2, rel=1e-6)
+    robust = tm.problems.huber(LAYOUTS[layout](A), b, **options)
+    assert robust.status == "converged"
+    assert violation(A, b, "huber", 0, 0, robust, w, intercept=seed > 1) < 1e-2
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates"])
+def test_a_rare_category_with_a_tiny_weight_is_not_excused(method):
+    A, b = np.array([[1.0, 0], [1, 0], [0, 1]]), np.array([1, -1, 1e20])
+    options = {"sample_weight": [1, 1, 1e-40], "method": method}
+    assert tm.problems.least_squares(A, b, max_epochs=0, **options).status != "converged"
+    assert tm.problems.least_squares(A, b, **options).objective == pytest.approx(1)

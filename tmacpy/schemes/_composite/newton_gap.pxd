@@ -15,8 +15,6 @@ cdef class NewtonGap(DualityGap):
     cdef double allowed  # the gap that is aimed at
     cdef double* direction  # d, with an entry for each coordinate
     cdef double* moved  # G + H d
-    cdef double* excesses  # of that over the dual radii
-    cdef Py_ssize_t* lone  # the columns whose excess rounding does not explain
     cdef double* row_image  # A d
     cdef double* overshoots  # the largest of each part
 
@@ -25,7 +23,6 @@ cdef class NewtonGap(DualityGap):
     cdef int _refine(self, double* d) except -1 nogil
     cdef int _descend(self, double* d) except -1 nogil
     cdef double _penalty_terms(self) noexcept nogil
-    cdef double _cost_of_excesses(self) noexcept nogil
     cdef double _feasible(self, Py_ssize_t j, double correlation) noexcept nogil
     cdef bint _holds_others(self, double cost) noexcept nogil
     cdef void _charge_rows(self, int part) noexcept nogil

@@ -31,8 +31,6 @@ cdef class NewtonGap(DualityGap):
         self.rows, self.descent, self.hessian = objective, descent, hessian
         self.direction = self.arena.doubles(self.loss.size)
         self.moved = self.arena.doubles(self.loss.size)
-        self.excesses = self.arena.doubles(self.loss.size)
-        self.lone = self.arena.indices(self.loss.size)
         self.row_image = self.arena.doubles(self.loss.columns.n_rows)
         self.overshoots = self.arena.doubles(objective.row_parts)
 
@@ -168,44 +166,13 @@ cdef class NewtonGap(DualityGap):
             low = self._feasible(j, self.moved[k] - error)
             high = self._feasible(j, self.moved[k] + error)
             excess = max(fabs(self.moved[k] - error - low), fabs(self.moved[k] + error - high))
-            self.excesses[k] = excess
+            if not self.rounding.explains(j, excess, False):
+                return NAN
             total += self.penalty.value_at(j, self.x[j]) + excess * fabs(self.x[j]) + max(
                 self.penalty.conjugate_at(j, -low) + low * self.x[j],
                 self.penalty.conjugate_at(j, -high) + high * self.x[j],
             )
-        return total + self._cost_of_excesses()
-
-    cdef double _cost_of_excesses(self) noexcept nogil:
-        """0 if rounding explains them all, and NaN if they cannot be removed.
-
-        A column whose few rows are fitted exactly has no rounding to speak of. If such columns are
-        nearly orthogonal, a further move along them removes their excesses, and adds to others.
-        """
-        cdef const double* H = self.descent.H
-        cdef Py_ssize_t a, j, k, count = 0, stride = self.descent.stride
-        cdef double overlap, move = 0
-        for k in range(self.columns.count):
-            if not self.rounding.explains(index_at(self.columns, k), self.excesses[k], False):
-                if self.hessian is not None or not H[k * stride + k] > 0:
-                    return NAN
-                move = max(move, 2 * self.excesses[k] / sqrt(H[k * stride + k]))
-                self.lone[count], self.excesses[k] = k, -1
-                count += 1
-        if count == 0:
-            return 0
-        for k in range(self.columns.count):
-            overlap = 0
-            for a in range(count):
-                j = self.lone[a]
-                overlap += fabs(H[k * stride + j]) / sqrt(H[j * stride + j])
-            if self.excesses[k] < 0:
-                if overlap > 1.5 * sqrt(H[k * stride + k]):  # not diagonally dominant
-                    return NAN
-            elif not self.rounding.explains(
-                index_at(self.columns, k), self.excesses[k] + move * overlap, False
-            ):
-                return NAN
-        return 2 * count * move * move
+        return total
 
     cdef double _feasible(self, Py_ssize_t j, double correlation) noexcept nogil:
         cdef double limit = self.penalty.dual_radius(j, -correlation)

@@ -9,6 +9,7 @@ cdef class Rounding:
     cdef double* curvatures
     cdef double* sizes  # of each row's term
     cdef double* totals  # |A|ᵀ sizes, without and with the slope's rounding, if A is stored by rows
+    cdef double slope_norm  # −1 until it is known
     cdef bint known
     cdef bint has_totals[2]
 
@@ -16,6 +17,8 @@ cdef class Rounding:
     cdef bint explains(self, Py_ssize_t j, double error, bint with_slope) noexcept nogil
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil
     cdef bint fits_exactly(self) noexcept nogil
+    cdef double _floor(self, Py_ssize_t j, double useless) noexcept nogil
+    cdef double _slope_norm(self) noexcept nogil
     cdef double _sum_sizes(self, Py_ssize_t j, bint with_slope, double enough) noexcept nogil
     cdef double _size_of(self, Py_ssize_t i, bint with_slope) noexcept nogil
     cdef const double* _totals(self, bint with_slope) noexcept nogil

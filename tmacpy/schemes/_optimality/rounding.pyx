@@ -20,21 +20,53 @@ cdef class Rounding:
         self.objective, self.loss = objective, objective.loss
         self.magnitudes = objective.arena.doubles(self.loss.columns.n_rows)
         self.curvatures = objective.arena.doubles(self.loss.columns.n_rows)
+        self.forget()
         if self.loss.columns.row_stride:
             self.sizes = objective.arena.doubles(self.loss.columns.n_rows)
             self.totals = objective.arena.doubles(3 * self.loss.size)
 
     cdef void forget(self) noexcept nogil:
         self.known = self.has_totals[0] = self.has_totals[1] = False
+        self.slope_norm = -1
 
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil:
         """The rounding of a_j · slope: of the sum alone, or with that of the slope itself."""
-        return unit_of(&self.loss.columns, j) * self._sum_sizes(j, with_slope, INFINITY)
+        cdef double total = self._sum_sizes(j, with_slope, INFINITY)
+        return unit_of(&self.loss.columns, j) * max(total, self._floor(j, total))
 
     cdef bint explains(self, Py_ssize_t j, double error, bint with_slope) noexcept nogil:
         """Whether `error` is at most the `gradient_error`. A few entries often settle that."""
         cdef double needed = error / unit_of(&self.loss.columns, j)
-        return self._sum_sizes(j, with_slope, needed) >= needed
+        return self._sum_sizes(j, with_slope, needed) >= needed or self._floor(j, needed) >= needed
+
+    cdef double _floor(self, Py_ssize_t j, double useless) noexcept nogil:
+        """The column's least nonzero entry times ‖slope‖, with rows scaled by √w; 0 if `useless`.
+
+        A rare category is fitted exactly, so its own sum has no rounding. Yet where columns are
+        dependent it must take a part of the others'. So its zeros may change too, by that little.
+        """
+        cdef Entries column = entries_of(&self.loss.columns, j)
+        cdef double size, least = INFINITY, norm = self._slope_norm()
+        cdef Py_ssize_t k
+        for k in range(column.count):
+            size = fabs(entry_at(column, k))
+            if size > 0 and self.loss.weights != NULL:
+                size *= sqrt(self.loss.weights[row_at(column, k)])
+            if 0 < size < least:
+                least = size
+                if least * norm < useless:
+                    return 0
+        return least * norm if least < INFINITY else 0
+
+    cdef double _slope_norm(self) noexcept nogil:
+        cdef double weight, total = 0
+        cdef Py_ssize_t i
+        if self.slope_norm < 0:
+            for i in range(self.loss.columns.n_rows):
+                if (weight := weight_of(self.loss.weights, i)) > 0:
+                    total += self.objective.cache.slope[i] ** 2 / weight
+            self.slope_norm = sqrt(total) if total < INFINITY else 0
+        return self.slope_norm
 
     cdef double _sum_sizes(self, Py_ssize_t j, bint with_slope, double enough) noexcept nogil:
         """Σ_i |a_ij| size_i, or a part of it that is `enough`."""
