@@ -278,3 +278,20 @@ def test_a_rare_category_with_a_tiny_weight_is_not_excused(method):
     options = {"sample_weight": [1, 1, 1e-40], "method": method}
     assert tm.problems.least_squares(A, b, max_epochs=0, **options).status != "converged"
     assert tm.problems.least_squares(A, b, **options).objective == pytest.approx(1)
+
+
+def test_many_equal_slopes_on_dependent_columns_are_certified(public_set):
+    A, b = public_set("a9a")
+    result = tm.problems.huber(sp.csr_array(A), b, 0.3, intercept=True, max_epochs=30)
+    plain = tm.problems.huber(A, b, 0.3, intercept=True, max_epochs=30, method="coordinates")
+    assert result.status == plain.status == "converged"
+    assert result.objective == pytest.approx(plain.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_free_dependent_columns_beside_a_ridge_are_certified_at_once(seed):
+    A, b, _ = one_hot(400, seed)
+    v = 1.0 * (np.arange(100) >= 40)
+    result = fit(A, b, "square", 1, 0, penalty_weight=v, intercept=True, method="gram")
+    assert result.status == "converged" and result.epochs <= 2
+    assert violation(A, b, "square", 1, 0, result, v=v, intercept=True) < 1e-6

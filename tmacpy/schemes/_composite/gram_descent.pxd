@@ -31,6 +31,8 @@ cdef class GramDescent(ConjugateGradients):
     cdef double* radii
     cdef double target
     cdef Piece* pieces
+    cdef bint met_kink  # in the last Newton run
+    cdef int refinements  # its steps since then
     cdef Ranked* kinks
     cdef Py_ssize_t* added
 

@@ -23,6 +23,8 @@ cdef double STREAMED = 0.12, BLOCKED = 0.04, VISIT = 12
 cdef double NEWTON_PASSES = 4  # what the Newton steps between two sweeps cost, in sweeps
 cdef double RIDGE = 1e-13  # of the diagonal; it bounds steps along exactly dependent columns
 cdef int MOST_SWEEPS = 1000, MOST_NEWTON_RUNS = 50, BLOCK = 256
+# Newton steps that meet no kink soon reach rounding, and then only wander in the null space of H.
+cdef int MOST_REFINEMENTS = 4, MOST_IDLE_RUNS = 3
 
 
 cdef inline bint is_smooth(Piece piece) noexcept nogil:
@@ -57,8 +59,8 @@ cdef class GramDescent(ConjugateGradients):
 
         Returns whether it got there. The target must be above what rounding can move.
         """
-        cdef double movement, last = INFINITY, needed, update_cost
-        cdef int runs = 0
+        cdef double movement, last = INFINITY, least = INFINITY, needed, update_cost
+        cdef int runs = 0, idle_runs = 0
         self.x, self.gradient, self.target = x, gradient, target
         self._open(count)
         for _ in range(MOST_SWEEPS):
@@ -77,7 +79,10 @@ cdef class GramDescent(ConjugateGradients):
             if self.forgone + (needed - NEWTON_PASSES) * self._pass_cost() < update_cost:
                 self.forgone += self._pass_cost() * (1 - NEWTON_PASSES / needed)
                 continue
-            if runs == self.most_runs:
+            idle_runs += 1
+            if movement < least / 2 or self.met_kink:
+                least, idle_runs = movement, 0
+            if runs == self.most_runs or idle_runs == MOST_IDLE_RUNS:
                 break
             self.work += update_cost
             self._newton()
@@ -157,7 +162,7 @@ cdef class GramDescent(ConjugateGradients):
             if self.places[k] >= 0:
                 change = max(change, fabs(self.pieces[k].curvature - self.shifts[k]))
         self.start(self.count)
-        self.restarts = change == 0
+        self.restarts, self.met_kink, self.refinements = change == 0, False, 0
         self.iterate(self.factor.size + 10 if self.restarts else 30)
         self.work += 2 * self._pass_cost() * (self.iterations - before)
         if self.restarts:
@@ -215,7 +220,7 @@ cdef class GramDescent(ConjugateGradients):
         return 0
 
     cdef int is_done(self, double energy) except -1 nogil:
-        return self.team.stopping()
+        return self.team.stopping() or (self.restarts and self.refinements == MOST_REFINEMENTS)
 
     cdef int step(self, double descent) except -1 nogil:
         """Goes to the first minimum along the path that stops coordinates at their kinks.
@@ -245,6 +250,7 @@ cdef class GramDescent(ConjugateGradients):
         sort_ranked(self.kinks, near)
         cdef double longest = 2 * descent / curvature
 
+        self.refinements += 1
         for passed in range(near):
             if (self.kinks[passed].key - length) * curvature >= descent:
                 break
@@ -260,6 +266,7 @@ cdef class GramDescent(ConjugateGradients):
             self.simd.dense_axpy(self.count, -speed, column, self.image)
             direction[k] = 0
             self._drop(k)
+            self.met_kink, self.refinements = True, 0
             curvature = self._curvature()
 
         if descent > 0 and curvature > 0:

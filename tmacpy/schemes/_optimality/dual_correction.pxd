@@ -14,6 +14,7 @@ cdef class Correction(ConjugateGradients):
     # The correction in progress.
     cdef const double* tolerance
     cdef double budget
+    cdef double ridge  # the part of the diagonal that is added to a step's curvature
     cdef double preview_energy  # at which to look at the cost; −1 at the start, and 0 for never
     cdef int refusals  # corrections given up on that look
     cdef double* row_image  # √H A times a vector
@@ -21,6 +22,7 @@ cdef class Correction(ConjugateGradients):
     cdef double cost(
         self, Indices columns, const double* excess, const double* tolerance, double budget
     ) except -1 nogil
+    cdef int _open(self, Py_ssize_t count, const double* excess, double ridge) except -1 nogil
     cdef int _factorize(self, bint whole) except -1 nogil
     cdef bint _is_removed(self) noexcept nogil
-    cdef double _surcharge(self) except? -1 nogil
+    cdef double _cost_of_solution(self) except? -1 nogil

@@ -13,6 +13,7 @@ from tmacpy.linalg.interface cimport Columns, indices_of
 from tmacpy.operators.interface cimport Cache, weight_of
 
 cdef double RIDGE = 1e-13
+cdef int BOUNDED_STEPS = 10
 # Rows where the loss is flat take a part of the move too, or some excesses could not be removed.
 cdef double FLAT = 1e-4
 # Once the energy has fallen by this factor the cost is about known, long before it is proved.
@@ -32,7 +33,9 @@ cdef class Correction(ConjugateGradients):
         """The cost of bringing each excess within its tolerance, by conjugate gradients.
 
         Infinity if they fail or pass the budget. The preconditioner is diagonal at first, and the
-        whole Gram matrix once the steps have cost as much as its factorization would.
+        whole Gram matrix once the steps have cost as much as its factorization would. If columns
+        are dependent, rounding leaves a part of the excess in the null space, along which the steps
+        run off. Then they start again, bounded by a ridge.
         """
         self.tolerance, self.budget = tolerance, budget
         self.model.expand(&self.objective.cache, columns, FLAT)
@@ -40,18 +43,26 @@ cdef class Correction(ConjugateGradients):
             return INFINITY
         self.arena.rewind()
         self.row_image = self.arena.doubles(self.model.columns.n_rows)
-        self.start(columns.count)
-        copy(self.residual, excess, self.size)
+        self._open(columns.count, excess, 0)
         cdef Py_ssize_t limit = 100 + 10 * self.size
         cdef Py_ssize_t diagonal_steps = <Py_ssize_t>min(
             1 + whole_gram_cost(&self.model.columns, indices_of(NULL, self.size)), limit
         )
         self._factorize(False)
-        self.preview_energy = -1 if self.refusals < MOST_REFUSALS else 0
         if not (self.iterate(diagonal_steps) or self._is_removed()) and diagonal_steps < limit:
             self._factorize(True)
             self.iterate(limit - diagonal_steps)
-        return self.gain + self._surcharge() if self._is_removed() else INFINITY
+            if not self._is_removed():
+                self._open(columns.count, excess, RIDGE)
+                self.iterate(BOUNDED_STEPS)
+        return self._cost_of_solution() if self._is_removed() else INFINITY
+
+    cdef int _open(self, Py_ssize_t count, const double* excess, double ridge) except -1 nogil:
+        self.start(count)
+        copy(self.residual, excess, count)
+        self.ridge = ridge
+        self.preview_energy = -1 if self.refusals < MOST_REFUSALS else 0
+        return 0
 
     cdef int precondition(self) except -1 nogil:
         self.preconditioner.solve(self.residual, self.preconditioned)
@@ -64,7 +75,7 @@ cdef class Correction(ConjugateGradients):
             self.preview_energy = PREVIEW * energy
         elif energy < self.preview_energy:
             self.preview_energy = 0
-            if self.gain + self._surcharge() > self.budget:
+            if self._cost_of_solution() > self.budget:
                 self.refusals += 1
                 return True
         return False
@@ -74,12 +85,18 @@ cdef class Correction(ConjugateGradients):
         cdef Indices every = indices_of(NULL, self.size)
         self.objective.products.multiply(B, every, self.direction, self.row_image)
         self.objective.products.multiply_transposed(B, every, self.row_image, self.image)
-        return B.simd.dense_dot(B.n_rows, self.row_image, self.row_image)
-
-    cdef bint _is_removed(self) noexcept nogil:
+        cdef double diagonal = 0
         cdef Py_ssize_t k
         for k in range(self.size):
-            if not fabs(self.residual[k]) <= self.tolerance[k] + DBL_EPSILON * sqrt(
+            diagonal += self.model.squared_norms[k] * self.direction[k] * self.direction[k]
+        return B.simd.dense_dot(B.n_rows, self.row_image, self.row_image) + self.ridge * diagonal
+
+    cdef bint _is_removed(self) noexcept nogil:
+        # The null space holds the sums' own errors. Those of equal terms grow as m, not as √m.
+        cdef double slack = max(sqrt(self.model.columns.n_rows) / 10, 1.0) if self.ridge else 1
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            if not fabs(self.residual[k]) <= slack * self.tolerance[k] + DBL_EPSILON * sqrt(
                 2 * self.gain * self.model.squared_norms[k]
             ):
                 return False
@@ -95,8 +112,8 @@ cdef class Correction(ConjugateGradients):
             &self.model.columns, indices_of(NULL, count), self.model.squared_norms, group, RIDGE
         )
 
-    cdef double _surcharge(self) except? -1 nogil:
-        """The part of the cost that the second order leaves out.
+    cdef double _cost_of_solution(self) except? -1 nogil:
+        """½ ‖B d‖², and a charge for the rows in which the second order does not hold.
 
         A curved row must keep half its curvature. In a flat row θ may leave its domain by some
         part, and shrinking all of θ by that part costs at most twice that part of the objective.
@@ -104,11 +121,11 @@ cdef class Correction(ConjugateGradients):
         cdef const Cache* cache = &self.objective.cache
         cdef double root, curvature, part = 0
         cdef double* image = self.row_image
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, n_rows = self.model.columns.n_rows
         self.objective.products.multiply(
             &self.model.columns, indices_of(NULL, self.size), self.solution, image
         )
-        for i in range(self.model.columns.n_rows):
+        for i in range(n_rows):
             root = self.model.roots[i]
             if image[i] == 0:
                 continue
@@ -118,4 +135,5 @@ cdef class Correction(ConjugateGradients):
                 >= curvature
             ):
                 part = max(part, fabs(root * image[i] / cache.slope[i]))
-        return 2 * part * self.objective.excess()
+        cdef double square = self.model.columns.simd.dense_dot(n_rows, image, image)
+        return square / 2 + 2 * part * self.objective.excess()

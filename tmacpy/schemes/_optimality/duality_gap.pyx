@@ -193,7 +193,8 @@ cdef class DualityGap(FenchelGap):
 
     cdef bint _dwarfs_penalty(self, const Coordinate* coordinate) noexcept nogil:
         cdef Py_ssize_t j = coordinate.index
-        cdef double error = copysign(coordinate.norm * self.error_bound, coordinate.gradient)
+        cdef double typical = self.error_bound / (4 + sqrt(self.loss.columns.n_rows))
+        cdef double error = copysign(coordinate.norm * typical, coordinate.gradient)
         return self.penalty.conjugate_at(j, -error) - self.penalty.conjugate_at(j, 0) > (
             self.tol * self.objective.scale()
         )

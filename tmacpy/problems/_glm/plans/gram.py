@@ -11,6 +11,7 @@ from tmacpy.schemes._composite.gram_newton_iteration import factor_cost, pass_co
 _MOST_COLUMNS = 6000  # the matrix, its factor and two threads' sums then take 1.2 GB
 # Passes over the data, and whole matrices with their factors: for least squares, and for the rest.
 _PASSES, _MATRICES = (3, 8), (1, 2.5)
+_CACHED_COLUMNS, _NS_PER_UNCACHED_ENTRY = 500, 25  # of the matrix: to map, clear, sum and gather
 
 
 def obstacle(task: Task) -> str | None:
@@ -33,6 +34,7 @@ def cost(task: Task) -> float:
     if task.model.l1 and m >= n and not task.design.is_sparse:  # a working set, which has to grow
         n, passes = (n + 1) // 2, passes + 3
     matrix = m * row_cost(n, task.design.nnz / m) + factor_cost(n)
+    matrix += _NS_PER_UNCACHED_ENTRY * max(n * n - _CACHED_COLUMNS**2, 0)
     return passes * one_pass(task) + _MATRICES[varies] * matrix
 
 
