@@ -14,6 +14,7 @@ from tmacpy.linalg.interface cimport column_axpy, column_cost, column_dot, count
 
 # A larger factorization would delay Ctrl-C.
 cdef Py_ssize_t LARGEST_GRAM = 2000
+cdef int SMALL_BLOCK = 16
 # Of its squared length, what a column keeps when it is centered; a constant one would keep nothing.
 cdef double LEAST_CENTERED = 1e-6
 
@@ -90,7 +91,7 @@ cdef class BlockGram:
     cdef void _solve_blocks(self, const double* right, double* solution) noexcept nogil:
         cdef Block* block
         cdef Py_ssize_t k
-        cdef int a, info, one = 1
+        cdef int a
         for k in range(self.chosen.count):
             solution[k] = self.scale[k] * right[k]
         for k in range(self.n_blocks):
@@ -99,10 +100,7 @@ cdef class BlockGram:
                 continue
             for a in range(block.size):
                 self.scratch[a] = solution[block.members[a]]
-            dpotrs(
-                "U", &block.size, &one, block.factor, &block.stride,
-                self.scratch, &block.size, &info,
-            )
+            solve_block(block, self.scratch)
             for a in range(block.size):
                 solution[block.members[a]] = self.scratch[a]
         for k in range(self.chosen.count):
@@ -183,6 +181,25 @@ cdef void factorize_block(Block* block, double ridge) noexcept nogil:
             block.factor[b + b * n] = 1 + ridge
         dpotrf("U", &n, block.factor, &n, &info)
         ridge *= 100
+
+
+cdef void solve_block(Block* block, double* v) noexcept nogil:
+    """v ← (RᵀR)⁻¹ v. For a few twins, a call of LAPACK would cost more than the solve."""
+    cdef const double* column
+    cdef int a, b, info, one = 1
+    if block.size > SMALL_BLOCK:
+        dpotrs("U", &block.size, &one, block.factor, &block.stride, v, &block.size, &info)
+        return
+    for b in range(block.size):
+        column = block.factor + b * block.stride
+        for a in range(b):
+            v[b] -= column[a] * v[a]
+        v[b] /= column[b]
+    for b in range(block.size - 1, -1, -1):
+        column = block.factor + b * block.stride
+        v[b] /= column[b]
+        for a in range(b):
+            v[a] -= column[a] * v[b]
 
 
 cdef void drop_member(Block* block, Py_ssize_t position, double* rotations) noexcept nogil:

@@ -120,7 +120,7 @@ cdef class SubspaceCG(ConjugateGradients):
         cdef double* x = self.x
         cdef double* product = self.product
         cdef const Py_ssize_t* support = self.support.items
-        cdef Py_ssize_t j, k, passed, n_kinks = 0
+        cdef Py_ssize_t j, k, passed, n_kinks = 0, near = 0
         cdef double speed, kink, along, before, length = 0, nearest = INFINITY
         cdef double curvature = self._curvature()
         for k in range(self.support.count):
@@ -131,9 +131,19 @@ cdef class SubspaceCG(ConjugateGradients):
                 n_kinks += self.kinks[n_kinks].key < INFINITY
         if nearest * curvature >= descent:
             n_kinks = 0
-        sort_ranked(self.kinks, n_kinks)
+        # The search seldom goes beyond twice the step without kinks, so the rest is sorted late.
+        for k in range(n_kinks):
+            if self.kinks[k].key * curvature < 2 * descent:
+                self.kinks[k], self.kinks[near] = self.kinks[near], self.kinks[k]
+                near += 1
+        sort_ranked(self.kinks, near)
+        cdef double far = 2 * descent / curvature
 
         for passed in range(n_kinks):
+            if passed == near:
+                if (far - length) * curvature >= descent:
+                    break
+                sort_ranked(self.kinks + near, n_kinks - near)
             if (self.kinks[passed].key - length) * curvature >= descent:
                 break
             descent -= (self.kinks[passed].key - length) * curvature
