@@ -282,3 +282,40 @@ def test_plain_sweeps_on_a_working_set_get_time_to_converge():
     A, b = example("square", 30, 60, correlation=0.99)
     result = lasso(A, b, 0.01, method="arock", working_set=True)
     assert_solved(result, optimum("square", A, b, 0.01))
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates", "arock"])
+def test_the_correction_for_a_free_column_keeps_the_zeros_feasible(method):
+    """At x = 0 only the free column has a gradient, and removing it pushes the other past lam."""
+    A, b = [[1, 1], [0, 1e-4]], [-1e-4, 1]
+    result = tm.problems.lasso(A, b, 1e-6, penalty_weight=[0, 1], method=method, max_epochs=200)
+    assert result.status != "converged" or result.objective == pytest.approx(0.00995, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates", "newton-cg"])
+@pytest.mark.parametrize("sentinel", [1e8, 1e12, 1e16, 1e20])
+def test_a_sentinel_beside_its_indicator_is_never_answered_wrongly(method, sentinel):
+    rng = np.random.default_rng(0)
+    A = np.column_stack([rng.standard_normal(100), np.arange(100) == 0])
+    b = A[:, 0] + rng.standard_normal(100)
+    expected = np.linalg.lstsq(A[1:, :1], b[1:])[1][0] / 2
+    A[0, 0], b[0] = sentinel, 0
+    result = tm.problems.least_squares(A, b, method=method)
+    assert result.status != "converged" or result.objective == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_far_outlier_with_a_tiny_weight_is_not_excused():
+    result = tm.problems.huber([[1], [0]], [1e34, 1], sample_weight=[1e-32, 1])
+    assert result.status != "converged" or result.objective == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("method", ["auto", "coordinates"])
+@pytest.mark.parametrize("lam", [0, 1])
+@pytest.mark.parametrize("sentinel", [1e20, 1e37])
+def test_a_row_of_sentinels_is_never_answered_wrongly(method, lam, sentinel):
+    """The row asks for Σx = 0, which the other rows' solution meets exactly."""
+    A = np.random.default_rng(0).standard_normal((100, 2))
+    b = A @ [1, -1]
+    A[0], b[0] = sentinel, 0
+    result = tm.problems.lasso(A, b, lam, method=method)
+    assert result.status != "converged" or result.objective <= 2 * lam + 1e-9

@@ -68,6 +68,8 @@ cdef class NewtonGap(DualityGap):
         """
         cdef double cost, terms, overshoot
         cdef int part
+        if self.rounding.sentinels.share_a_row():
+            return NAN
         for _ in range(ATTEMPTS):
             cost = self._solve()
             if cost > self.allowed or self.objective.team.stopping():

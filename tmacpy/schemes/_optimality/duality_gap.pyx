@@ -215,6 +215,8 @@ cdef class DualityGap(FenchelGap):
         cdef const Coordinate* coordinate
         cdef double cost, dual, limit, room, least_room = INFINITY
         cdef Py_ssize_t j, k, count = 0
+        if self.rounding.sentinels.share_a_row():
+            return INFINITY
         self.scratch.rewind()
         cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
         cdef double* excess = self.scratch.doubles(self.objective.survey.count)
@@ -233,6 +235,10 @@ cdef class DualityGap(FenchelGap):
         budget = min(budget, least_room * least_room / 2)
         # Doubled, since the curvature may fall by half along the way.
         cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
+        if cost > least_room * least_room:  # the last step may have passed the budget
+            return INFINITY
+        if self.correction.ridge > 0 and self.rounding.sentinels.exist():
+            return INFINITY
         if not holds_all and cost < INFINITY:
             cost += self._cost_of_drift(scale, sqrt(cost))
         # The gap charges |excess_j x_j|, of which only a residual is left.

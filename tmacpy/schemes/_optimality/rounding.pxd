@@ -1,5 +1,6 @@
 from tmacpy.operators.interface cimport Loss
 from tmacpy.schemes._optimality.objective cimport Objective
+from tmacpy.schemes._optimality.sentinels cimport Sentinels
 
 
 cdef class Rounding:
@@ -9,7 +10,8 @@ cdef class Rounding:
     cdef double* curvatures
     cdef double* sizes  # of each row's term
     cdef double* totals  # |A|ᵀ sizes, without and with the slope's rounding, if A is stored by rows
-    cdef double slope_norm  # −1 until it is known
+    cdef double slope_norm, largest_weight  # ‖slope / √w‖, or −1 until it is known; max w
+    cdef Sentinels sentinels
     cdef bint known
     cdef bint has_totals[2]
 
@@ -18,7 +20,8 @@ cdef class Rounding:
     cdef double gradient_error(self, Py_ssize_t j, bint with_slope) noexcept nogil
     cdef bint fits_exactly(self) noexcept nogil
     cdef double _floor(self, Py_ssize_t j, double useless) noexcept nogil
-    cdef double _slope_norm(self) noexcept nogil
+    cdef double _least_entry(self, Py_ssize_t j, double small) noexcept nogil
+    cdef void _study_slopes(self) noexcept nogil
     cdef double _sum_sizes(self, Py_ssize_t j, bint with_slope, double enough) noexcept nogil
     cdef double _size_of(self, Py_ssize_t i, bint with_slope) noexcept nogil
     cdef const double* _totals(self, bint with_slope) noexcept nogil

@@ -21,6 +21,7 @@ cdef class Rounding:
         self.magnitudes = objective.arena.doubles(self.loss.columns.n_rows)
         self.curvatures = objective.arena.doubles(self.loss.columns.n_rows)
         self.forget()
+        self.sentinels = Sentinels(objective)
         if self.loss.columns.row_stride:
             self.sizes = objective.arena.doubles(self.loss.columns.n_rows)
             self.totals = objective.arena.doubles(3 * self.loss.size)
@@ -40,33 +41,43 @@ cdef class Rounding:
         return self._sum_sizes(j, with_slope, needed) >= needed or self._floor(j, needed) >= needed
 
     cdef double _floor(self, Py_ssize_t j, double useless) noexcept nogil:
-        """The column's least nonzero entry times ‖slope‖, with rows scaled by √w; 0 if `useless`.
+        """A lower limit for Σ_i |a_ij| size_i; or 0, if it would be under `useless`.
 
         A rare category is fitted exactly, so its own sum has no rounding. Yet where columns are
-        dependent it must take a part of the others'. So its zeros may change too, by that little.
+        dependent it must take a part of the others'. So its zeros may be perturbed too.
         """
+        self._study_slopes()
+        cdef double norm = self.slope_norm / sqrt(self.largest_weight)
+        if norm == 0:
+            return 0
+        cdef double least = self._least_entry(j, useless / norm)
+        if not useless <= least * norm < INFINITY or self.sentinels.exist():
+            return 0
+        return least * norm
+
+    cdef double _least_entry(self, Py_ssize_t j, double small) noexcept nogil:
+        """The least w_i |a_ij| above 0, or the first that is under `small`."""
         cdef Entries column = entries_of(&self.loss.columns, j)
-        cdef double size, least = INFINITY, norm = self._slope_norm()
+        cdef double size, least = INFINITY
         cdef Py_ssize_t k
         for k in range(column.count):
-            size = fabs(entry_at(column, k))
-            if size > 0 and self.loss.weights != NULL:
-                size *= sqrt(self.loss.weights[row_at(column, k)])
+            size = fabs(entry_at(column, k)) * weight_of(self.loss.weights, row_at(column, k))
             if 0 < size < least:
                 least = size
-                if least * norm < useless:
-                    return 0
-        return least * norm if least < INFINITY else 0
+                if least < small:
+                    break
+        return least
 
-    cdef double _slope_norm(self) noexcept nogil:
+    cdef void _study_slopes(self) noexcept nogil:
         cdef double weight, total = 0
         cdef Py_ssize_t i
         if self.slope_norm < 0:
+            self.largest_weight = 1e-300
             for i in range(self.loss.columns.n_rows):
                 if (weight := weight_of(self.loss.weights, i)) > 0:
                     total += self.objective.cache.slope[i] ** 2 / weight
+                    self.largest_weight = max(self.largest_weight, weight)
             self.slope_norm = sqrt(total) if total < INFINITY else 0
-        return self.slope_norm
 
     cdef double _sum_sizes(self, Py_ssize_t j, bint with_slope, double enough) noexcept nogil:
         """Σ_i |a_ij| size_i, or a part of it that is `enough`."""
