@@ -6,9 +6,12 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import lu_factor
 
 import tmacpy as tm
+from tmacpy._native.team import Team
 from tmacpy.linalg._factors import sparse_factors
+from tmacpy.linalg._lu import factorize
 from tmacpy.linalg._splitting import SquareMatrix
 from tmacpy.problems import jacobi
 from tmacpy.schemes._linear import linear_system
@@ -171,3 +174,33 @@ def test_a_random_graph_keeps_its_order(links):
     square = SquareMatrix(A)
     assert square.banded() is square
     solved(A)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+@pytest.mark.parametrize("n", [1, 127, 128, 129, 700])
+def test_dense_factors_by_panels_are_lapacks(n, threads):
+    A = np.random.default_rng(n).standard_normal((n, n))
+    factors = np.array(A, order="F")
+    with Team(threads) as team:
+        swaps = factorize(factors, team)
+    expected, expected_swaps = lu_factor(A)
+    assert swaps.tolist() == expected_swaps.tolist()
+    assert_allclose(factors, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_a_dense_matrix_has_factors_at_any_size(method, monkeypatch):
+    monkeypatch.setattr(linear_system, "_LONGEST_FACTORIZATION", 1)
+    A = np.random.default_rng(0).standard_normal((300, 300))
+    assert solved(A, method=method).epochs < 200
+
+
+def test_an_indefinite_grid_gets_sparse_factors_soon():
+    assert solved(sp.csr_array(grid(200) - 0.05 * sp.eye_array(40_000))).epochs < 400
+
+
+def test_a_refused_plan_or_option_says_why():
+    with pytest.raises(ValueError, match="needs a symmetric A"):
+        jacobi([[2, 1], [0, 2]], [1, 1], method="cg")
+    with pytest.raises(ValueError, match="'cg' has no extrapolation"):
+        jacobi(np.eye(2), [1, 1], method="cg", extrapolation=True)

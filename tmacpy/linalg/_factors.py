@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.linalg._lu import factorize
 from tmacpy.linalg._splitting import SquareMatrix
 
 Solve = Callable[[Vector], Vector]
@@ -23,14 +25,15 @@ def band_cost(A: SquareMatrix) -> float:
     return A.size * (60 + 8 * (2 * A.after + A.before) + 0.15 * A.after * (A.after + A.before))
 
 
-def lapack_factors(A: SquareMatrix) -> Solve:
+def lapack_factors(A: SquareMatrix, team: Team) -> Solve:
     """r ↦ A⁻¹r, by the cheaper of the two. For a singular A, that is not finite."""
     if band_cost(A) < dense_cost(A):
         widths = A.after, A.before
         band, order, _ = lapack.dgbtrf(A.band(), *widths, overwrite_ab=True)
         return lambda r: lapack.dgbtrs(band, *widths, r, order, trans=A.by_rows)[0]
     array = A.matrix._array()
-    factors, order, _ = lapack.dgetrf(array.toarray() if A.is_sparse else array)
+    factors = array.toarray(order="F") if A.is_sparse else np.array(array, order="F")
+    order = factorize(factors, team)
     return lambda r: lapack.dgetrs(factors, order, r, trans=A.by_rows)[0]
 
 

@@ -14,7 +14,7 @@ from tmacpy.linalg._splitting import SquareMatrix
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._method import chosen_plan, steers_agents
 from tmacpy.schemes._fixed_point.linear_equations import LinearEquations
-from tmacpy.schemes._linear.linear_system import LinearSystem, costs
+from tmacpy.schemes._linear.linear_system import LinearSystem, costs, obstacle
 
 
 @takes_solve_options
@@ -61,7 +61,9 @@ def jacobi(
     estimates = costs(square)
     if method == "auto" and (steers_agents(options) or options.get("extrapolation") is not None):
         estimates = {"jacobi": estimates["jacobi"]}
-    plan = chosen_plan(estimates, method)
+    plan = chosen_plan(estimates, method, obstacle(method))
+    if plan.name != "jacobi" and options.get("extrapolation"):
+        raise ValueError(f"the plan {plan.name!r} has no extrapolation; the plan 'jacobi' has")
     if plan.name == "jacobi":
         return replaced(solve(LinearEquations(A, b, True), **options), plan=plan)
     return replaced(solve(LinearSystem(square, b, plan.name), **options), plan=plan)

@@ -19,6 +19,7 @@ from tmacpy.schemes.interface import Iteration
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_ROW = 0.3, 1.2, 10
 _NS_PER_REORDERING, _NS_PER_REORDERED_ENTRY = 1e6, 60
 _LONGEST_FACTORIZATION = 4e8  # in nanoseconds; Ctrl-C has to wait for it
+_NARROW_BAND = 3  # band factors up to so many times as long promise that sparse ones are quick
 _BICGSTAB_PATIENCE = 500  # steps
 
 
@@ -34,14 +35,22 @@ def costs(A: SquareMatrix) -> dict[str, float]:
     return found
 
 
+def obstacle(plan: str) -> str:
+    """Why a plan may have no cost."""
+    if plan == "cg":
+        return "it needs a symmetric A with a diagonal of one sign"
+    return "the band of this sparse A is too wide"
+
+
 def _is_dominant_chain(A: SquareMatrix) -> bool:
     """Elimination then needs no pivoting and drops no fill, so incomplete factors are exact."""
     return A.is_sparse and max(A.before, A.after) <= 1 and A.largest_ratio <= 1 + 1e-6
 
 
 def _direct_cost(A: SquareMatrix) -> float:
+    """Only a dense A has factors that are no larger than it, and that can be interrupted."""
     cost = min(dense_cost(A), band_cost(A))
-    return cost if cost <= _LONGEST_FACTORIZATION else math.inf
+    return cost if cost <= _LONGEST_FACTORIZATION or not A.is_sparse else math.inf
 
 
 def _step_cost(A: SquareMatrix) -> float:
@@ -80,8 +89,8 @@ class LinearSystem(Scheme):
         self._b = _checks.data_vector("b", b, A.size)
 
     def work(self, size: int) -> int:
-        """Triangular solves are no work that threads share."""
-        return 0 if self._plan == "direct" or self._A.is_sparse else self._A.matrix.nnz
+        """The triangular solves of a sparse A are no work that threads share."""
+        return 0 if self._A.is_sparse else self._A.matrix.nnz
 
     def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
         """For b = 0 the solution is 0, and no other point has a relative residual."""
@@ -105,6 +114,11 @@ class LinearSystem(Scheme):
         if self._plan != "direct":
             if A.is_sparse:  # sweeps would scatter the clustered eigenvalues of a dense matrix
                 system = _incomplete_factors(A, team)
+                if direct == never and band_cost(A) < _NARROW_BAND * _LONGEST_FACTORIZATION:
+                    first = 20 + _LONGEST_FACTORIZATION / 4 / _step_cost(A)
+                    yield CG(system, True) if is_cg else BiCGStab(system), patience, first
+                    if solve := sparse_factors(A, _LONGEST_FACTORIZATION):
+                        yield DirectSolver(solve), 2, never
                 yield CG(system, True) if is_cg else BiCGStab(system), patience, budget
             if direct == never or not A.is_sparse:
                 plain = System(A, team)
@@ -112,7 +126,7 @@ class LinearSystem(Scheme):
         elif _is_dominant_chain(A):
             yield DirectSolver(IncompleteFactors(A, team, True).solve), 2, never
         if direct < never:
-            yield DirectSolver(lapack_factors(A)), never, never
+            yield DirectSolver(lapack_factors(A, team)), never, never
         elif A.is_sparse and (solve := sparse_factors(A, _LONGEST_FACTORIZATION)):
             yield DirectSolver(solve), never, never
         yield CG(NormalEquations(A, team), True), never, never
