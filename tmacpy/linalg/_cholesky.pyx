@@ -10,12 +10,18 @@ from scipy.linalg.cython_blas cimport drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from tmacpy._native.memory cimport copy, fill, resized
+from tmacpy._native.team cimport Task, cut
 
 # Relative to the diagonal. Dependent columns then give long steps, and not a failure.
 cdef double RIDGE = 1e-11
+cdef double BLAS_SPEED = 20  # its multiply-adds in the time of one on a sparse column
+cdef int LEAST_ROWS = 32  # for a thread
 
 
 cdef class UpdatedCholesky:
+    def __cinit__(self, Team team not None):
+        self.team = team
+
     def __dealloc__(self):
         free(self.lower)
         free(self.vector)
@@ -35,15 +41,11 @@ cdef class UpdatedCholesky:
         cdef double one = 1, minus_one = -1, ridge = RIDGE
         cdef double* rows = self.lower + old
         cdef double* corner = rows + old * step
-        for b in range(old):
-            for a in range(count):
-                rows[a + b * step] = (
-                    H[self.members[b] * stride + added[a]] if self.members[b] >= 0 else 0
-                )
         if old:
-            dtrsm(
-                "R", "L", "T", "N", &count, &old, &one, self.lower, &self.stride, rows, &self.stride
-            )
+            self.H, self.H_stride, self.added, self.n_added = H, stride, added, count
+            self.parts = self.team.parts_for(<double>count * old * old / BLAS_SPEED)
+            self.parts = min(self.parts, count // LEAST_ROWS or 1)
+            self.team.run(<Task>self._solve_rows, <void*>self, self.parts)
         while info != 0 and ridge < 1e6:
             for b in range(count):
                 for a in range(b, count):
@@ -62,6 +64,23 @@ cdef class UpdatedCholesky:
             self.members[old + a] = added[a]
         self.size += count
         return True
+
+    cdef void _solve_rows(self, int part) noexcept nogil:
+        """Some of the new rows, left of the diagonal block: H[added, S] L⁻ᵀ."""
+        cdef int a, b, first = <int>cut(self.n_added, part, self.parts)
+        cdef int count = <int>cut(self.n_added, part + 1, self.parts) - first
+        cdef double* rows = self.lower + self.size + first
+        cdef double one = 1
+        for b in range(self.size):
+            for a in range(count):
+                rows[a + b * <Py_ssize_t>self.stride] = (
+                    self.H[self.members[b] * self.H_stride + self.added[first + a]]
+                    if self.members[b] >= 0 else 0
+                )
+        dtrsm(
+            "R", "L", "T", "N", &count, &self.size, &one, self.lower, &self.stride, rows,
+            &self.stride,
+        )
 
     cdef void remove(self, int place) noexcept nogil:
         cdef Py_ssize_t step = self.stride

@@ -1,6 +1,7 @@
 """The choice of instruction set, made when a matrix is built."""
 
 cimport cython
+from libc.stdlib cimport getenv
 
 import os
 
@@ -35,6 +36,11 @@ def simd_paths():
 
 
 cdef const Simd* chosen_simd() except NULL:
-    names = simd_paths()
-    name = os.environ.get("TMACPY_SIMD") or names[len(names) - 1]
-    return tm_simd_path(names.index(_checks.choice("TMACPY_SIMD", name, names)))
+    cdef const char* wanted = getenv("TMACPY_SIMD")
+    cdef int level = 0
+    if wanted != NULL and wanted[0]:
+        names = simd_paths()
+        return tm_simd_path(names.index(_checks.choice("TMACPY_SIMD", os.fsdecode(wanted), names)))
+    while tm_simd_path(level + 1) != NULL:
+        level += 1
+    return tm_simd_path(level)

@@ -50,7 +50,7 @@ def to_storage(matrix: Any, name: str) -> Storage:
             rows = np.require(matrix, np.float64, ["A", "E"])
             storage = Storage(matrix.shape, dense_by_columns(rows, team))
     else:
-        values = np.require(matrix, np.float64, ["F", "A", "E"]).ravel(order="F")
+        values = _contiguous(matrix, np.float64, "F").ravel(order="F")
         storage = Storage(matrix.shape, values)
     _check_values(storage, name)
     return storage
@@ -83,22 +83,22 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _sparse_storage(matrix: Any, name: str) -> Storage:
-    in_place = matrix.format == "csc" and matrix.dtype == np.float64
-    if hasattr(matrix, "indptr") and not (in_place and matrix.indices.dtype == np.int32):
+    """SciPy's conversions take longer than a small solve, so CSR and CSC do without them."""
+    transposes = matrix.format == "csr" and matrix.shape[1] <= MAX_ROWS
+    is_native = transposes or matrix.format == "csc"
+    if hasattr(matrix, "indptr") and not (is_native and matrix.indices.dtype == np.int32):
         check_compressed(matrix, name)
-    if matrix.dtype != np.float64:
-        matrix = matrix.astype(np.float64)
-    transposes = matrix.format == "csr" and matrix.nnz > _LARGE and matrix.shape[1] < 2**31
-    if not transposes:
-        matrix = matrix.tocsc()
+    if not is_native:
+        matrix = matrix.astype(np.float64, copy=False).tocsc()
     offsets, indices, values = compressed_arrays(matrix, np.float64, name)
     with team_for(len(values)) as team:
+        in_range, ascending = inspect_columns(offsets, indices, matrix.shape[transposes], team)
+        if not in_range:
+            raise ValueError(f"{name} is corrupt: an index lies outside its shape")
         if transposes:
             turned = SparseTransposition(offsets, indices, values, matrix.shape[1], team)
             offsets, indices, values = turned.offsets, turned.rows, turned.values
-        in_range, ascending = inspect_columns(offsets, indices, matrix.shape[0], team)
-    if not in_range:
-        raise ValueError(f"{name} is corrupt: an index lies outside its shape")
+            ascending = ascending or inspect_columns(offsets, indices, matrix.shape[0], team)[1]
     if not ascending:
         tidy = sp.csc_array((values, indices, offsets), shape=matrix.shape, copy=True)
         tidy.sum_duplicates()
@@ -108,12 +108,17 @@ def _sparse_storage(matrix: Any, name: str) -> Storage:
 
 def compressed_arrays(matrix: Any, dtype: Any, name: str) -> tuple[Any, Any, Any]:
     """The pointers, indices and values of a CSR or CSC matrix, as native code reads them."""
-    offsets = np.require(matrix.indptr, np.int64, ["C", "A"])
+    offsets = _contiguous(matrix.indptr, np.int64)
     count, major = int(offsets[-1]), matrix.shape[matrix.format == "csc"]
     if len(offsets) != major + 1 or count > min(len(matrix.indices), len(matrix.data)):
         raise ValueError(f"{name} is corrupt: its index pointers do not fit its arrays")
-    indices = np.require(matrix.indices[:count], np.int32, ["C", "A"])
-    return offsets, indices, np.require(matrix.data[:count], dtype, ["C", "A"])
+    indices = _contiguous(matrix.indices[:count], np.int32)
+    return offsets, indices, _contiguous(matrix.data[:count], dtype)
+
+
+def _contiguous(array: Any, dtype: Any, order: Any = "C") -> Any:
+    array = np.asarray(array, dtype, order)
+    return array if array.flags.aligned else array.copy(order)
 
 
 def team_for(entries: int) -> Team:

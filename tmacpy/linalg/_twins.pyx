@@ -5,8 +5,9 @@ steps and plain conjugate gradients stall. Columns are compared by a few random 
 wrong or missed group costs time, never correctness.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, fabsf, sqrt
 from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
 
 from tmacpy._native.primitives cimport random_uniform
 from tmacpy._native.ranking cimport Ranked, sort_ranked
@@ -25,7 +26,7 @@ cdef enum:
 # So many of its first entries stand for a column.
 cdef Py_ssize_t DENSE_SAMPLE = 1024, SPARSE_SAMPLE = 128
 # Unrelated sketches come this close about once in 60,000 pairs.
-cdef double LEAST_COSINE = 0.97
+cdef float LEAST_COSINE = 0.97
 
 
 cdef class TwinFinder:
@@ -35,9 +36,10 @@ cdef class TwinFinder:
 
     cdef int find(self, const Columns* matrix, Indices chosen, Py_ssize_t* group) except -1 nogil:
         """group[k] becomes the position of one member of column k's group."""
-        cdef Py_ssize_t k, near, count = chosen.count
+        cdef Py_ssize_t k, near, count = chosen.count, stride = count + NEIGHBOURS
+        cdef float cosines[NEIGHBOURS]
         cdef uint64_t state = 0
-        cdef int axis
+        cdef int axis, sort
         self.matrix, self.chosen = matrix, chosen
         self.arena.rewind()
         self.probes = self.arena.doubles(PROJECTIONS << PROBE_BITS)
@@ -53,16 +55,23 @@ cdef class TwinFinder:
 
         cdef Py_ssize_t* sizes = self.arena.indices(count)
         cdef Ranked* order = <Ranked*>self.arena.take(count, sizeof(Ranked))
+        # The sketches in that order, one projection after another, and padded with zeros.
+        cdef float* lines = <float*>self.arena.take(PROJECTIONS * stride, sizeof(float))
+        memset(lines, 0, PROJECTIONS * stride * sizeof(float))
         for k in range(count):
             group[k], sizes[k] = k, 1
-        for axis in range(SORTS):
+        for sort in range(SORTS):
             for k in range(count):
-                order[k].key, order[k].index = fabs(self.sketches[PROJECTIONS * k + axis]), k
+                order[k].key, order[k].index = fabs(self.sketches[PROJECTIONS * k + sort]), k
             sort_ranked(order, count)
             for k in range(count):
-                for near in range(k + 1, min(k + 1 + NEIGHBOURS, count)):
-                    if alike(self.sketches, order[k].index, order[near].index):
-                        unite(group, sizes, order[k].index, order[near].index)
+                for axis in range(PROJECTIONS):
+                    lines[axis * stride + k] = self.sketches[PROJECTIONS * order[k].index + axis]
+            for k in range(count):
+                if compare_with_next(lines + k, stride, cosines):
+                    for near in range(NEIGHBOURS):
+                        if fabsf(cosines[near]) > LEAST_COSINE:
+                            unite(group, sizes, order[k].index, order[k + 1 + near].index)
         for k in range(count):
             group[k] = root_of(group, k)
         return 0
@@ -94,12 +103,20 @@ cdef class TwinFinder:
                 self.sketches[PROJECTIONS * k + axis] = sums[axis] / sqrt(length)
 
 
-cdef inline bint alike(const double* sketches, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-    cdef double product = 0
-    cdef int axis
-    for axis in range(PROJECTIONS):
-        product += sketches[PROJECTIONS * a + axis] * sketches[PROJECTIONS * b + axis]
-    return fabs(product) > LEAST_COSINE
+cdef inline int compare_with_next(
+    const float* own, Py_ssize_t stride, float* cosines
+) noexcept nogil:
+    """The cosines of a sketch with its neighbours. Returns how many of those are alike."""
+    cdef Py_ssize_t near, axis
+    cdef float cosine
+    cdef int alike = 0
+    for near in range(NEIGHBOURS):
+        cosine = 0
+        for axis in range(PROJECTIONS):
+            cosine += own[axis * stride] * own[axis * stride + 1 + near]
+        cosines[near] = cosine
+        alike += fabsf(cosine) > LEAST_COSINE
+    return alike
 
 
 cdef inline Py_ssize_t root_of(const Py_ssize_t* group, Py_ssize_t k) noexcept nogil:

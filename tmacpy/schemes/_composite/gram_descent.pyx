@@ -34,7 +34,7 @@ cdef inline bint is_smooth(Piece piece) noexcept nogil:
 cdef class GramDescent(ConjugateGradients):
     def __cinit__(self, Penalty penalty not None, Team team not None):
         self.penalty, self.team, self.simd = penalty, team, chosen_simd()
-        self.factor, self.arena = UpdatedCholesky(), Arena()
+        self.factor, self.arena = UpdatedCholesky(team), Arena()
         self.most_runs = MOST_NEWTON_RUNS
 
     def __dealloc__(self):
