@@ -99,14 +99,14 @@ class App(Command):
     """Called as solve(flags, *data, **options)."""
 
     defaults: Mapping[str, object] = field(default_factory=dict)
-    plans: Callable[[], Sequence[str]] = tuple
+    plans: Sequence[str] = ()
     """Their names, for --method. It is called once the solvers may be imported."""
 
     def _add_flags(self, parser: Parser) -> None:
         for_samples = [add_model_flags, add_mpi_flags] if add_data_flags in self.flags else []
         # Before the flags, so that the help can show them.
         parser.set_defaults(**{"generates_at_random": True, **self.defaults})
-        solve_flags: Callable[[Parser], None] = partial(add_solve_flags, plans=self.plans())
+        solve_flags: Callable[[Parser], None] = partial(add_solve_flags, plans=self.plans)
         for add_flags in (*self.flags, solve_flags, add_report_flags, *for_samples):
             add_flags(parser)
         parser.set_defaults(**{**dict.fromkeys(_OPTIONAL.split()), **self.defaults})

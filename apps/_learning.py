@@ -11,10 +11,11 @@ import tmacpy as tm
 from ._flags import Parser, at_least, table_options
 
 
-def linear_plans() -> list[str]:
-    from tmacpy.problems._glm.plans import PLANS
-
-    return list(PLANS)
+def linear_plans(problem: str) -> list[str]:
+    """Those that apply to the problem at some lam."""
+    primal = [] if problem == "svm" else ["coordinates", "gram", "newton-cg"]
+    dual = ["dual"] if problem in ("svm", "l2_svm", "l2_logistic") else []
+    return primal + dual + (["qr"] if problem in ("lasso", "least_squares") else [])
 
 
 def add_model_flags(parser: Parser) -> None:

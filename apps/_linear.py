@@ -15,4 +15,4 @@ def linear_model(name: str, problem: str, summary: str, *, classes: bool) -> App
     meaning = _OF_LOSS if problem.endswith("svm") else "the weight of the penalty"
     flags = add_data_flags, partial(add_lambda_flag, meaning=meaning), add_path_flags
     read = partial(read_samples, classes=classes)
-    return App(name, summary, flags, read, solver_of(problem), plans=linear_plans)
+    return App(name, summary, flags, read, solver_of(problem), plans=linear_plans(problem))

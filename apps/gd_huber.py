@@ -16,5 +16,5 @@ APP = App(
     flags=[add_data_flags, add_flags],
     read=read_samples,
     solve=calls("huber", "delta", "intercept"),
-    plans=linear_plans,
+    plans=linear_plans("huber"),
 )

@@ -11,5 +11,5 @@ APP = App(
     flags=[add_data_flags],
     read=read_samples,
     solve=calls("least_squares", "intercept"),
-    plans=linear_plans,
+    plans=linear_plans("least_squares"),
 )

@@ -10,5 +10,5 @@ APP = App(
     flags=[lambda parser: add_matrix_flags(parser, "A", "b")],
     read=lambda flags: read_system(flags, "equations"),
     solve=calls("jacobi"),
-    plans=lambda: ("cg", "bicgstab", "direct", "jacobi"),
+    plans=("cg", "bicgstab", "direct", "jacobi"),
 )

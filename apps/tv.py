@@ -65,6 +65,6 @@ APP = App(
     flags=[add_flags],
     read=read,
     solve=solve,
-    plans=lambda: ("chain",),
+    plans=("chain",),
     defaults={"writes_image": True},
 )

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import tmacpy as tm
+from tmacpy.problems._glm import fitting
 
 P = tm.problems
 
@@ -84,3 +85,52 @@ def test_a_refusal_names_its_cause(solve, options, cause):
     A, b = data(10, 20)
     with pytest.raises((ValueError, TypeError), match=cause):
         solve(A, np.sign(b), **options)
+
+
+@pytest.mark.parametrize(("m", "n", "count"), [(500, 300, 300), (10, 40, 40), (120, 300, 120)])
+def test_a_kernel_of_the_squared_hinge_counts_features_unless_the_data_is_wide(m, n, count):
+    A, b = data(m, n)
+    result = P.l2_svm(A, np.sign(b), kernel=tm.kernels.Weighted(np.ones(count)))
+    assert result.status == "converged"
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("loss", ["square", "logistic", "squared-hinge"])
+def test_the_dual_ends_at_once_from_its_own_result(loss, intercept):
+    A, b = data(40, 300)
+    options = {"l1_ratio": 0, "loss": loss, "intercept": intercept, "method": "dual"}
+    first = P.elastic_net(A, np.sign(b), 0.1, tol=5e-7, **options)
+    again = P.elastic_net(A, np.sign(b), 0.1, x0=first, **options)
+    assert (again.status, again.epochs) == ("converged", 0)
+    other = P.elastic_net(A[::-1], np.sign(b), 3, x0=first, **options)
+    cold = P.elastic_net(A[::-1], np.sign(b), 3, **options)
+    assert other.objective == pytest.approx(cold.objective, rel=2e-6)
+
+
+def test_a_fallback_that_runs_out_of_time_says_so(monkeypatch):
+    solve, calls = fitting.solve, []
+
+    def second_has_no_time(scheme, **options):
+        calls.append(scheme)
+        return solve(scheme, **options | ({"time_limit": 0} if len(calls) > 1 else {}))
+
+    monkeypatch.setattr(fitting, "solve", second_has_no_time)
+    t = np.linspace(0, 1, 500)
+    result = P.least_squares(np.vander(t, 17), np.cos(40 * t))
+    assert (len(calls), result.status, result.stalled) == (2, "time_limit", False)
+
+
+def test_cheap_newton_rounds_never_hand_over_to_a_large_matrix():
+    """The Huber loss on columns that differ mostly in its outliers takes many rounds."""
+    rng = np.random.default_rng(0)
+    A = sp.random_array((3000, 300), density=0.008, rng=rng, format="csc")[:, np.arange(1200) // 4]
+    A.data[:] = rng.random(A.nnz) < 0.85
+    b = rng.standard_normal(3000) + 20 * rng.standard_normal(3000) * (rng.random(3000) < 0.05)
+    result = P.huber(A, b)
+    assert (result.status, result.plan.name) == ("converged", "newton-cg")
+    assert result.epochs < 40
+
+
+def test_huber_with_residuals_far_beyond_delta():
+    A, noise = data(3000, 20)
+    assert P.huber(A, 1e5 * (A.sum(axis=1) + noise), max_epochs=300).status == "converged"

@@ -9,9 +9,11 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info
 
 import tmacpy as tm
 from tmacpy.drivers._monitor import Monitor
+from tmacpy.linalg._design import Design
 from tmacpy.problems._glm import following, path_plans, paths
 from tmacpy.problems._glm.parametric import bind
 
@@ -320,3 +322,35 @@ def test_single_fits_take_over_a_weak_l2_path():
     assert found.status == ("converged",) * 6
     expected = [P.l2_svm(A, b, lam, tol=1e-9).objective for lam in found.lams]
     assert_allclose(objectives("l2_svm", A, b, found), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("free", [False, True])
+@pytest.mark.parametrize("shape", [(100, 3000), (2000, 150)], ids=str)
+@pytest.mark.parametrize("name", ["lasso", "l1_logistic", "elastic_net"])
+def test_a_memory_map_is_followed_with_no_copy(name, shape, free, threads, tmp_path, monkeypatch):
+    A, b = data(*shape, labels=name == "l1_logistic")
+    A = np.c_[A, np.ones(len(A))].astype(np.float32)
+    weights = 1.0 * (np.arange(A.shape[1]) != 20) if free else None
+    options = {"intercept": True, "penalty_weight": weights, "threads": threads}
+    expected = P.path(name, A.astype(float), b, 12, **options)
+    np.save(tmp_path / "A", A)
+    monkeypatch.setattr(Design, "columns", None)
+    monkeypatch.setattr(Design, "like", None)
+    found = P.path(name, np.load(tmp_path / "A.npy", "r"), b, expected.lams, **options)
+    assert set(found.status) == {"converged"}
+    assert_allclose(found.objective, expected.objective, rtol=2e-6)
+
+
+def test_folds_with_single_fits_keep_only_a_few_gram_matrices():
+    A, b = data(300, 10)
+    design = Design(A)
+    P.cross_validate("lasso", design, b, [1, 0], folds=30, max_epochs=100, method="gram")
+    assert sum(isinstance(key, tuple) and key[0] == "gram" for key in design._kept) <= 7
+
+
+def test_blas_has_one_thread_between_the_solves_of_a_path():
+    with bind(P.path, "lasso", *data(20, 5), {}):
+        assert {
+            each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+        } == {1}

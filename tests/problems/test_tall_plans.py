@@ -241,11 +241,11 @@ def test_auto_solves_whatever_coordinates_solve_on_columns_with_large_offsets(sh
     assert any(ran != cheapest for ran, cheapest in plans)
 
 
-def test_wide_data_without_a_penalty_gets_coordinates():
+def test_wide_data_without_a_penalty_gets_no_hessian():
     rng = np.random.default_rng(6)
     A = rng.standard_normal((30, 200)) * 10 ** rng.uniform(-2, 2, (30, 1))
     result = tm.problems.least_squares(A, b := rng.standard_normal(30))
-    assert (result.status, list(result.plan.costs)) == ("converged", ["coordinates"])
+    assert (result.status, list(result.plan.costs)) == ("converged", ["coordinates", "qr"])
     assert A @ result.x == pytest.approx(b, abs=1e-10)
 
 

@@ -34,7 +34,7 @@ _UNDEFINED_START = (
     "NaN or an overflow arose at the starting point, before any step, so x is that point; check "
     "that each function, and a certificate of your own, is defined there"
 )
-_STOPS = {
+STOPS = {
     Status.TIME_LIMIT: "the time ran out before the tolerance was met",
     Status.INTERRUPTED: "interrupted before the tolerance was met",
 }
@@ -67,6 +67,8 @@ class SolveContext:
                 x0, intercept = x0[:-1], x0[-1]
         elif isinstance(x0, Progress):
             dual0 = getattr(x0, "dual", None) if dual0 is None else dual0
+            if (kept := getattr(x0, "_state", None)) and kept[0] == scheme._stored_name:
+                saved = {"state": kept[1]}
             x0, intercept = x0.x, x0.intercept
         self._x0 = x0
         variable = scheme.variable(x0, self.options["seed"])
@@ -111,7 +113,7 @@ class SolveContext:
         **fields: Any,
     ) -> Result:
         """`reason` is for a stop from outside. A solve that diverged gets the `start` point."""
-        status, message = _ENDINGS.get(verdict) or (reason, _STOPS[reason])
+        status, message = _ENDINGS.get(verdict) or (reason, STOPS[reason])
         checks = self.history.latest(sys.maxsize)
         rows = np.asarray(checks)  # the entries of a recarray are slow to read
         point = self.point(solution, rows[-1])

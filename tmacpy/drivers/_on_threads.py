@@ -93,6 +93,7 @@ def solve_on_threads(context: SolveContext) -> Result:
         dual=dual,
         certificate=ray,
         counts=iteration.counts,
+        _state=scheme._state_for_result(variable),
     )
 
 
@@ -132,13 +133,14 @@ def _loop(
     screening = _checks.flag_or("screening", options["screening"], scheme.accelerated)
     working_set = _checks.flag_or("working_set", options["working_set"], scheme.accelerated)
     short_rounds = working_set and not scheme.accelerated
+    interval = options["check_every"] or 0
     return Loop(
         iteration,
         team,
         rule,
         driver,
         WorkingSet() if working_set else Selection() if screening else None,
-        Stopping(options["tol"], options["max_epochs"], short_rounds, options["check_every"] or 0),
+        Stopping(options["tol"], options["max_epochs"], short_rounds, interval, scheme._patience),
         context.history,
         on_check,
         screening=screening,

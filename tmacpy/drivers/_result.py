@@ -235,6 +235,7 @@ class Result(Progress):
     delays: Delays
     relaxation: float
     history: np.recarray[Any, Any]
+    _state: tuple[str, Vector] | None = None
 
     def __repr__(self) -> str:
         return f"Result({self.status}, {self._summary()}, threads={self.threads})"

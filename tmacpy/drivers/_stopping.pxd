@@ -22,6 +22,7 @@ cdef class Stopping:
     cdef int64_t last_epochs
     cdef int interval  # between checks; 0 to choose it
     cdef int patience, idle_checks
+    cdef bint is_hurried
     cdef bint has_ray
     cdef int64_t ray_epoch, window_start
     cdef double window_merit  # at the window's start

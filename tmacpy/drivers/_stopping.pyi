@@ -13,6 +13,6 @@ class Verdict(IntEnum):
 
 class Stopping:
     def __init__(
-        self, tol: float, max_epochs: int | None, short_rounds: bool, interval: int
+        self, tol: float, max_epochs: int | None, short_rounds: bool, interval: int, patience: int
     ) -> None: ...
     def verdict(self, check: Any, epochs: int, stopped: bool) -> tuple[Verdict, int]: ...

@@ -4,9 +4,8 @@ from libc.math cimport INFINITY, fabs, log
 
 from tmacpy.schemes.interface cimport error_of
 
-# Checks without progress after which a solve with no epoch limit gives up. An error near rounding
-# level will not improve, so it gets fewer; rounds of a few plain sweeps get more.
-cdef int PATIENCE = 400
+# Checks. A solve that gets fewer has a quick way out, so only a tenfold gain is progress.
+cdef int AMPLE_PATIENCE = 100
 # How long a descent may go on once it is known to have no minimizer. Plain sweeps never level off.
 cdef int EPOCHS_ALONG_RAY = 2000
 
@@ -16,9 +15,14 @@ cdef inline bint falls(double new, double old) noexcept nogil:
 
 
 cdef class Stopping:
-    def __cinit__(self, double tol, max_epochs, bint short_rounds, int interval):
+    """A solve with no epoch limit gives up after `patience` checks without progress. An error near
+    rounding level will not improve, so it gets fewer; rounds of a few plain sweeps get more.
+    """
+
+    def __cinit__(self, double tol, max_epochs, bint short_rounds, int interval, int patience):
         self.interval = interval
-        self.patience = PATIENCE * max(50 if short_rounds else 1, 200 // (interval or 200))
+        self.patience = patience * max(50 if short_rounds else 1, 200 // (interval or 200))
+        self.is_hurried = patience < AMPLE_PATIENCE
         self.tol = tol
         self.max_epochs = -1 if max_epochs is None else max_epochs
         self.marked_objective = self.marked_merit = self.marked_error = INFINITY
@@ -98,10 +102,10 @@ cdef class Stopping:
 
     cdef bint _stalled(self, const Measures* measures) noexcept nogil:
         self.idle_checks += 1
-        if error_of(measures) < 0.9 * self.marked_error:
+        if error_of(measures) < (0.1 if self.is_hurried else 0.9) * self.marked_error:
             self.marked_error, self.idle_checks = error_of(measures), 0
-        if falls(measures.objective, self.marked_objective):
+        if falls(measures.objective, self.marked_objective) and not self.is_hurried:
             self.marked_objective, self.idle_checks = measures.objective, 0
-        if falls(measures.merit, self.marked_merit):
+        if falls(measures.merit, self.marked_merit) and not self.is_hurried:
             self.marked_merit, self.idle_checks = measures.merit, 0
         return self.idle_checks > self.patience // (16 if self.marked_error < 1e-13 else 1)

@@ -47,7 +47,10 @@ class _Stopped(Exception):
 
 
 def kept_gram(design, Team team not None, weights=None):
-    """[A 1]ᵀ diag(weights) [A 1], made once for a `Design`; None if the team was stopped."""
+    """[A 1]ᵀ diag(weights) [A 1], made once for a `Design`; None if the team was stopped.
+
+    Each fold has weights of its own, so only the latest few matrices with weights are kept.
+    """
     def make():
         gram = CrossProducts(team).with_ones(design, weights)
         if team.stopping():
@@ -56,7 +59,7 @@ def kept_gram(design, Team team not None, weights=None):
         return gram
 
     try:
-        return design.kept(gram_key(weights), make)
+        return design.kept(gram_key(weights), make, None if weights is None else "weighted gram")
     except _Stopped:
         return None
 
@@ -82,14 +85,13 @@ cdef class CrossProducts:
 
     def with_ones(self, design, weight_array):
         """[A 1]ᵀ diag(weights) [A 1]"""
-        cdef Matrix matrix = design.features(), samples = None
+        cdef Matrix matrix = design.features(), samples = design.rows_for_passes()
         cdef Columns columns = matrix.columns
         cdef Indices every = Indices(NULL, columns.n_stored + 1)
         gram = np.empty((every.count, every.count))
         ones = None if columns.row_stride else np.ones(columns.n_rows)
         columns.ones = <const double*>address(ones)
-        if design.is_sparse and design.is_by_rows:
-            samples = design.samples()
+        if samples is not None:
             self.samples = &samples.columns
         cdef const double* weights = <const double*>address(weight_array)
         cdef double* out = <double*>address(gram)

@@ -16,6 +16,10 @@ from tmacpy.linalg._storage import MAX_ROWS, Storage, as_array, is_moderate, tea
 _T = TypeVar("_T")
 # Up to this many entries a matrix stays in the cache, and plain storage is the quickest to make.
 _SMALL = 100_000
+_LARGE_BYTES = {4: 2e7, 8: 1e9}  # by the size of a value; single precision is there to save memory
+_MOST_OF_A_KIND = 6  # the usual five folds, and all samples
+# The end of a loop is a mispredicted branch, which costs as much as several entries.
+_LONG_ROW, _LONG_COLUMN = 15, 4  # entries; and times those of a row
 
 
 class Design:
@@ -29,6 +33,7 @@ class Design:
         self._lock = threading.RLock()
         self._context = contextvars.copy_context()  # for the thread limit of the whole call
         self._kept: dict[Hashable, Any] = {}
+        self._is_mapped = isinstance(A, np.memmap)
         if isinstance(A, Matrix):
             self._kept["plain"], A = A, A._array()
         else:
@@ -52,13 +57,24 @@ class Design:
         self.itemsize: int = 8 if self._is_small else _compact.precision_of(A.dtype).itemsize
         """Of a value in `features` and `samples`, where they store values."""
 
-    def kept(self, key: Hashable, make: Callable[[], _T]) -> _T:
-        """`make()`, computed once, even where several threads ask."""
-        if key not in self._kept:
-            with self._lock:
-                if key not in self._kept:
-                    self._kept[key] = self._context.copy().run(make)
-        return self._kept[key]
+    @property
+    def spares_memory(self) -> bool:
+        """Whether a copy of A is worth avoiding at some cost in time."""
+        return self._is_mapped or self.nnz * self.itemsize > _LARGE_BYTES[self.itemsize]
+
+    def kept(self, key: Hashable, make: Callable[[], _T], kind: str | None = None) -> _T:
+        """`make()`, computed once, even where several threads ask. Of a `kind`, few are kept."""
+        if (found := self._kept.get(key, self)) is not self:
+            return found
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = self._context.copy().run(make)
+                if kind is not None:
+                    keys = self._kept.setdefault(kind, [])
+                    keys.append(key)
+                    if len(keys) > _MOST_OF_A_KIND:
+                        del self._kept[keys.pop(0)]
+            return self._kept[key]
 
     def array(self) -> Any:
         """The checked matrix as a NumPy array, or a SciPy one in CSR or CSC form, if it can be with
@@ -91,6 +107,12 @@ class Design:
     def samples(self) -> Matrix:
         """Aᵀ, whose columns are contiguous. CSR and C-ordered arrays are used in place."""
         return self.kept("samples", self._make_samples)
+
+    def rows_for_passes(self) -> Matrix | None:
+        """`samples`, where a sparse A is stored by rows and a pass over those is the quicker."""
+        m, n = self.shape
+        is_quicker = self.nnz >= _LONG_ROW * m or _LONG_COLUMN * n > m
+        return self.samples() if self.is_sparse and self.is_by_rows and is_quicker else None
 
     def like(self, array: Any) -> "Design":
         """Of other values in the same rows, which may be one rank's share."""

@@ -16,4 +16,6 @@ cdef class GatheredColumns:
 
     cdef int gather(self, const Columns* source, Indices chosen) except -1 nogil
     cdef bint view(self, Indices chosen, Py_ssize_t* picks, Columns* view) noexcept nogil
+    cdef void view_all(self, Columns* view) noexcept nogil
+    cdef void _describe(self, Py_ssize_t n, const Py_ssize_t* picks, Columns* view) noexcept nogil
     cdef void _copy_band(self, int part) noexcept nogil

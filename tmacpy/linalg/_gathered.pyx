@@ -25,7 +25,7 @@ cdef class GatheredColumns:
         """Makes sure that the chosen columns are here. The source must always be the same."""
         cdef Py_ssize_t j, k, slot = 0, count = 0, n = source.n_stored
         if self.source == NULL:
-            self.slot_of, self.tenants = self.arena.indices(n), self.arena.indices(n)
+            self.slot_of, self.tenants = self.arena.indices(n + 1), self.arena.indices(n)
             memset(self.slot_of, -1, n * sizeof(Py_ssize_t))
             self.source = source
 
@@ -64,15 +64,23 @@ cdef class GatheredColumns:
             picks[k] = self.n_slots if j == self.source.n_stored else self.slot_of[j]
             if picks[k] < 0:
                 return False
+        self._describe(chosen.count, picks, view)
+        return True
+
+    cdef void view_all(self, Columns* view) noexcept nogil:
+        """With the source's own numbers. Only the columns of the last gather may be read."""
+        self.slot_of[self.source.n_stored] = self.n_slots
+        self._describe(self.source.n_stored, self.slot_of, view)
+
+    cdef void _describe(self, Py_ssize_t n, const Py_ssize_t* picks, Columns* view) noexcept nogil:
         view[0] = self.source[0]
-        view.n_stored, view.n_viewed, view.picks = chosen.count, self.n_slots, picks
+        view.n_stored, view.n_viewed, view.picks = n, self.n_slots, picks
         view.row_stride = 0
         view.compact = self.source.singles != NULL
         if view.compact:
             view.singles = <const float*>self.store
         else:
             view.values = <const double*>self.store
-        return True
 
     cdef void _copy_band(self, int part) noexcept nogil:
         cdef Columns a = self.source[0]

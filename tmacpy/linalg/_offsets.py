@@ -33,7 +33,7 @@ def _shifted(design: Design, gather: Callable[[Any], list[Any]]) -> tuple[Design
     for j in set(shares[0]).intersection(*shares):
         ends = np.array([share[j] for share in shares])
         shifts[j] = ends.min() * (np.ptp(ends) < _NEARLY_CONSTANT * abs(ends.min()))
-    if not shifts.any():
+    if not shifts.any() or (design.spares_memory and _are_ones(shares, shifts)):
         return None
     array = design.array()
     if sp.issparse(array):
@@ -43,6 +43,11 @@ def _shifted(design: Design, gather: Callable[[Any], list[Any]]) -> tuple[Design
     else:
         array = array - shifts.astype(array.dtype)
     return design.like(array), shifts
+
+
+def _are_ones(shares: list[Any], shifts: Vector) -> bool:
+    """A column of ones only repeats the intercept's, which every plan bears."""
+    return all(share[j] == (1, 1) for share in shares for j in np.flatnonzero(shifts))
 
 
 def _narrow_ranges(array: Any) -> dict[int, tuple[float, float]]:

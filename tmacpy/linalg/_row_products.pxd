@@ -27,5 +27,9 @@ cdef class RowProducts:
         self, int part, Py_ssize_t first, Py_ssize_t end, const double* v, const double* wanted,
         double* scratch,
     ) noexcept nogil
+    # `multiply`, and then `add` for v_i = h_i z_i. It overwrites `scratch[first:end]`.
+    cdef void multiply_and_add(
+        self, int part, Py_ssize_t first, Py_ssize_t end, const double* h, double* scratch
+    ) noexcept nogil
     # [A 1]ᵀv. With `by_sign`, side 0 has the positive entries of v, and side 1 the negative.
     cdef void total(self, int side, double* out) noexcept nogil

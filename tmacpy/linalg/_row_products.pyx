@@ -66,6 +66,40 @@ cdef void add_lines(
                 target[places[k]] += factor * value_at(values, k)
 
 
+cdef void curve_lines(
+    const Columns* a, const Index* places, const Value* values, Py_ssize_t first, Py_ssize_t end,
+    const double* x, const double* h, double* sums,
+) noexcept nogil:
+    """sums += h_i (a_i · x) a_i, where a_i has a last entry of 1."""
+    cdef Py_ssize_t i
+    cdef int64_t k, begin, stop
+    cdef double scale, total, of_ones = 0
+    for i in range(first, end):
+        if h[i] != 0:
+            begin, stop, total = a.offsets[i], a.offsets[i + 1], 0
+            scale = a.column_scales[i] if a.column_scales != NULL else 1
+            for k in range(begin, stop):
+                total += value_at(values, k) * x[places[k]]
+            total = h[i] * (scale * total + x[a.n_rows])
+            of_ones += total
+            total *= scale
+            for k in range(begin, stop):
+                sums[places[k]] += total * value_at(values, k)
+    sums[a.n_rows] += of_ones
+
+
+cdef inline void curve_any_lines(
+    const Columns* a, const Index* places, Py_ssize_t first, Py_ssize_t end, const double* x,
+    const double* h, double* sums,
+) noexcept nogil:
+    if a.values != NULL:
+        curve_lines(a, places, a.values, first, end, x, h, sums)
+    elif a.singles != NULL:
+        curve_lines(a, places, a.singles, first, end, x, h, sums)
+    else:
+        curve_lines(a, places, <const char*>NULL, first, end, x, h, sums)
+
+
 cdef inline void dot_any_lines(
     const Columns* a, const Index* places, Py_ssize_t first, Py_ssize_t end, const double* x,
     const double* wanted, double* z,
@@ -176,6 +210,23 @@ cdef class RowProducts:
         else:
             while next_run(&run, end, wanted):
                 a.simd.band_transposed(a, run, v, positive)
+
+    cdef void multiply_and_add(
+        self, int part, Py_ssize_t first, Py_ssize_t end, const double* h, double* scratch
+    ) noexcept nogil:
+        """A sparse row is added at once, while the processor still knows how long it is."""
+        cdef const Columns* a = self.a
+        cdef double* sums = self.sums[2 * part]
+        cdef Py_ssize_t i
+        if a.row_stride:
+            self.multiply(first, end, h, scratch)
+            for i in range(first, end):
+                scratch[i] *= h[i]
+            self.add(part, first, end, scratch, h, NULL)
+        elif a.rows != NULL:
+            curve_any_lines(a, a.rows, first, end, self.operand, h, sums)
+        else:
+            curve_any_lines(a, a.short_rows, first, end, self.operand, h, sums)
 
     cdef void total(self, int side, double* out) noexcept nogil:
         cdef Py_ssize_t j

@@ -340,9 +340,11 @@ def _scheme(
             scheme = ChainProx(fidelity, variation.lam, K, chain)
             return scheme, Plan("chain", {"chain": scheme.cost()})
     if method == "chain":
+        reason = "it needs an ℓ1 penalty on the differences along a chain"
+        if steers:
+            reason = "it has no relaxation or extrapolation, and with A no dual0"
         raise ValueError(
-            "the plan 'chain' does not apply to this problem with these options; method may be "
-            "auto, arock"
+            f"the plan 'chain' does not apply to this problem: {reason}; method may be auto, arock"
         )
     return coupled_scheme(*fidelity.functions(), variation.function(), K, method), None
 

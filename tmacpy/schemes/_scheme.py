@@ -102,6 +102,7 @@ class Scheme(ABC):
     needs: tuple[Need, ...] = ()
     _kinds = Kinds()
     _certificates: tuple[Certificate, ...] = ()  # which `solve` attaches after the scheme's own
+    _patience = 400  # checks without progress, after which a solve with no epoch limit gives up
     _descends = False  # whether a safe step never raises the objective
 
     @property
@@ -220,6 +221,10 @@ class Scheme(ABC):
         the kernel, or None for a user's own. A key that is no option is a setting of the scheme.
         """
         return {}
+
+    def _state_for_result(self, variable: Vector) -> tuple[str, Vector] | None:
+        """The stored name and the variable, if a solve from that result is to take them up."""
+        return None
 
     def _planned(self, options: Mapping[str, Any]) -> Scheme:
         """The scheme to run under these checked options of `solve`."""

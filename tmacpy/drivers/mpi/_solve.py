@@ -172,7 +172,8 @@ def _lead(context: SolveContext, handler: RankHandler, x: Vector) -> Result:
     if first.blown_up:
         raise ValueError("the objective at the starting point overflows doubles; rescale the data")
     advance = handler.driver._lead(local, problem, first)
-    stopping, epochs = Stopping(tol, local.max_epochs, False, check_every or 0), 0
+    stopping = Stopping(tol, local.max_epochs, False, check_every or 0, schemes.Scheme._patience)
+    epochs = 0
     with context.bar() as bar:
         while True:
             judged = (

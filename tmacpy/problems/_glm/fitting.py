@@ -8,6 +8,7 @@ from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy.drivers import Plan, Progress, Result, Status, solve
+from tmacpy.drivers._context import STOPS
 from tmacpy.drivers._options import SolveOptions, checked
 from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._offsets import without_offsets
@@ -25,8 +26,9 @@ _Attempt = tuple[Scheme, Plan | None]
 _Builder = Callable[[Design, Any], Iterator[_Attempt]]
 
 _NEAR_ROUNDING = 1e-10  # a gap that no other plan is likely to better
-# `coordinates` does not square the condition number of A, and `dual` bears rows of any scale.
-_FALLBACKS = "coordinates", "dual"
+# The first two do not square the condition number of A, and `dual` bears rows of any scale.
+_FALLBACKS = "qr", "coordinates", "dual"
+_LEAST_PATIENCE = 2  # rounds
 
 
 def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
@@ -43,13 +45,25 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
             task = Task(model, design, samples.intercept, samples.sample_weight, checked(options))
             chosen.append((task, choose(task, method)))
         task, plan = chosen[0]
-        yield PLANS[plan.name].scheme(task, b), plan
         if method == "auto" and options.get("checkpoint") is None:  # which belongs to one plan
-            for name in _FALLBACKS:
-                if name != plan.name and name in plan.costs:
-                    yield PLANS[name].scheme(task, b), Plan(name, plan.costs)
+            yield from _attempts(task, plan, b)
+        else:
+            yield PLANS[plan.name].scheme(task, b), plan
 
     return _fit(samples, build, options, side_by_side=True)
+
+
+def _attempts(task: Task, plan: Plan, b: Any) -> Iterator[_Attempt]:
+    """The plan, and then its fallbacks. It gets only as many idle rounds as `qr` would cost."""
+    first, costs = PLANS[plan.name].scheme(task, b), plan.costs
+    is_hurried = "qr" in costs and plan.name != "qr"
+    if is_hurried:
+        rounds = _LEAST_PATIENCE + int(costs["qr"] / costs[plan.name])
+        first._patience = min(first._patience, rounds)
+    yield first, plan
+    for name in _FALLBACKS:
+        if name in costs and (name != plan.name or is_hurried):
+            yield PLANS[name].scheme(task, b), Plan(name, costs)
 
 
 def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) -> Result:
@@ -108,13 +122,14 @@ def _tried_again(first: Result, attempt: _Attempt, options: SolveOptions) -> Res
     """The better of a failed result and that of another plan, from the same start."""
     if (limit := options.get("time_limit")) is not None:
         if limit <= first.seconds:
-            return first
+            message = STOPS[Status.TIME_LIMIT]
+            return replaced(first, status=Status.TIME_LIMIT, message=message, stalled=False)
         options = options | {"time_limit": limit - first.seconds}
     second = replaced(solve(attempt[0], **options), plan=attempt[1])
     seconds = first.seconds + second.seconds
     if second.status == Status.CONVERGED or second.objective < first.objective:
         return replaced(second, seconds=seconds)
-    if second.status == Status.INTERRUPTED:
+    if second.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
         first = replaced(first, status=second.status, message=second.message, stalled=False)
     return replaced(first, seconds=seconds)
 

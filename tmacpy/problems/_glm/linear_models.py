@@ -46,7 +46,7 @@ def l1_logistic(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
@@ -103,7 +103,7 @@ def lasso(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "qr"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
@@ -170,7 +170,7 @@ def elastic_net(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
-    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual", "qr"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
@@ -385,7 +385,7 @@ def least_squares(
         Whether to fit the intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "qr"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options
@@ -436,7 +436,7 @@ def huber(
         Whether to fit the intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
-    method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
+    method : {"auto", "arock", "coordinates", "gram", "newton-cg"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
     **options

@@ -15,6 +15,7 @@ from tmacpy import _checks, problems
 from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy.drivers import Result
+from tmacpy.drivers._blas import single_threaded_blas
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._offsets import without_offsets
@@ -287,7 +288,8 @@ def bind(
             raise ValueError(f"paths and cross-validation do not take {key}")
     with at_most_threads((getattr(function, "keywords", {}) | options).get("threads")):
         if is_built_in:
-            yield ParametricProblem(function, A, b, options)
+            with single_threaded_blas():  # its threads would spin on, beside those of the solves
+                yield ParametricProblem(function, A, b, options)
         else:
             yield UserProblem(function, A, b, options, caller.__name__)
 

@@ -5,7 +5,7 @@
 `forward_backward_iteration` runs them on f itself. `prox_newton_iteration` runs them on a
 second-order model of f, with `subspace_cg` where they stall, and searches along the result.
 `gram_newton_iteration` holds that model as a matrix, `truncated_newton_iteration` only multiplies
-by it, and `continuation_iteration` takes a nonconvex g.
+by it, and `qr_newton` factorizes A itself. `continuation_iteration` takes a nonconvex g.
 
 `newton_cg` is proximal Newton for rows that are spread over ranks.
 

@@ -5,7 +5,6 @@ from functools import partial
 from tmacpy._checks import Vector
 from tmacpy.linalg._cross import kept_gram
 from tmacpy.linalg._design import Design
-from tmacpy.linalg._matrix import Matrix
 from tmacpy.operators import Loss, Penalty
 from tmacpy.schemes._composite.gram_newton_iteration import GramIteration
 from tmacpy.schemes._composite.prox_newton import ProxNewton
@@ -37,14 +36,11 @@ class GramNewton(ProxNewton):
         return nnz if self._allowance else nnz * (1 + nnz // self._design.shape[0] // 32)
 
     def start(self, x: Vector, settings: Settings) -> Iteration:
-        parts = self.f, self.g, x, settings, self._samples(), partial(kept_gram, self._design)
+        samples = self._design.rows_for_passes()
+        parts = self.f, self.g, x, settings, samples, partial(kept_gram, self._design)
         if self._allowance:
             iteration: GramIteration = TruncatedNewtonIteration(*parts, self._allowance)
         else:
             iteration = GramIteration(*parts)
         iteration.attach(iteration.gap)
         return iteration
-
-    def _samples(self) -> Matrix | None:
-        design = self._design
-        return design.samples() if design.is_sparse and design.is_by_rows else None

@@ -18,6 +18,7 @@ cdef class NewtonIteration(CompositeIteration):
     cdef double tol
     cdef double predicted  # Δ of the last line search
     cdef bint backtracked  # whether it refused its first t
+    cdef double caution  # a factor on the damping, at least 1
     cdef int epochs
 
     # Steps 2 and 3, which a subclass may take in its own way. It calls `open_subproblem`, sets

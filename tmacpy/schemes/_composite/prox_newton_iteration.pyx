@@ -39,7 +39,7 @@ from tmacpy.schemes._composite.nonexpansive_steps cimport shorten_steps
 from tmacpy.schemes.interface cimport Measures, Sweeps, part_way, step_for
 
 cdef double CONTINUATION = 0.15, LARGEST_FACTOR = 1e9
-cdef double DAMPING = 0.1
+cdef double DAMPING = 0.1, CAUTION_RISE = 4, CAUTION_FALL = 2
 # With unpenalized columns, the gap stays above this until the very end, and tells nothing.
 cdef double USELESS_GAP = 0.99
 cdef double LEAST_FORCING = 0.03, LARGEST_FORCING = 0.3
@@ -56,7 +56,7 @@ cdef class NewtonIteration(CompositeIteration):
     def __init__(self, Loss loss, Penalty penalty, x, settings, objective=None):
         super().__init__(loss, penalty, x, settings, objective)
         self.has_model = True  # so that the driver calls solve_subproblem
-        self.tol, self.arena = settings.tol, Arena()
+        self.tol, self.arena, self.caution = settings.tol, Arena(), 1
         self.model = QuadraticModel(loss, settings.team)
         self.objective.gathered = self.model.gathered
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
@@ -152,9 +152,12 @@ cdef class NewtonIteration(CompositeIteration):
         """Far from the optimum a loss can be nearly linear in a row, which invites a huge step.
 
         So h_i is at least this multiple of the row's slope. It fades with the error, and the last
-        steps are pure Newton steps.
+        steps are pure Newton steps. As in Levenberg and Marquardt's method, it rises after a step
+        that was too long. At 1 the model of the Huber loss lies above it, and no step is.
         """
-        return 0 if self.objective.loss.quadratic else DAMPING * self._error()
+        if self.objective.loss.quadratic:
+            return 0
+        return min(DAMPING * self.caution * self._error(), 1.0)
 
     cdef double _error(self) noexcept nogil:
         """How far x is from optimal, from 0 to 1: the gap, or else a multiple of the residual."""
@@ -175,8 +178,11 @@ cdef class NewtonIteration(CompositeIteration):
     cdef double _forcing_term(self) noexcept nogil:
         """η follows √gap between its two limits, but is no smaller than the tolerance needs.
 
-        Where the gap is useless, η follows the residual, down to 0.01.
+        Where the gap is useless, η follows the residual, down to 0.01. A model that has lately
+        misled the line search is not worth minimizing well.
         """
+        if self.caution > 1:
+            return LARGEST_FORCING
         cdef double gap = self.own_measures.gap
         cdef double forcing = max(sqrt(gap), LARGEST_FORCING * self.tol / gap, LEAST_FORCING)
         if gap > USELESS_GAP:
@@ -213,6 +219,10 @@ cdef class NewtonIteration(CompositeIteration):
         while t > 1e-12:
             self._move_to(t)
             if self._value() <= start + ARMIJO * t * min(predicted, 0.0) + rounding:
+                if not self.backtracked:
+                    self.caution = max(self.caution / CAUTION_FALL, 1.0)
+                elif self._damping() < 1:
+                    self.caution *= CAUTION_RISE
                 return 0
             if self.objective.team.stopping():
                 break

@@ -6,7 +6,7 @@ reads the data in place: where that is stored by rows, in one pass over the rows
 
 The number of products depends on the spectrum, which no shape tells. So once they have cost as much
 as the Hessian as a matrix would, or their rate says that they will, the rounds go on with that
-(`gram_newton_iteration`).
+(`gram_newton_iteration`). Rounds that are cheap do not count, however many there are.
 """
 
 from libc.math cimport INFINITY, log
@@ -21,6 +21,7 @@ from tmacpy.schemes.interface cimport Sweeps
 
 cdef double RIDGE = 1e-13  # of the diagonal; it bounds steps along exactly dependent columns
 cdef double MOST_PRODUCTS = 500  # in a round
+cdef double CHEAP_ROUNDS = 8  # in the allowance; no round on a matrix would cost less
 cdef int STRIDE = 3  # steps over which their rate is measured
 
 
@@ -70,7 +71,7 @@ cdef class NewtonSystem(ConjugateGradients):
         cdef double stride = self.gain - self.earlier_gain, before = self.last_stride
         cdef double enough = 0.01 * max(self.gap_target, 1e-16) * self.objective.scale()
         self.earlier_gain, self.last_stride = self.gain, stride
-        if self.steps == STRIDE or 10 * self.iterations < self.allowance or stride <= enough:
+        if self.steps == STRIDE or 4 * self.steps < self.allowance or stride <= enough:
             return False
         return STRIDE * log(stride / enough) > self.allowance * log(before / stride)
 
@@ -100,16 +101,13 @@ cdef class NewtonSystem(ConjugateGradients):
         return curvature
 
     cdef void _pass_rows(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, end, n_rows = self.objective.loss.columns.n_rows
+        cdef Py_ssize_t end, n_rows = self.objective.loss.columns.n_rows
         cdef Py_ssize_t first = cut(n_rows, part, self.objective.row_parts)
         cdef Py_ssize_t last = cut(n_rows, part + 1, self.objective.row_parts)
         self.objective.rows.clear(part)
         while first < last:
             end = min(first + self.objective.rows.height, last)
-            self.objective.rows.multiply(first, end, self.h, self.row_image)
-            for i in range(first, end):
-                self.row_image[i] *= self.h[i]
-            self.objective.rows.add(part, first, end, self.row_image, self.h, NULL)
+            self.objective.rows.multiply_and_add(part, first, end, self.h, self.row_image)
             first = end
 
 
@@ -147,9 +145,11 @@ cdef class TruncatedNewtonIteration(GramIteration):
         self.system.target = max(forcing * forcing * energy, self.inner.noise)
         self.system.gap_target = self.tol / 2
         self.system.steps, self.system.earlier_gain = 0, 0
-        self.system.iterate(
+        cdef bint has_ended = self.system.iterate(
             <Py_ssize_t>min(MOST_PRODUCTS, self.system.allowance - self.system.iterations + 1)
         )
+        if has_ended and self.system.steps < self.system.allowance / CHEAP_ROUNDS:
+            self.system.allowance += self.system.steps
         for j in range(size):
             self.inner.x[j] = self.center[j] + self.system.solution[j]
         return True

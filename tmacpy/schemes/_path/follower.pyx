@@ -305,15 +305,25 @@ cdef class Follower:
 
     cdef void _add(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t k = self.count
+        cdef double sums[2]
         self.columns[k] = j
         if self.gram == NULL and self.sieve is not None:
-            self.norms[k] = sqrt(self.loss.lipschitz_at(j))
+            self.loss.columns.simd.column_sums(&self.rows.columns, j, self.loss.weights, sums)
+            self.norms[k] = sqrt(self.loss.curvature * sums[0])
         self.now.x[k] = self.start.x[k] = 0
         for a in range(self.memory):
             self.past[a].point.x[k] = 0
         self.count += 1
         self.entries += column_cost(&self.loss.columns, j)
         self.penalty.place(k, j if j < self.loss.columns.n_stored else -1)
+
+    cdef int _sift(self, double lam, double near) except -1 nogil:
+        """Until the next call, only W and the columns that this finds near are read."""
+        cdef Py_ssize_t k
+        self.sieve.check(self.rows.dual, lam, near)
+        for k in range(self.sieve.n_near):
+            self.columns[self.count + k] = self.sieve.near[k].index
+        return self.rows.use(indices_of(self.columns, self.count + self.sieve.n_near))
 
     cdef int _admit(self, double lam) except -1 nogil:
         """Takes in the near columns that are over their threshold at lam, and counts them.
@@ -338,7 +348,7 @@ cdef class Follower:
             self.now.gradient[self.count] = each.gradient
             for a in range(min(self.n_past, self.memory - 1)):  # the oldest has had its use
                 self.past[a].point.gradient[self.count] = column_dot(
-                    &self.loss.columns, each.index, self.past[a].dual
+                    &self.rows.columns, each.index, self.past[a].dual
                 )
             self._add(each.index)
         for k in range(self.sieve.n_near):
@@ -378,7 +388,7 @@ cdef class Follower:
             if (radius := self.penalty.zero_radius(k)) > 0:
                 top = max(top, fabs(self.now.gradient[k]) / radius)
         if self.sieve is not None:
-            self.sieve.check(self.rows.dual, lam, 0.8 * lam)
+            self._sift(lam, 0.8 * lam)
             for k in range(self.sieve.n_near):
                 radius = self.sieve.near[k].radius
                 top = max(top, fabs(self.sieve.near[k].gradient) / radius)
@@ -427,7 +437,7 @@ cdef class Follower:
             known = self.count
             self.has_left_out = False
             if looks_near:
-                self.sieve.check_near(self.rows.dual)
+                self.sieve.check_near(&self.rows.columns, self.rows.dual)
                 looks_near = self._admit(lam if self.loss.quadratic else FORESIGHT * lam) > 0
             self._judge(False)
             if self.epochs == first_epoch + 1:
@@ -470,7 +480,7 @@ cdef class Follower:
             self._judge(True)
         if self.sieve is None or not self._is_within_tol():
             return False
-        self.sieve.check(self.rows.dual, self.lam, self._near(next_lam))
+        self._sift(self.lam, self._near(next_lam))
         if not self._admit(self.lam):
             return False
         self._judge(True)
@@ -510,7 +520,7 @@ cdef class Follower:
             fill(self.predicted_dual, self.rows.count, 0)
             for a in range(count):
                 simd.dense_axpy(self.rows.count, shares[a], self.past[a].dual, self.predicted_dual)
-            self.sieve.check_near(self.predicted_dual)
+            self.sieve.check_near(&self.rows.columns, self.predicted_dual)
             self._admit(FORESIGHT * self.lam)
         return True
 
@@ -687,7 +697,7 @@ cdef class Follower:
 
     cdef int _read_rows(self) except -1 nogil:
         self.rows.products.multiply_transposed(
-            &self.loss.columns, self._working_set(), self.rows.dual, self.now.gradient
+            &self.rows.columns, self._working_set(), self.rows.dual, self.now.gradient
         )
         if self.loss.intercept:
             self.now.gradient[self.constant] = 0

@@ -51,7 +51,7 @@ cdef class GramModel(Model):
             self.descent.use(<const double*>address(whole), len(whole))
         else:
             self.gram = GrowingGram(rows.team)
-            self.gram.matrix, self.gram.weights = &rows.loss.columns, self.arena.doubles(rows.count)
+            self.gram.matrix, self.gram.weights = &rows.columns, self.arena.doubles(rows.count)
 
     cdef double step(
         self, Indices columns, double* x, double* gradient, double target

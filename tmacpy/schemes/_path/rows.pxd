@@ -1,12 +1,15 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
+from tmacpy.linalg._gathered cimport GatheredColumns
 from tmacpy.linalg._products cimport Products
-from tmacpy.linalg.interface cimport Indices
+from tmacpy.linalg.interface cimport Columns, Indices
 from tmacpy.operators.interface cimport Cache, Loss
 
 
 cdef class Rows:
     cdef Loss loss
+    cdef Columns columns  # those of the loss, or a view that has at least the ones in use
+    cdef GatheredColumns gathered
     cdef Team team
     cdef Products products
     cdef Arena arena
@@ -25,6 +28,7 @@ cdef class Rows:
     cdef double* sums
     cdef int parts
 
+    cdef int use(self, Indices columns) except -1 nogil
     cdef int move_to(self, Indices columns, double* x, Py_ssize_t constant) except -1 nogil
     cdef void measure(self) noexcept nogil
     cdef double gap(self, double scale, double slack) noexcept nogil

@@ -12,6 +12,7 @@ cdef enum:
     BATCH = 512
 
 cdef double INTERCEPT_FORCING = 0.05
+cdef double MOST_COPIED = 0.3
 
 
 cdef class Rows:
@@ -19,7 +20,8 @@ cdef class Rows:
 
     def __cinit__(self, Loss loss not None, Team team not None):
         self.loss, self.team, self.count = loss, team, loss.columns.n_rows
-        self.products, self.arena = Products(team), Arena()
+        self.products, self.arena, self.columns = Products(team), Arena(), loss.columns
+        self.gathered = GatheredColumns(team)
         self.cache.product = self.cache.slope = self.arena.doubles(self.count)
         if not loss.slope_is_product:
             self.cache.slope = self.arena.doubles(self.count)
@@ -28,9 +30,20 @@ cdef class Rows:
         self.sums = self.arena.doubles(2 * self.parts)
         self.curvature = loss.lipschitz_at(loss.size - 1) if loss.intercept else 0
 
+    cdef int use(self, Indices columns) except -1 nogil:
+        """Of a matrix that is stored by rows, copies these columns, unless they are many."""
+        if self.loss.columns.row_stride == 0:
+            return 0
+        if columns.count > MOST_COPIED * self.loss.columns.n_stored:
+            self.columns = self.loss.columns
+            return 0
+        self.gathered.gather(&self.loss.columns, columns)
+        self.gathered.view_all(&self.columns)
+        return 0
+
     cdef int move_to(self, Indices columns, double* x, Py_ssize_t constant) except -1 nogil:
         """x has an entry for each of the columns. x[constant], the intercept, is improved."""
-        self.products.multiply(&self.loss.columns, columns, x, self.cache.product)
+        self.products.multiply(&self.columns, columns, x, self.cache.product)
         self._shift_by(self.loss.origin, 0)
         self.dual = self.cache.slope
         self.shrink_positive = self.shrink_negative = 1

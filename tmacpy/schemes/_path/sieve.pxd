@@ -1,5 +1,6 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
+from tmacpy.linalg._products cimport Products
 from tmacpy.linalg.interface cimport Columns
 from tmacpy.operators.interface cimport Loss
 
@@ -27,6 +28,10 @@ cdef class Sieve:
     cdef double* scaled
     cdef Team team
     cdef Arena arena
+    # Where the matrix is stored by rows, a list of columns is multiplied at once.
+    cdef Products products
+    cdef Py_ssize_t* listed
+    cdef double* listed_products
     cdef object arrays
     cdef const double* weights
     cdef const double* squares
@@ -49,7 +54,8 @@ cdef class Sieve:
     cdef int parts
 
     cdef int check(self, const double* dual, double lam, double near) except -1 nogil
-    cdef void check_near(self, const double* dual) noexcept nogil
+    cdef int check_near(self, const Columns* matrix, const double* dual) except -1 nogil
+    cdef int _check_by_rows(self) except -1 nogil
     cdef void _take(self, const double* dual) noexcept nogil
     cdef void _wake(self, double level) noexcept nogil
     cdef void _split(self, int slot) noexcept nogil

@@ -13,12 +13,13 @@ from libc.math cimport INFINITY, fabs, sqrt
 from tmacpy._native.memory cimport address, copy
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._matrix cimport Matrix
-from tmacpy.linalg.interface cimport column_cost, column_dot
+from tmacpy.linalg.interface cimport column_cost, column_dot, indices_of
 from tmacpy.operators.interface cimport weight_of
 
 import numpy as np
 
 cdef double ENTRIES_PER_REFERENCE = 40  # in each row; a reference costs a few passes over the rows
+cdef Py_ssize_t ENTRIES_PER_LINE = 16  # of the cache, in single precision
 
 
 cdef struct Norms:
@@ -38,7 +39,10 @@ cdef void add_norms(void* context, int part) noexcept nogil:
 
 
 def column_norms(Matrix matrix not None, Team team not None):
-    """‖a‖₂² and ‖a‖₁ of each column."""
+    """‖a‖₂² of each column, and ‖a‖₁ or a bound on it."""
+    if matrix.columns.row_stride:
+        squares = matrix._column_squares(team)
+        return squares, np.sqrt(matrix.shape[0] * squares)
     squares, sizes = np.empty((2, matrix.shape[1]))
     cdef Norms norms = Norms(
         &matrix.columns, <double*>address(squares), <double*>address(sizes),
@@ -78,6 +82,9 @@ cdef class Sieve:
         self.columns, self.scaled = loss.columns, self.arena.doubles(n_rows)
         self.columns.row_scales = NULL
         self.level = INFINITY
+        if self.columns.row_stride:
+            self.products, self.listed = Products(team), self.arena.indices(count)
+            self.listed_products = self.arena.doubles(count)
         self.n_references = <Py_ssize_t>min(
             1 + loss.matrix.nnz / (ENTRIES_PER_REFERENCE * n_rows), <double>MOST_REFERENCES
         )
@@ -98,6 +105,8 @@ cdef class Sieve:
         self.team.run(<Task>self._split, <void*>self, <int>min(self.checks, self.n_references))
         self.parts = 16 * self.team.parts_for(self.entries / 4.0) - 15
         self.team.run(<Task>self._check, <void*>self, self.parts)
+        if self.columns.row_stride:
+            self._check_by_rows()
         copy(self.references + slot * n_rows, dual, n_rows)
         self.energies[slot] = energy
         self.checks += 1
@@ -160,17 +169,49 @@ cdef class Sieve:
             each.gradient = split.factor * each.known
             bound = fabs(each.gradient) + min(each.length * split.length, each.size * split.largest)
             if not bound <= self.lam * each.radius:
-                each.gradient = each.known = column_dot(&self.columns, each.index, self.operand)
                 each.reference = self.checks
+                if self.columns.row_stride == 0:
+                    each.gradient = each.known = column_dot(&self.columns, each.index, self.operand)
 
-    cdef void check_near(self, const double* dual) noexcept nogil:
-        """Computes the gradients of the near columns alone."""
+    cdef int _check_by_rows(self) except -1 nogil:
+        """Takes the products that `_check` has asked for; or all, if that costs about as much."""
+        cdef Py_ssize_t k, count = 0
+        for k in range(self.n_awake):
+            count += self.awake[k].reference == self.checks
+        cdef bint takes_all = ENTRIES_PER_LINE * count > self.columns.n_stored
+        count = 0
+        for k in range(self.n_awake):
+            if takes_all or self.awake[k].reference == self.checks:
+                self.awake[k].reference, self.listed[count] = self.checks, self.awake[k].index
+                count += 1
+        self.products.multiply_transposed(
+            &self.columns, indices_of(self.listed, count), self.operand, self.listed_products
+        )
+        count = 0
+        for k in range(self.n_awake):
+            if self.awake[k].reference == self.checks:
+                self.awake[k].gradient = self.awake[k].known = self.listed_products[count]
+                count += 1
+        return 0
+
+    cdef int check_near(self, const Columns* matrix, const double* dual) except -1 nogil:
+        """Computes the gradients of the near columns alone, which `matrix` has."""
         cdef Py_ssize_t k, entries = 0
+        if self.columns.row_stride:
+            for k in range(self.n_near):
+                self.listed[k] = self.near[k].index
+            self.products.multiply_transposed(
+                matrix, indices_of(self.listed, self.n_near), dual, self.listed_products
+            )
+            for k in range(self.n_near):
+                self.near[k].gradient = self.listed_products[k]
+            return 0
         for k in range(self.n_near if self.team.size > 1 else 0):
             entries += column_cost(&self.loss.columns, self.near[k].index)
         self._take(dual)
         self.parts = 4 * self.team.parts_for(entries) - 3
         self.team.run(<Task>self._check_near, <void*>self, self.parts)
+        return 0
 
     cdef void _check_near(self, int part) noexcept nogil:
         cdef Py_ssize_t k

@@ -91,6 +91,9 @@ class SupportVectors(LongStepScheme):
             beta[:] = self._conjugate(beta).respond(scores + x[self.size :].sum() + slack)[0]
         return beta
 
+    def _state_for_result(self, variable: Vector) -> tuple[str, Vector]:
+        return self._stored_name, variable.view(np.ndarray).copy()
+
     def _planned(self, options: Mapping[str, Any]) -> Scheme:
         twin, kernel = copy.copy(self), options["kernel"]
         is_shuffled = kernel == "shuffled" or type(kernel).__name__ == "Shuffled"

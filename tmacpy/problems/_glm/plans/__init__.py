@@ -13,7 +13,7 @@ from typing import Protocol
 
 from tmacpy._checks import Vector
 from tmacpy.drivers import Plan
-from tmacpy.problems._glm.plans import coordinates, dual, gram, newton_cg
+from tmacpy.problems._glm.plans import coordinates, dual, gram, newton_cg, qr
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.problems._method import chosen_plan
 from tmacpy.schemes import Scheme
@@ -32,6 +32,7 @@ PLANS: dict[str, Planner] = {
     "dual": dual,
     "gram": gram,
     "newton-cg": newton_cg,
+    "qr": qr,
 }
 
 

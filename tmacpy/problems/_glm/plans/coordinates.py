@@ -20,8 +20,7 @@ def cost(task: Task) -> float:
     one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
     if not model.l1:
         return _SMOOTH_PASSES * task.certificate_factor * one_pass
-    is_dense_and_tall = not design.is_sparse and design.shape[0] >= design.shape[1]
-    return _L1_PASSES[model.loss != "square"] * (1 + is_dense_and_tall) * one_pass
+    return _L1_PASSES[model.loss != "square"] * (1 + task.is_dense_and_tall) * one_pass
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

@@ -10,7 +10,10 @@ from tmacpy.schemes._svm.newton_finish import cheapest_system
 from tmacpy.schemes._svm.support_vectors import SupportVectors
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_SAMPLE, _NS_PER_FEATURE = 0.3, 1.5, 60, 1
-_LEAST_SWEEPS, _SWEEPS_PER_RATIO = 4, 22  # the ratio is m / n
+_LEAST_SWEEPS = 4
+# The ratio is m / n. Least squares has no samples that lose their curvature, and drop out.
+_SWEEPS_PER_RATIO, _SQUARE_SWEEPS_PER_RATIO = 22, 35
+_FEW_SAMPLES = 100
 
 
 def obstacle(task: Task) -> str | None:
@@ -20,7 +23,9 @@ def obstacle(task: Task) -> str | None:
     if task.options.get("record"):
         return "it cannot honour record"
     if model.lam_weighs_loss:
-        return None
+        m, n = task.design.shape
+        option = None if n > m > _FEW_SAMPLES else task.option_of_features
+        return option and f"{option} counts features, unless n > m > {_FEW_SAMPLES}"
     if model.loss == "huber" or model.l1 or not 1e-30 < model.l2 < 1e30:
         return "it needs a pure ℓ2 penalty, between 1e-30 and 1e30"
     if option := task.option_of_features:
@@ -38,7 +43,8 @@ def cost(task: Task) -> float:
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
     sweep = per_entry * design.nnz + _NS_PER_SAMPLE * m + _NS_PER_FEATURE * n
     newton, _ = cheapest_system(design, task.model.loss)
-    return _LEAST_SWEEPS * sweep + min(_SWEEPS_PER_RATIO * m / n * sweep, 1.5 * newton)
+    per_ratio = _SQUARE_SWEEPS_PER_RATIO if task.model.loss == "square" else _SWEEPS_PER_RATIO
+    return _LEAST_SWEEPS * sweep + min(per_ratio * m / n * sweep, 1.5 * newton)
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

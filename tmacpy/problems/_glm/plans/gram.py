@@ -31,7 +31,7 @@ def obstacle_to_newton(task: Task) -> str | None:
 def cost(task: Task) -> float:
     varies = task.model.loss != "square"
     (m, n), passes = task.design.shape, _PASSES[varies]
-    if task.model.l1 and m >= n and not task.design.is_sparse:  # a working set, which has to grow
+    if task.model.l1 and task.is_dense_and_tall:  # a working set, which has to grow
         n, passes = (n + 1) // 2, passes + 3
     matrix = m * row_cost(n, task.design.nnz / m) + factor_cost(n)
     matrix += _NS_PER_UNCACHED_ENTRY * max(n * n - _CACHED_COLUMNS**2, 0)

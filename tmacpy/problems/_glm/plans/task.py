@@ -12,6 +12,7 @@ from tmacpy.problems._glm.model import LinearModel
 
 # Options that say how the agents visit the features.
 _OF_FEATURES, _OF_ZEROS = ("kernel", "block_size"), ("screening", "working_set")
+_TALL = 3  # rows for each column
 _UNPENALIZED = 3  # the certificate then solves a system of its own, to rounding
 
 
@@ -48,6 +49,11 @@ class Task:
     def is_underdetermined(self) -> bool:
         """Whether the data is wide and there is no penalty, so that every Hessian is singular."""
         return self.design.shape[1] > self.design.shape[0] and not (self.model.l1 or self.model.l2)
+
+    @property
+    def is_dense_and_tall(self) -> bool:
+        """Then an ℓ1 term leaves a large part of the columns in the support, and soon."""
+        return not self.design.is_sparse and self.design.shape[0] >= _TALL * self.design.shape[1]
 
     @property
     def certificate_factor(self) -> float:

@@ -1,0 +1,58 @@
+"""Least squares by Householder's QR factorization, which does not square the condition number."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+
+_BAND_OPERATIONS = 1e9  # multiply-adds, which Ctrl-C can wait for
+_BLOCK = 64  # LAPACK's workspace is so many vectors
+
+
+class PivotedQR:
+    """B P = Q R, for columns of unit length. `rows(first, end)` gives those rows of B, dense.
+
+    A tall B is first reduced to a square, a band of rows at a time. The `rank` leaves out the
+    columns that are dependent but for rounding. A stop leaves the factors incomplete, with rank 0.
+    """
+
+    def __init__(self, rows: Callable[[int, int], Any], shape: tuple[int, int], team: Team) -> None:
+        m, n = shape
+        self.rank, self._size = 0, n
+        self._stages: list[tuple[Any, Vector, int]] = []  # reflectors, and the rows taken so far
+        top, first, height = np.empty((0, n)), 0, max(int(_BAND_OPERATIONS / n**2), n // 2, 1)
+        while True:
+            end = min(first + height + (n if first == 0 else 0), m)
+            top, first = np.vstack([top, rows(first, end)]), end
+            if team.stopped:
+                return
+            if len(top) > n:
+                reflectors, factors, *_ = lapack.dgeqrf(top, lwork=_BLOCK * n)
+                self._stages.append((reflectors, factors, end))
+                top = np.triu(reflectors[:n])
+            if end == m:
+                break
+        reflectors, order, factors, *_ = lapack.dgeqp3(top, lwork=(_BLOCK + 2) * (n + 1))
+        self._stages.append((reflectors[:, : len(factors)], factors, m))
+        root = math.sqrt(max(m, n))
+        rounding = np.finfo(float).eps * (4 + root) * max(root / 10, 1)
+        self.rank = int(np.count_nonzero(np.abs(reflectors.diagonal()) > rounding))
+        self._triangle, self._order = reflectors[: self.rank, : self.rank], order[: self.rank] - 1
+
+    def solve(self, right: Vector) -> tuple[Vector, float]:
+        """A d that minimizes ‖B d − right‖, and ‖B d‖²."""
+        solution, top, first = np.zeros(self._size), np.empty(0), 0
+        if self.rank == 0:
+            return solution, 0.0
+        for reflectors, factors, end in self._stages:
+            stacked = np.append(top, right[first:end])[:, None]
+            top = lapack.dormqr("L", "T", reflectors, factors, stacked, 1)[0][: len(factors), 0]
+            first = end
+        top = top[: self.rank]
+        solution[self._order] = solve_triangular(self._triangle, top, check_finite=False)
+        return solution, float(top @ top)
