@@ -121,7 +121,9 @@ def total_variation() -> tuple[Contest, str]:
 
 
 def mcp(m: int, n: int) -> tuple[Contest, str]:
-    """A few strong features. A worse local minimum than the other's counts as inaccurate."""
+    """A few strong features. Runs end in different local minima, so each is judged by what
+    coordinate steps could still gain from it.
+    """
     rng, gamma = np.random.default_rng(0), 3
     A = rng.normal(size=(m, n))
     A /= np.linalg.norm(A, axis=0)
@@ -129,8 +131,11 @@ def mcp(m: int, n: int) -> tuple[Contest, str]:
     lam, columns = 0.02 * abs(b @ A).max(), np.asfortranarray(A)
 
     def objective(x: Vector) -> float:
-        size = abs(x).clip(max=gamma * lam)
-        return np.sum((A @ x - b) ** 2) / 2 + np.sum(lam * size - size**2 / (2 * gamma))
+        residual, size = A @ x - b, abs(x).clip(max=gamma * lam)
+        value = residual @ residual / 2 + np.sum(lam * size - size**2 / (2 * gamma))
+        v = abs(moved := x - residual @ A)
+        step = np.sign(moved) * np.minimum(v, (v - lam).clip(0) / (1 - 1 / gamma)) - x
+        return 1 + step @ step / (2 * value)
 
     def solve(**options: Any) -> tm.Result:
         terms = tm.operators.SquareLoss(A, b), tm.operators.MCP(lam, gamma)
@@ -144,7 +149,7 @@ def mcp(m: int, n: int) -> tuple[Contest, str]:
         return solver.solve(columns, b, datafits.Quadratic(), penalty)[0]
 
     peer = entry("skglm", skglm, preload=partial(skglm, 1e-4))
-    return Contest(ours(solve), [peer], by_vector(objective)), f"{m:,} x {n:,}"
+    return Contest(ours(solve), [peer], by_vector(objective), 1), f"{m:,} x {n:,}"
 
 
 JOBS: dict[str, tuple[str, Job]] = {

@@ -25,7 +25,8 @@ from tmacpy.schemes.interface cimport Coordinate, Measures
 
 cdef double NS_PER_DENSE_ENTRY = 0.35, NS_PER_SPARSE_ENTRY = 1.2, NS_PER_ROW = 12
 cdef double NS_PER_FACTOR_TERM = 0.04
-cdef Py_ssize_t LEAST_COLUMNS = 128
+cdef double NS_PER_ROUND = 15_000
+cdef Py_ssize_t LEAST_COLUMNS = 64, SPARE_COLUMNS = 8
 cdef double LEAST_ROWS = 16  # of a sample, for each column
 cdef double LOCAL_DECREMENT = 0.15  # below it, the curvatures have about settled
 cdef Py_ssize_t SEARCHED_ROWS = 2048
@@ -78,7 +79,7 @@ cdef class GramIteration(NewtonIteration):
         self.gap = NewtonGap(
             self.rows, settings.tol, self.descent, None if self.is_fixed else self.hessian
         )
-        self.round_cost = pass_cost(
+        self.round_cost = NS_PER_ROUND + pass_cost(
             loss.columns.n_rows, loss.matrix.nnz, loss.columns.offsets != NULL
         )
         self.total_weight = loss.columns.n_rows
@@ -221,16 +222,29 @@ cdef class GramIteration(NewtonIteration):
     # The columns
 
     cdef int _choose_columns(self, Indices working_set) except -1 nogil:
-        """Keeps them if they hold the working set. Else takes twice its number, those nearest to
-        their thresholds; or all, if that costs under four times as much.
+        """Keeps them if they hold the working set. Else takes more, those nearest to their
+        thresholds; or all, if that costs little more.
+
+        A working set that has left out columns over their thresholds will grow, and gets ample
+        room. A Hessian is renewed anyway, so it may also shrink.
         """
         cdef Py_ssize_t j, k, count = 0, missing = 0, size = self.size
         cdef const Coordinate* coordinate
         for k in range(working_set.count):
             missing += not self.is_chosen[index_at(working_set, k)]
-        if missing == 0 and self.columns.count > 0:
+        cdef Py_ssize_t wanted = max(2 * working_set.count, LEAST_COLUMNS)
+        cdef double margin = 4
+        for j in range(size):
+            coordinate = &self.survey.live[j]
+            count += self.objective.x[j] != 0 or fabs(coordinate.gradient) > coordinate.radius
+        if count <= working_set.count:
+            wanted, margin = working_set.count * 5 // 4 + SPARE_COLUMNS, 1.5
+        if missing == 0 and self.columns.count > 0 and (
+            self.is_fixed or self.columns.count < 2 * wanted
+        ):
             return 0
-        cdef Py_ssize_t wanted = min(max(2 * working_set.count, LEAST_COLUMNS), size)
+        count = 0
+        wanted = min(wanted, size)
         self.selection.rewind()
         cdef Py_ssize_t* items = self.selection.indices(size)
         cdef Ranked* ranks = <Ranked*>self.selection.take(size, sizeof(Ranked))
@@ -249,7 +263,7 @@ cdef class GramIteration(NewtonIteration):
             count += self.is_chosen[j]
         self.columns = indices_of(items, count)
         if self.gram is not None or self._cost_of(indices_of(NULL, size)) < (
-            4 * self._cost_of(self.columns) + 2 * self.round_cost
+            margin * (self._cost_of(self.columns) + self.round_cost / 2)
         ):
             self.columns = indices_of(NULL, size)
             for j in range(size):
