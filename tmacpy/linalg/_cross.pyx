@@ -19,6 +19,7 @@ import numpy as np
 
 cdef double NS_PER_PACKED_ENTRY = 0.3, NS_PER_DENSE_PAIR = 0.028
 cdef double NS_PER_LISTED_ENTRY = 3, NS_PER_SPARSE_PAIR = 0.7
+cdef double CACHED_COLUMNS = 400
 cdef double NS_PER_SUM = 2  # to clear and to gather, for each thread
 cdef Py_ssize_t AHEAD = 4  # rows of a sample, which the hardware cannot foresee
 cdef Py_ssize_t BLOCK = 32  # of a transposition
@@ -28,14 +29,16 @@ cdef inline double dense_cost(double count) noexcept nogil:
     return (count + PANEL) * (NS_PER_PACKED_ENTRY + NS_PER_DENSE_PAIR * (count + PANEL) / 2)
 
 
-cdef inline double sparse_cost(double entries) noexcept nogil:
-    return entries * (NS_PER_LISTED_ENTRY + NS_PER_SPARSE_PAIR * entries / 2)
+cdef inline double sparse_cost(double count, double entries) noexcept nogil:
+    """The pairs are scattered over the sums, and miss the cache more as those grow."""
+    cdef double pair = NS_PER_SPARSE_PAIR * max(1.0, min(count / CACHED_COLUMNS, 4.0))
+    return entries * (NS_PER_LISTED_ENTRY + pair * entries / 2)
 
 
 cpdef double row_cost(double count, double entries) noexcept nogil:
     if entries >= count:
         return dense_cost(count)
-    return min(dense_cost(count) + NS_PER_LISTED_ENTRY * entries, sparse_cost(entries))
+    return min(dense_cost(count) + NS_PER_LISTED_ENTRY * entries, sparse_cost(count, entries))
 
 
 cdef inline double* packed(const Scratch* own, Py_ssize_t r, size_t k) noexcept nogil:
@@ -124,7 +127,7 @@ cdef class CrossProducts:
         for k in range(count):
             entries += count_of(self.matrix, index_at(self.chosen, k))
         cdef double cost = row_cost(count, entries / rows)
-        self.dense = self.matrix.offsets == NULL or cost < sparse_cost(entries / rows)
+        self.dense = self.matrix.offsets == NULL or cost < sparse_cost(count, entries / rows)
         self.height = 1024 if not self.dense else 64 if count <= 128 else 256
         self.pitch = (count + PANEL - 1) // PANEL * PANEL
         self.parts = self.team.parts_for(rows * cost / (1 + NS_PER_SUM * count * count / 2e4))

@@ -1,6 +1,7 @@
 """A linear model, apart from its data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -50,13 +51,13 @@ class LinearModel:
     def loss_weight(self) -> float:
         return _checks.number("lam", self.lam) if self.lam_weighs_loss else 1.0
 
-    @property
+    @cached_property
     def l1(self) -> float:
         if self.penalty in ("l1", "elastic-net"):
             return _checks.number("lam", self.lam) * self.l1_ratio
         return 0.0
 
-    @property
+    @cached_property
     def l2(self) -> float:
         """The penalty's modulus of strong convexity, where v_j is 1."""
         if self.lam_weighs_loss:

@@ -16,6 +16,7 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef Team team
     cdef Products products
     cdef TwinFinder twins
+    cdef Py_ssize_t next_search  # where it has found none, the size of support for another try
     cdef BlockGram preconditioner
     cdef Arena arena
     cdef Py_ssize_t most_iterations  # on any model so far; `iterations` counts on the current one

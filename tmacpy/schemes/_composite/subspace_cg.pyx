@@ -14,6 +14,8 @@ from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
 cdef Py_ssize_t LEAST_ITERATIONS = 50
+cdef Py_ssize_t LONG_SEARCH = 5000  # columns, among which to find twins
+cdef double CHANCE_TWINS = 0.005  # the part of unrelated columns that the search pairs up
 
 
 cdef inline double slope_at(Piece piece, double x) noexcept nogil:
@@ -87,13 +89,18 @@ cdef class SubspaceCG(ConjugateGradients):
 
     cdef int _factorize(self, bint whole) except -1 nogil:
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, twins = 0
         # Far more columns than rows can only be a penalty with curvature, which needs no twins.
-        if whole or self.support.count > 4 * self.model.columns.n_rows:
+        cdef bint is_wide = self.support.count > 4 * self.model.columns.n_rows
+        if whole or is_wide or self.support.count < self.next_search:
             for k in range(self.support.count):
                 group[k] = 0 if whole else k
         else:
             self.twins.find(&self.model.columns, self.support, group)
+            for k in range(self.support.count):
+                twins += group[k] != k
+            if self.support.count > LONG_SEARCH and twins < CHANCE_TWINS * self.support.count:
+                self.next_search = 2 * self.support.count
         return self.preconditioner.factorize(
             &self.model.columns, self.support, self.squared_norms, group, RIDGE,
             NULL if whole else self._means(),

@@ -1,6 +1,7 @@
 """What a plan may know of a fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -26,13 +27,13 @@ class Task:
     sample_weight: ArrayLike | None
     options: SolveOptions
 
-    @property
+    @cached_property
     def option_of_features(self) -> str | None:
         """An option that is given, and that only coordinate steps on the features can honour."""
         names = _OF_FEATURES + (_OF_ZEROS if self.model.l1 else ())
         return next((n for n in names if self.options.get(n) not in (None, "shuffled")), None)
 
-    @property
+    @cached_property
     def option_of_agents(self) -> str | None:
         """The same, or one that coordinate steps on the samples can honour too."""
         options = self.options
