@@ -166,12 +166,13 @@ TARGET INLINE void NAMED(times_of)(storage s, const tm_matrix *a, tm_band band, 
 }
 
 /* `height` rows at once, so that `out` is read and written less often. */
-TARGET INLINE void NAMED(add_rows)(storage s, const tm_matrix *a, tm_band band, int64_t i,
-                                   int height, const double *v, double *out) {
+TARGET INLINE void NAMED(add_rows)(storage s, const tm_matrix *a, tm_band band,
+                                   const int64_t *rows, int height, const double *v, double *out) {
     tm_entries e[4];
     double factors[4];
     int64_t k = 0;
-    for (int r = 0; r < height; r++) e[r] = row_entries(a, i + r, band.count), factors[r] = v[i + r];
+    for (int r = 0; r < height; r++)
+        e[r] = row_entries(a, rows[r], band.count), factors[r] = v[rows[r]];
     for (; !band.columns && k + WIDTH <= band.count; k += WIDTH) {
         VECTOR sum = AT(out + k);
         for (int r = 0; r < height; r++) sum += factors[r] * NAMED(entries)(s, &e[r], k);
@@ -185,11 +186,20 @@ TARGET INLINE void NAMED(add_rows)(storage s, const tm_matrix *a, tm_band band, 
     }
 }
 
+/* Rows whose factor is 0 are not read. They come at random, so no branch picks them. */
 TARGET INLINE void NAMED(transposed_of)(storage s, const tm_matrix *a, tm_band band,
                                         const double *v, double *out) {
-    int64_t i = band.first;
-    for (; i + 4 <= band.end; i += 4) NAMED(add_rows)(s, a, band, i, 4, v, out);
-    for (; i < band.end; i++) NAMED(add_rows)(s, a, band, i, 1, v, out);
+    enum { LISTED = 64 };
+    for (int64_t first = band.first; first < band.end; first += LISTED) {
+        int64_t rows[LISTED], count = 0, done = 0;
+        for (int64_t i = first; i < band.end && i < first + LISTED; i++) {
+            rows[count] = i;
+            count += v[i] != 0;
+        }
+        for (; done + 4 <= count; done += 4) NAMED(add_rows)(s, a, band, rows + done, 4, v, out);
+        if (done + 2 <= count) NAMED(add_rows)(s, a, band, rows + done, 2, v, out);
+        if (count % 2) NAMED(add_rows)(s, a, band, rows + count - 1, 1, v, out);
+    }
 }
 
 TARGET INLINE void NAMED(band_sums_of)(storage s, const tm_matrix *a, tm_band band,

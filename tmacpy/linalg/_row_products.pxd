@@ -24,8 +24,7 @@ cdef class RowProducts:
     ) noexcept nogil
     # Adds v_i times row i to the part's sums. With `by_sign`, `scratch[first:end]` is overwritten.
     cdef void add(
-        self, int part, Py_ssize_t first, Py_ssize_t end, const double* v, const double* wanted,
-        double* scratch,
+        self, int part, Py_ssize_t first, Py_ssize_t end, const double* v, double* scratch
     ) noexcept nogil
     # `multiply`, and then `add` for v_i = h_i z_i. It overwrites `scratch[first:end]`.
     cdef void multiply_and_add(

@@ -180,13 +180,12 @@ cdef class RowProducts:
                 z[i] += intercept
 
     cdef void add(
-        self, int part, Py_ssize_t first, Py_ssize_t end, const double* v, const double* wanted,
-        double* scratch,
+        self, int part, Py_ssize_t first, Py_ssize_t end, const double* v, double* scratch
     ) noexcept nogil:
         cdef const Columns* a = self.a
         cdef double* positive = self.sums[2 * part]
         cdef double* negative = self.sums[2 * part + self.by_sign]
-        cdef Band run = Band(first, first, NULL, self.size)
+        cdef Band run = Band(first, end, NULL, self.size)
         cdef double above = 0, below = 0
         cdef Py_ssize_t i
         for i in range(first, end):
@@ -200,7 +199,6 @@ cdef class RowProducts:
             else:
                 add_any_lines(a, a.short_rows, first, end, v, positive, negative)
         elif self.by_sign:
-            run.end = end
             for i in range(first, end):
                 scratch[i] = max(v[i], 0.0)
             a.simd.band_transposed(a, run, scratch, positive)
@@ -208,8 +206,7 @@ cdef class RowProducts:
                 scratch[i] = min(v[i], 0.0)
             a.simd.band_transposed(a, run, scratch, negative)
         else:
-            while next_run(&run, end, wanted):
-                a.simd.band_transposed(a, run, v, positive)
+            a.simd.band_transposed(a, run, v, positive)
 
     cdef void multiply_and_add(
         self, int part, Py_ssize_t first, Py_ssize_t end, const double* h, double* scratch
@@ -222,7 +219,7 @@ cdef class RowProducts:
             self.multiply(first, end, h, scratch)
             for i in range(first, end):
                 scratch[i] *= h[i]
-            self.add(part, first, end, scratch, h, NULL)
+            self.add(part, first, end, scratch, NULL)
         elif a.rows != NULL:
             curve_any_lines(a, a.rows, first, end, self.operand, h, sums)
         else:

@@ -99,7 +99,7 @@ cdef class RowObjective(Objective):
                     for i in range(first, end):
                         self.cache.product[i] += self.loss.origin[i]
                 self.loss.derive(&self.cache, row_range(end - first), first)
-            self.rows.add(part, first, end, self.cache.slope, NULL, self.scratch)
+            self.rows.add(part, first, end, self.cache.slope, self.scratch)
             first = end
         if self.multiplies:
             self.part_sums[part] = self.loss._sum_values(&self.cache, begin, last)

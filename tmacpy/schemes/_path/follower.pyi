@@ -4,15 +4,11 @@ import numpy as np
 
 from tmacpy._checks import Vector
 from tmacpy.operators import Penalty
-from tmacpy.schemes._path.penalty import WorkingPenalty
 from tmacpy.schemes._path.rows import Rows
 from tmacpy.schemes._path.sieve import Sieve
 
 POINT: np.dtype[Any]
 PLANS: tuple[str, ...]
-
-class WorkingGap:
-    def __init__(self, rows: Rows, penalty: WorkingPenalty) -> None: ...
 
 class Follower:
     def __init__(

@@ -19,7 +19,7 @@ errors. Once they are not far under the tolerance, the rows are evaluated again.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -27,14 +27,14 @@ from tmacpy._native.memory cimport Arena, address, copy, fill, resized
 from tmacpy._native.primitives cimport clock_seconds
 from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy.linalg.interface cimport Indices, Simd, column_cost, column_dot, indices_of
-from tmacpy.operators.interface cimport Loss, Penalty, shrunk
-from tmacpy.schemes._optimality.fenchel_gap cimport FenchelGap
+from tmacpy.operators.interface cimport Loss, Penalty
 from tmacpy.schemes._path.models cimport ColumnModel, GramModel, Model
 from tmacpy.schemes._path.penalty cimport Term, WorkingPenalty, dual_radius_of, term_at, value_of
 from tmacpy.schemes._path.rows cimport Rows
 from tmacpy.schemes._path.secants cimport Secants
 from tmacpy.schemes._path.sieve cimport Candidate, Sieve
-from tmacpy.schemes.interface cimport Coordinate, step_for
+from tmacpy.schemes._path.working_gap cimport Point, WorkingGap
+from tmacpy.schemes.interface cimport step_for
 
 import numpy as np
 
@@ -84,69 +84,10 @@ cdef struct Record:  # as POINT
     long long plan
 
 
-cdef struct Point:  # on the working set
-    double* x
-    double* gradient
-
-
 cdef struct Solution:
     double lam
     Point point
     double* dual
-
-
-cdef class WorkingGap(FenchelGap):
-    """The gap of the columns of a working set, from their products with the rows' dual point.
-
-    An unpenalized column counts with |x_j G_j|, which is no proof unless it is the intercept's.
-    """
-
-    cdef Rows rows
-    cdef WorkingPenalty terms
-    cdef Coordinate* coordinates
-    cdef double slack  # see Rows.gap
-    cdef double penalty_value
-    cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
-
-    def __init__(self, Rows rows, WorkingPenalty penalty):
-        super().__init__(penalty, rows.loss.size, False)  # the rows have balanced the dual point
-        self.rows, self.terms = rows, penalty
-        self.coordinates = <Coordinate*>self.arena.take(rows.loss.size, sizeof(Coordinate))
-
-    cdef double at(
-        self, Point point, Py_ssize_t count, const double* norms, double error
-    ) except? -1 nogil:
-        """Each G_j is taken to be error · norms[j] further from 0 than it seems."""
-        cdef double gradient, square, move
-        cdef Term term
-        cdef Py_ssize_t k
-        self.x = point.x
-        self.n_notable = 0
-        self.penalty_value = self.movement = 0
-        for k in range(count):
-            gradient = point.gradient[k] + copysign(error * norms[k], point.gradient[k])
-            term = term_at(self.terms, k)
-            if point.x[k] == 0 and fabs(gradient) <= term.radius:
-                continue
-            self.coordinates[self.n_notable] = Coordinate(k, term.radius, norms[k], gradient)
-            self.notable[self.n_notable] = &self.coordinates[self.n_notable]
-            self.n_notable += 1
-            self.penalty_value += value_of(term, point.x[k])
-            square = max(norms[k] * norms[k], 1e-300)
-            move = shrunk(square * point.x[k] - point.gradient[k], term.radius)
-            move = move / (square + term.curvature) - point.x[k]
-            self.movement += square * move * move
-        return self.evaluate()
-
-    cdef int correlate(self) except -1 nogil:
-        return 0
-
-    cdef double sum_row_gaps(self) except? -1 nogil:
-        return self.rows.gap(self.scale, self.slack)
-
-    cdef bint excuses(self, const Coordinate* coordinate, double limit) noexcept nogil:
-        cdef Term term = self.terms.terms[coordinate.index]
-        return term.radius == 0 and term.curvature == 0
 
 
 cdef class Follower:
