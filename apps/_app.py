@@ -100,7 +100,7 @@ class App(Command):
 
     defaults: Mapping[str, object] = field(default_factory=dict)
     plans: Sequence[str] = ()
-    """Their names, for --method. It is called once the solvers may be imported."""
+    """Their names, for --method."""
 
     def _add_flags(self, parser: Parser) -> None:
         for_samples = [add_model_flags, add_mpi_flags] if add_data_flags in self.flags else []

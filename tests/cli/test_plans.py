@@ -20,6 +20,6 @@ def test_the_report_names_the_plan_and_method_takes_each_that_applies(run, comma
 
 
 def test_a_plan_that_does_not_apply_is_refused(run):
-    status, _, error = run("fbs-dual-svm", "-problem_size", 30, "--method", "coordinates")
+    status, _, error = run("fbs-lasso", "-problem_size", 30, "--method", "newton-cg")
     assert status == 2
     assert "does not apply" in error

@@ -31,8 +31,10 @@ def test_any_shape_weights_and_ridge(seed, lam, intercept, is_sparse):
     kept = v < np.inf
     rows = np.sqrt(w)[:, None] * np.c_[A[:, kept], np.full(m, 1.0 * intercept)]
     B = np.vstack([rows, np.diag(np.sqrt(lam * np.append(v[kept], 0)))])
-    assert result.status == "converged" and not result.x[~kept].any()
     expected = optimum(B, np.append(np.sqrt(w) * b, np.zeros(B.shape[1])))
+    # Where free columns fit exactly, no relative gap can tell a tiny penalty from none.
+    assert result.status == "converged" or (lam and expected < 1e-18)
+    assert not result.x[~kept].any()
     assert result.objective == pytest.approx(expected, rel=1e-6, abs=1e-18)
 
 
@@ -74,6 +76,30 @@ def test_columns_that_share_sentinels_are_not_taken_for_dependent(rows):
     result = P.least_squares(A, b, method="qr")
     best = optimum(np.c_[A[:, 0] - A[:, 1], A[:, 2:]], b)
     assert result.status != "converged" or result.objective <= best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "qr", "gram", "newton-cg", "coordinates"])
+@pytest.mark.parametrize("scale", [1e-150, 1e-165, 1e-200, 1e-300])
+def test_a_column_whose_square_underflows_is_not_taken_for_empty(scale, method):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((60, 4))
+    b = 5 * (A[:, 0] - A[:, 1]) + rng.standard_normal(60)
+    result = P.least_squares(A * [scale, 1, 1, 1], b, method=method)
+    assert result.status != "converged" or result.objective == pytest.approx(optimum(A, b))
+
+
+@pytest.mark.parametrize("shape", [(20, 50), (50, 20)], ids=str)
+def test_of_many_minimizers_it_takes_the_shortest(shape):
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal(shape), rng.standard_normal(shape[0])
+    A = np.c_[A, A[:, :3]] / np.linalg.norm(np.c_[A, A[:, :3]], axis=0)
+    assert P.least_squares(A, b, method="qr").x == pytest.approx(np.linalg.pinv(A) @ b)
+
+
+@pytest.mark.parametrize("n", [20_000, 100_000])
+def test_sparse_wide_data_is_not_made_dense(n):
+    A = sp.random_array((100, n), density=0.01, rng=0, format="csr")
+    assert P.least_squares(A, np.ones(100), max_epochs=0).plan.name == "coordinates"
 
 
 def test_bands_of_rows_give_the_same_solution(monkeypatch):

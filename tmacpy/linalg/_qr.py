@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack, qr, solve_triangular
 
 from tmacpy._checks import Vector
 from tmacpy._native.team import Team
 
-_BAND_OPERATIONS = 1e9  # multiply-adds, which Ctrl-C can wait for
+_BAND_OPERATIONS, _BAND_ENTRIES = 1e9, 1e6  # as many as Ctrl-C can wait for
 _BLOCK = 64  # LAPACK's workspace is so many vectors
 
 
@@ -25,7 +25,8 @@ class PivotedQR:
         m, n = shape
         self.rank, self._size = 0, n
         self._stages: list[tuple[Any, Vector, int]] = []  # reflectors, and the rows taken so far
-        top, first, height = np.empty((0, n)), 0, max(int(_BAND_OPERATIONS / n**2), n // 2, 1)
+        top, first = np.empty((0, n)), 0
+        height = max(int(min(_BAND_OPERATIONS / n, _BAND_ENTRIES) / n), n // 2, 1)
         while True:
             end = min(first + height + (n if first == 0 else 0), m)
             top, first = np.vstack([top, rows(first, end)]), end
@@ -37,15 +38,20 @@ class PivotedQR:
                 top = np.triu(reflectors[:n])
             if end == m:
                 break
-        reflectors, order, factors, *_ = lapack.dgeqp3(top, lwork=(_BLOCK + 2) * (n + 1))
+        room = (min(_BLOCK, len(top)) + 2) * (n + 1)
+        reflectors, order, factors, *_ = lapack.dgeqp3(top, lwork=room)
         self._stages.append((reflectors[:, : len(factors)], factors, m))
         root = math.sqrt(max(m, n))
         rounding = np.finfo(float).eps * (4 + root) * max(root / 10, 1)
         self.rank = int(np.count_nonzero(np.abs(reflectors.diagonal()) > rounding))
-        self._triangle, self._order = reflectors[: self.rank, : self.rank], order[: self.rank] - 1
+        self._triangle, self._order = np.triu(reflectors[: self.rank]), order - 1
+        if team.stopped:
+            self.rank = 0
+        elif 0 < self.rank < n:  # R = Tᵀ Zᵀ, for the orthonormal basis Z of its rows
+            self._basis, self._triangle = qr(self._triangle.T, mode="economic", check_finite=False)
 
     def solve(self, right: Vector) -> tuple[Vector, float]:
-        """A d that minimizes ‖B d − right‖, and ‖B d‖²."""
+        """The shortest d that minimizes ‖B d − right‖, and ‖B d‖²."""
         solution, top, first = np.zeros(self._size), np.empty(0), 0
         if self.rank == 0:
             return solution, 0.0
@@ -54,5 +60,7 @@ class PivotedQR:
             top = lapack.dormqr("L", "T", reflectors, factors, stacked, 1)[0][: len(factors), 0]
             first = end
         top = top[: self.rank]
-        solution[self._order] = solve_triangular(self._triangle, top, check_finite=False)
+        is_unique = self.rank == self._size
+        solved = solve_triangular(self._triangle, top, int(not is_unique), check_finite=False)
+        solution[self._order] = solved if is_unique else self._basis @ solved
         return solution, float(top @ top)

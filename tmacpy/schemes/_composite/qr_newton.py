@@ -58,7 +58,9 @@ class _System:
         self._ridged = np.flatnonzero((curvatures > 0) & (curvatures < np.inf))
         self._ridges = np.sqrt(curvatures[self._ridged])
         self._shape = m + len(self._ridged), len(squares)
-        self._excess_of_faint = np.zeros(len(squares))  # each column's over its other nonzeros
+        # Of each column: its nonzeros, and those of them that are not faint.
+        self._nonzeros, self._distinct = np.zeros((2, len(squares)), int)
+        self._is_fixed = np.append(curvatures == np.inf, np.zeros(int(f.intercept), bool))
         self._factors: PivotedQR | None = None
 
     def step(self, residual: Vector, x: Vector) -> tuple[Vector, float]:
@@ -71,8 +73,12 @@ class _System:
         return self._scales * step, square / 2 if is_sure else math.inf
 
     def _is_sure_of(self, rank: int) -> bool:
-        """Where a few entries dwarf most of a column, it may only seem to depend on others."""
-        return rank == np.count_nonzero(self._scales) or bool(self._excess_of_faint.max() <= 0)
+        """A column may only seem to depend on others, where a few entries dwarf most of it or
+        where its square underflows.
+        """
+        counts = (self._nonzeros > 0) & ~self._is_fixed
+        is_clear = 2 * self._distinct >= self._nonzeros
+        return rank == np.count_nonzero(counts) or bool(is_clear[counts].all())
 
     def _rows(self, first: int, end: int) -> Any:
         m, n = self._array.shape
@@ -84,7 +90,7 @@ class _System:
             own *= self._roots[first:end, None]
         below = np.arange(max(first, m), end) - m
         rows[below + m - first, self._ridged[below]] = self._ridges[below]
+        self._nonzeros += np.count_nonzero(rows, axis=0)
         rows *= self._scales
-        plain = np.count_nonzero(np.abs(rows) > _FAINT, axis=0)
-        self._excess_of_faint += np.count_nonzero(rows, axis=0) - 2 * plain
+        self._distinct += np.count_nonzero(np.abs(rows) > _FAINT, axis=0)
         return rows

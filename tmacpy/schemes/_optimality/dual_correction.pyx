@@ -12,7 +12,7 @@ from tmacpy.linalg._gram cimport whole_gram_cost
 from tmacpy.linalg.interface cimport Columns, indices_of
 from tmacpy.operators.interface cimport Cache, weight_of
 
-cdef double RIDGE = 1e-13
+cdef double RIDGE = 1e-13, LEAST_SQUARE = 1e-300
 cdef int BOUNDED_STEPS = 10
 # Rows where the loss is flat take a part of the move too, or some excesses could not be removed.
 cdef double FLAT = 1e-4
@@ -94,10 +94,14 @@ cdef class Correction(ConjugateGradients):
     cdef bint _is_removed(self) noexcept nogil:
         # The null space holds the sums' own errors. Those of equal terms grow as m, not as √m.
         cdef double slack = max(sqrt(self.model.columns.n_rows) / 10, 1.0) if self.ridge else 1
+        cdef double square
         cdef Py_ssize_t k
         for k in range(self.size):
+            square = self.model.squared_norms[k]
+            if square <= LEAST_SQUARE:  # it has underflowed, and may be far less
+                square = 0
             if not fabs(self.residual[k]) <= slack * self.tolerance[k] + DBL_EPSILON * sqrt(
-                2 * self.gain * self.model.squared_norms[k]
+                2 * self.gain * square
             ):
                 return False
         return True
@@ -107,7 +111,7 @@ cdef class Correction(ConjugateGradients):
         cdef Py_ssize_t* group = self.arena.indices(count)
         for k in range(count):
             group[k] = 0 if whole else k
-            self.model.squared_norms[k] = max(self.model.squared_norms[k], 1e-300)
+            self.model.squared_norms[k] = max(self.model.squared_norms[k], LEAST_SQUARE)
         return self.preconditioner.factorize(
             &self.model.columns, indices_of(NULL, count), self.model.squared_norms, group, RIDGE
         )

@@ -8,16 +8,18 @@ from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 from tmacpy.schemes._composite.qr_newton import QRNewton
 
-_MOST_ENTRIES = 5e7  # of the dense factors
-_MOST_PIVOTED = 1.5e9  # multiply-adds in the last step, which Ctrl-C has to wait for
-_NS_PER_SOLVE, _NS_PER_ENTRY, _NS_PER_PRODUCT, _NS_PER_PIVOTED_PRODUCT = 3e5, 15, 0.08, 0.12
+_MOST_ENTRIES = 2e7
+# The multiply-adds and the entries of the last step, which Ctrl-C has to wait for.
+_MOST_PIVOTED, _MOST_PIVOTED_ENTRIES = 1.5e9, 2.5e6
+_NS_PER_SOLVE, _NS_PER_ENTRY, _NS_PER_PRODUCT, _NS_PER_PIVOTED_PRODUCT = 3e5, 30, 0.08, 0.25
 
 
 def obstacle(task: Task) -> str | None:
     if task.model.loss != "square" or task.model.l1:
         return "it needs the square loss and no ℓ1 term"
     m, n = _shape(task)
-    if m * n > _MOST_ENTRIES or min(m, n) ** 2 * n > _MOST_PIVOTED:
+    pivoted = min(m, n) * n
+    if m * n > _MOST_ENTRIES or pivoted > min(_MOST_PIVOTED / min(m, n), _MOST_PIVOTED_ENTRIES):
         return f"dense factors of {m:,} x {n:,} are too large"
     option = task.option_of_agents
     return option and f"it cannot honour {option}"

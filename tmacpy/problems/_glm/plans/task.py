@@ -59,6 +59,8 @@ class Task:
     @property
     def certificate_factor(self) -> float:
         """What the certificate multiplies the passes by, in a plan that holds no Hessian."""
+        if self.is_underdetermined and self.design.is_sparse:  # sweeps soon fit exactly
+            return 1
         return 1 if self.model.l1 or self.model.l2 else _UNPENALIZED
 
     def loss(self, A: Any, b: Any) -> Loss:
