@@ -134,3 +134,18 @@ def test_cheap_newton_rounds_never_hand_over_to_a_large_matrix():
 def test_huber_with_residuals_far_beyond_delta():
     A, noise = data(3000, 20)
     assert P.huber(A, 1e5 * (A.sum(axis=1) + noise), max_epochs=300).status == "converged"
+
+
+@pytest.mark.parametrize(("n", "plan"), [(100, "gram"), (1000, "coordinates")])
+def test_an_l1_term_on_many_tall_columns_gets_no_gram_matrix(n, plan):
+    A, b = data(5 * n, n)
+    assert P.lasso(A, b, max_epochs=0).plan.name == plan
+    assert P.l1_logistic(A, np.sign(b), max_epochs=0).plan.name == plan
+
+
+def test_the_dual_is_not_worth_a_copy_of_a_large_array(tmp_path):
+    A, b = data(50, 3000)
+    for order in "CF":
+        np.save(tmp_path / order, np.asarray(A, order=order))
+        result = P.l2_logistic(np.load(tmp_path / f"{order}.npy", "r"), np.sign(b))
+        assert (result.status, result.plan.name == "dual") == ("converged", order == "C")

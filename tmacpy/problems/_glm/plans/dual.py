@@ -10,6 +10,7 @@ from tmacpy.schemes._svm.newton_finish import cheapest_system
 from tmacpy.schemes._svm.support_vectors import SupportVectors
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_SAMPLE, _NS_PER_FEATURE = 0.3, 1.5, 60, 1
+_NS_PER_COPIED_ENTRY = 50  # not its time, but what the memory is worth where it is to be spared
 _LEAST_SWEEPS = 4
 # The ratio is m / n. Least squares has no samples that lose their curvature, and drop out.
 _SWEEPS_PER_RATIO, _SQUARE_SWEEPS_PER_RATIO = 22, 35
@@ -44,7 +45,9 @@ def cost(task: Task) -> float:
     sweep = per_entry * design.nnz + _NS_PER_SAMPLE * m + _NS_PER_FEATURE * n
     newton, _ = cheapest_system(design, task.model.loss)
     per_ratio = _SQUARE_SWEEPS_PER_RATIO if task.model.loss == "square" else _SWEEPS_PER_RATIO
-    return _LEAST_SWEEPS * sweep + min(per_ratio * m / n * sweep, 1.5 * newton)
+    copies = design.spares_memory and not (design.is_sparse or design.is_by_rows)
+    price = _NS_PER_COPIED_ENTRY * design.nnz if copies else 0
+    return price + _LEAST_SWEEPS * sweep + min(per_ratio * m / n * sweep, 1.5 * newton)
 
 
 def scheme(task: Task, b: Vector) -> Scheme:

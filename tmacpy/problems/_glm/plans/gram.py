@@ -31,11 +31,12 @@ def obstacle_to_newton(task: Task) -> str | None:
 def cost(task: Task) -> float:
     varies = task.model.loss != "square"
     (m, n), passes = task.design.shape, _PASSES[varies]
+    matrices = _MATRICES[varies]
     if task.model.l1 and task.is_dense_and_tall:  # a working set, which has to grow
-        n, passes = (n + 1) // 2, passes + 3
+        matrices, passes = max(matrices, 2), passes + 3
     matrix = m * row_cost(n, task.design.nnz / m) + factor_cost(n)
     matrix += _NS_PER_UNCACHED_ENTRY * max(n * n - _CACHED_COLUMNS**2, 0)
-    return passes * one_pass(task) + _MATRICES[varies] * matrix
+    return passes * one_pass(task) + matrices * matrix
 
 
 def scheme(task: Task, b: Vector, allowance: float = 0) -> Scheme:
