@@ -17,7 +17,7 @@ GROUPS = np.array([2, 0, 2, 1, 0, 2, 3])
 class Entry(NamedTuple):
     function: object
     formula: Callable
-    """Smooth: in NumPy. Convex: a CVXPY expression, or constraints. Nonconvex: by entry."""
+    """Smooth: in NumPy. Convex: a CVXPY expression, constraints, or both. Nonconvex: by entry."""
 
 
 def smooth(name, rng, sparse=False):
@@ -96,6 +96,33 @@ def convex(name, rng):
             lambda x: [a @ x <= s, a @ x >= s - lam / 2]),
         "affine_set": lambda: (
             op.AffineSet(sp.csr_array(C), [s, t, s + t]), lambda x: [C[:2] @ x == [s, t]]),
+        "pinball": lambda: (
+            op.Pinball(lam, 0.3), lambda x: lam * cp.sum(cp.maximum(0.3 * x, -0.7 * x))),
+        "kullback_leibler": lambda: (
+            op.KullbackLeibler(w + 0.2), lambda x: cp.sum(cp.kl_div(w + 0.2, x))),
+        "sorted_l1": lambda: (op.SortedL1(np.sort(w)[::-1]), lambda x: cp.dotsort(cp.abs(x), w)),
+        "vector_penalty": lambda: (
+            op.VectorPenalty(op.L2Norm(lam)._project, op.L2Norm(lam).value, is_convex=True),
+            lambda x: lam * cp.norm(x)),
+        "transformed_penalty": lambda: (
+            (1.5 * op.ElasticNet(lam, 0.3, weights=w)).scale(-0.6).shift(a * (w > 0.4)),
+            lambda x: 1.5 * w @ (
+                0.6 * lam * cp.abs(x - a * (w > 0.4)) + 0.108 * (x - a * (w > 0.4)) ** 2)),
+        "tilted_box": lambda: (
+            op.Box(-1, 1).scale(3).shift(a).tilt(d), lambda x: (d @ x, [cp.abs(x - a) <= 1 / 3])),
+        "transformed_groups": lambda: (
+            (0.5 * op.GroupL2(lam, np.sort(GROUPS))).scale(-3).shift(a).tilt(0.1 * d),
+            lambda x: 0.1 * d @ x + 1.5 * lam * sum(
+                cp.norm((x - a)[g == np.sort(GROUPS)]) for g in range(4))),
+        "shifted_ball": lambda: (op.L1Ball(lam).shift(a), lambda x: [cp.norm1(x - a) <= lam]),
+        "boxed_l1": lambda: (
+            op.L1(lam) + op.Box(a - 1, a + 1),
+            lambda x: (lam * cp.norm1(x), [cp.abs(x - a) <= 1])),
+        "sparse_group": lambda: (
+            op.L21(lam, SIZE) + op.L1(1, weights=w), lambda x: lam * cp.norm(x) + w @ cp.abs(x)),
+        "fused": lambda: (
+            op.L1(0.3) + op.TotalVariation(lam),
+            lambda x: 0.3 * cp.norm1(x) + lam * cp.norm1(cp.diff(x))),
         "simplex": lambda: (op.Simplex(lam), lambda x: [x >= 0, cp.sum(x) == lam]),
     }[name]())  # fmt: skip
 
@@ -123,6 +150,8 @@ def nonconvex(name, rng):
 def split(entry, x):
     """A convex entry as an objective term and constraints."""
     stated = entry.formula(x)
+    if isinstance(stated, tuple):
+        return stated
     return (0, stated) if isinstance(stated, list) else (stated, [])
 
 
@@ -131,7 +160,9 @@ CONVEX = [
     "l1", "squared_l2", "l2_norm", "elastic_net", "huber", "log_barrier", "hinge", "group_l2",
     "zero", "nonnegative", "box", "l1_ball", "l2_ball", "hyperplane", "halfspace", "two_halfspaces",
     "plane_and_halfspace", "slab", "affine_set", "simplex", "squared_distance", "adjacent_groups",
-    "l21", "cones", "direct_sum", "conjugate", "total_variation",
+    "l21", "cones", "direct_sum", "conjugate", "total_variation", "pinball", "kullback_leibler",
+    "sorted_l1", "vector_penalty", "transformed_penalty", "tilted_box", "transformed_groups",
+    "shifted_ball", "boxed_l1", "sparse_group", "fused",
 ]  # fmt: skip
 NONCONVEX = ["l0", "mcp", "scad"]
 KINDS = [

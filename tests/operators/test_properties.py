@@ -26,6 +26,7 @@ def test_the_catalog_leaves_no_operator_out():
     bases = {"Loss", "LowRank", "Operator", "Penalty", "Proximable", "Smooth"}
     elsewhere = {"Identity", "Jacobi", "ScalarPenalty", "VectorMap"}
     elsewhere |= {"ImageGradient", "Incidence", "LinearMap", "Stack", "BlackBox"}
+    elsewhere |= {"L0Ball", "LogDeterminant", "NuclearBall", "NuclearNorm", "PSDCone"}
     assert covered | bases | elsewhere >= set(op.__all__)
 
 
@@ -58,8 +59,8 @@ def test_a_convex_prox_matches_cvxpy(name, seed, step):
     found = entry.function.prox(step)(v)
     assert_allclose(found, x.value, atol=2e-4)
     x.value = found
-    assert entry.function.value(found) == pytest.approx(0 if constraints else term.value)
-    if constraints and np.linalg.norm(found - v) > 1e-6:
+    assert entry.function.value(found) == pytest.approx(getattr(term, "value", 0))
+    if entry.function.is_set and np.linalg.norm(found - v) > 1e-6:
         assert entry.function.value(v) == np.inf
 
 
@@ -114,7 +115,10 @@ def test_coordinates_equal_the_full_map(kind, seed):
     rng = np.random.default_rng(seed)
     T = catalog.leaf(kind, rng)
     assert_coordinates_follow(T, T, rng)
-    is_coupled = kind[1] in ("simplex", "l1_ball", "total_variation")
+    is_coupled = kind[1] in (
+        "simplex", "l1_ball", "total_variation", "sorted_l1", "vector_penalty", "shifted_ball",
+        "fused",
+    )  # fmt: skip
     assert (tm.schemes.FixedPoint(T).updates == "full") == is_coupled
 
 

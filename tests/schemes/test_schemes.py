@@ -54,7 +54,7 @@ def test_two_operators_with_every_prox(kind, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["squared_l2", "elastic_net", "huber", "hinge", "nonnegative", "box"]
+    "name", ["squared_l2", "elastic_net", "huber", "hinge", "nonnegative", "box", "pinball"]
 )
 @pytest.mark.parametrize("kind", [ProxNewton, ForwardBackward])
 def test_the_duality_gap_bounds_the_error_for_every_penalty(kind, name):

@@ -13,6 +13,7 @@ from tmacpy.operators._proximable.convex_penalties import (
     SquaredDistance,
     SquaredL2,
 )
+from tmacpy.operators._proximable.discrepancies import KullbackLeibler, Pinball
 from tmacpy.operators._proximable.group_l2 import GroupL2
 from tmacpy.operators._proximable.l1 import L1
 from tmacpy.operators._proximable.low_rank import (
@@ -24,8 +25,11 @@ from tmacpy.operators._proximable.low_rank import (
     TwoHalfspaces,
 )
 from tmacpy.operators._proximable.nonconvex_penalties import L0, MCP, SCAD
+from tmacpy.operators._proximable.ranked import L0Ball, SortedL1
 from tmacpy.operators._proximable.simplex import L1Ball, Simplex
+from tmacpy.operators._proximable.spectral import LogDeterminant, NuclearBall, NuclearNorm, PSDCone
 from tmacpy.operators._proximable.total_variation import TotalVariation
+from tmacpy.operators._proximable.vector_penalty import VectorPenalty
 from tmacpy.operators._scalar import ScalarLoss, ScalarPenalty
 from tmacpy.operators._smooth.black_box import BlackBox
 from tmacpy.operators._smooth.huber_loss import HuberLoss
@@ -57,17 +61,24 @@ __all__ = [
     "ImageGradient",
     "Incidence",
     "Jacobi",
+    "KullbackLeibler",
+    "L0Ball",
     "L1Ball",
     "L2Ball",
     "L2Norm",
     "LinearMap",
     "LogBarrier",
+    "LogDeterminant",
     "LogisticLoss",
     "Loss",
     "LowRank",
     "NonNegative",
+    "NuclearBall",
+    "NuclearNorm",
     "Operator",
+    "PSDCone",
     "Penalty",
+    "Pinball",
     "Proximable",
     "Quadratic",
     "ScalarLoss",
@@ -75,6 +86,7 @@ __all__ = [
     "SecondOrderCones",
     "Simplex",
     "Smooth",
+    "SortedL1",
     "SquareLoss",
     "SquaredDistance",
     "SquaredHingeLoss",
@@ -83,5 +95,6 @@ __all__ = [
     "TotalVariation",
     "TwoHalfspaces",
     "VectorMap",
+    "VectorPenalty",
     "Zero",
 ]

@@ -17,6 +17,8 @@ from tmacpy.linalg.interface cimport (
     row_of,
 )
 
+from numbers import Real
+
 import numpy as np
 
 from tmacpy import _checks, _recipes
@@ -473,6 +475,10 @@ cdef class Proximable:
     A set stands for its indicator function, which is 0 on the set and infinite elsewhere. Its prox
     is the projection, whatever the step.
 
+    `t * g` is a multiple, for t > 0. `g + h` is a sum whose prox is known, and otherwise an error:
+    a convex separable penalty in a `Box`; `L1` or `NonNegative` with a group norm; and
+    `TotalVariation` with an `L1` or a `Box` that treats all entries alike.
+
     Attributes
     ----------
     size : int or None
@@ -508,6 +514,7 @@ cdef class Proximable:
     is_separable = False
     has_bounded_curvature = False
     has_dual = False
+    __array_ufunc__ = None  # so that an array times a function comes here
     _operands = ()  # the functions that this one is made of
     _repr_fields = ()  # the numbers among its attributes that `repr` shows
     _cell_key = None  # equal for functions with the same cells; None for one cell
@@ -618,6 +625,75 @@ cdef class Proximable:
         separable = isinstance(self, Penalty)
         return (calculus.SeparableConjugate if separable else calculus.Conjugate)(self)
 
+    def shift(self, center):
+        """Moves the function, so that what was at 0 is at a center.
+
+        Parameters
+        ----------
+        center : float or array_like, shape (n,)
+            c.
+
+        Returns
+        -------
+        Proximable
+            x ↦ g(x − c).
+        """
+        return self._transformed(shift=center)
+
+    def scale(self, factor):
+        """Multiplies the argument. For a multiple of the value, write `t * g`.
+
+        Parameters
+        ----------
+        factor : float
+            s, which must not be 0.
+
+        Returns
+        -------
+        Proximable
+            x ↦ g(s x).
+        """
+        return self._transformed(scale=factor)
+
+    def tilt(self, slope):
+        """Adds a linear function.
+
+        Parameters
+        ----------
+        slope : float or array_like, shape (n,)
+            a.
+
+        Returns
+        -------
+        Proximable
+            x ↦ g(x) + aᵀx.
+        """
+        return self._transformed(tilt=slope)
+
+    def __mul__(self, factor):
+        if not isinstance(factor, Real):
+            raise TypeError(
+                f"* takes a number, not {type(factor).__name__}; for a factor in each entry, give "
+                "the penalty weights="
+            )
+        return self._transformed(multiple=factor)
+
+    def __rmul__(self, factor):
+        return self.__mul__(factor)
+
+    def __add__(self, other):
+        from tmacpy.operators._proximable.sums import sum_of
+
+        return sum_of(self, other) if isinstance(other, Proximable) else NotImplemented
+
+    def _transformed(self, **parts):
+        from tmacpy.operators._proximable.transforms import transformed
+
+        _subclasses.require_operator(self)
+        if self.has_dual:
+            _subclasses.require_dual(self)
+        return transformed(self, **parts)
+
     @property
     def _constrains(self):
         return self.is_set
@@ -626,12 +702,11 @@ cdef class Proximable:
     def _calls_python(self):
         return any([g._calls_python for g in self._operands])
 
-    def _project(self, v):
-        """The prox at step 1 of a vector of doubles: unchecked, and quicker than `prox`."""
-        cdef double one = 1
+    def _project(self, v, double step=1):
+        """The prox of a vector of doubles: unchecked, and quicker than `prox`."""
         v = v.copy()
         cdef double* values = <double*>address(v)
-        self.prox_span(0, len(v), values, Steps(&one, 0, 1, False), values)
+        self.prox_span(0, len(v), values, Steps(&step, 0, 1, False), values)
         return v
 
     def _cuts(self, size):

@@ -1,0 +1,5 @@
+from tmacpy.operators.interface cimport Penalty
+
+
+cdef class DerivedPenalty(Penalty):
+    pass

@@ -1,0 +1,3 @@
+from tmacpy.operators.interface import Penalty
+
+class DerivedPenalty(Penalty): ...

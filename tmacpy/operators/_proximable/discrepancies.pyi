@@ -1,0 +1,13 @@
+from numpy.typing import ArrayLike
+
+from tmacpy.operators.interface import Penalty
+
+class Pinball(Penalty):
+    def __init__(self, lam: float = 1.0, quantile: float = 0.5) -> None: ...
+    @property
+    def lam(self) -> float: ...
+    @property
+    def quantile(self) -> float: ...
+
+class KullbackLeibler(Penalty):
+    def __init__(self, counts: ArrayLike) -> None: ...
