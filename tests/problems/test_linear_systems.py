@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import lu_factor
@@ -51,6 +51,7 @@ def test_each_plan_solves_any_regular_system(seed, layout, method, dominance, sc
     A *= rng.random((n, n)) < 0.7
     A = A + A.T if method == "cg" else A
     np.fill_diagonal(A, dominance * (abs(A).sum(axis=1) + 0.1))
+    assume(np.linalg.cond(A) < 1e6)  # beyond that, rounding alone can exceed the tolerance
     b = rng.standard_normal(n)
     result = jacobi(layout(scale * A), b, method=method, tol=1e-9)
     expected = np.linalg.solve(A, b)

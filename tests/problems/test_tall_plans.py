@@ -93,7 +93,7 @@ def test_random_problems(m, n, loss, lam, ratio, density, intercept, threads, se
     v = rng.choice([0.5, 1, 2, np.inf], n)
     for plan in ["gram"] if ratio else ["gram", "newton-cg"]:
         result = fit(
-            A if density == 1 else sp.csr_array(A), b, loss, lam, ratio, method=plan, tol=1e-10,
+            A if density == 1 else sp.csr_array(A), b, loss, lam, ratio, method=plan, tol=1e-12,
             intercept=intercept, penalty_weight=v, threads=threads,
         )  # fmt: skip
         assert result.status == "converged"
