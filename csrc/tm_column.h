@@ -32,6 +32,11 @@ typedef struct tm_matrix {
     const double *column_scales;
     int64_t row_stride; /* of a dense matrix that is stored by rows; else 0 */
     const tm_lazy *lazy; /* if set, `offsets` give only the lengths of the columns */
+    /* If `block` is set, this matrix applies it to `width` outputs. Column j width + k is column j
+     * of the block, moved down by k `block_stride` rows. The block is stored by columns. Its `ones`
+     * and `row_scales` are replaced by those here, which have its n_rows entries for each k. */
+    const struct tm_matrix *block;
+    int64_t width, block_stride;
 } tm_matrix;
 
 /* The stored entries of one column, in any storage. */
@@ -43,6 +48,7 @@ typedef struct {
     const float *singles;
     const double *row_scales;
     double scale;
+    int64_t top; /* the row that the indices count from */
 } tm_entries;
 
 /* Below this length a call through the SIMD table costs more than it saves. */
@@ -72,8 +78,8 @@ static inline int64_t tm_lazy_start(const tm_lazy *lazy, int64_t j) {
     return tm_load_counter(&lazy->starts[j]);
 }
 
-static inline tm_entries tm_entries_of(const tm_matrix *a, int64_t j) {
-    tm_entries e = {a->n_rows, 1, NULL, NULL, a->ones, NULL, NULL, 1};
+static inline tm_entries tm_stored_entries(const tm_matrix *a, int64_t j) {
+    tm_entries e = {a->n_rows, 1, NULL, NULL, a->ones, NULL, NULL, 1, 0};
     int64_t last = a->n_stored;
     if (a->picks) j = a->picks[j], last = a->n_viewed;
     if (__builtin_expect(j == last, 0)) return e;
@@ -95,18 +101,32 @@ static inline tm_entries tm_entries_of(const tm_matrix *a, int64_t j) {
     return e;
 }
 
+static inline tm_entries tm_entries_of(const tm_matrix *a, int64_t j) {
+    if (__builtin_expect(!a->block, 1)) return tm_stored_entries(a, j);
+    if (a->picks) j = a->picks[j];
+    const int64_t column = j / a->width, output = j % a->width;
+    tm_entries e = tm_stored_entries(a->block, column);
+    if (column == a->block->n_stored)
+        e.values = a->ones + output * a->block->n_rows;
+    else
+        e.row_scales = a->row_scales ? a->row_scales + output * a->block->n_rows : NULL;
+    e.top = output * a->block_stride;
+    return e;
+}
+
 static inline int64_t tm_row_at(tm_entries e, int64_t k) {
-    return e.rows ? e.rows[k] : e.short_rows ? e.short_rows[k] : k;
+    return e.top + (e.rows ? e.rows[k] : e.short_rows ? e.short_rows[k] : k);
 }
 
 static inline double tm_entry_at(tm_entries e, int64_t k) {
     const double stored = e.values ? e.values[k * e.stride] : e.singles ? e.singles[k * e.stride] : 1;
-    return stored * (e.row_scales ? e.scale * e.row_scales[tm_row_at(e, k)] : e.scale);
+    return stored * (e.row_scales ? e.scale * e.row_scales[tm_row_at(e, k) - e.top] : e.scale);
 }
 
 static inline int64_t tm_count_of(const tm_matrix *a, int64_t j) {
     int64_t last = a->n_stored;
     if (a->picks) j = a->picks[j], last = a->n_viewed;
+    if (__builtin_expect(a->block != NULL, 0)) j /= a->width, a = a->block, last = a->n_stored;
     return a->offsets && j != last ? a->offsets[j + 1] - a->offsets[j] : a->n_rows;
 }
 

@@ -39,7 +39,7 @@ INLINE double entry(storage s, const tm_entries *e, int64_t k) {
 
 /* Row i of a matrix that is stored by rows. */
 INLINE tm_entries row_entries(const tm_matrix *a, int64_t i, int64_t count) {
-    tm_entries e = {count, 1, NULL, NULL, NULL, NULL, NULL, 1};
+    tm_entries e = {count, 1, NULL, NULL, NULL, NULL, NULL, 1, 0};
     if (a->singles)
         e.singles = a->singles + i * a->row_stride;
     else
@@ -124,14 +124,14 @@ TARGET INLINE void NAMED(sums_of)(storage s, const tm_entries *e, const double *
 
 TARGET static double NAMED(compact_dot)(const tm_matrix *a, int64_t j, const double *v) {
     const tm_entries e = tm_entries_of(a, j);
-#define CALL(s) NAMED(dot_of)(s, &e, v)
+#define CALL(s) NAMED(dot_of)(s, &e, v + e.top)
     return e.scale * SPECIALIZE(CALL, e);
 #undef CALL
 }
 
 TARGET static void NAMED(compact_axpy)(const tm_matrix *a, int64_t j, double alpha, double *v) {
     const tm_entries e = tm_entries_of(a, j);
-#define CALL(s) NAMED(axpy_of)(s, &e, alpha * e.scale, v)
+#define CALL(s) NAMED(axpy_of)(s, &e, alpha * e.scale, v + e.top)
     SPECIALIZE(CALL, e);
 #undef CALL
 }
@@ -139,6 +139,7 @@ TARGET static void NAMED(compact_axpy)(const tm_matrix *a, int64_t j, double alp
 TARGET static void NAMED(column_sums)(const tm_matrix *a, int64_t j, const double *weights,
                                       double *sums) {
     const tm_entries e = tm_entries_of(a, j);
+    if (weights) weights += e.top;
 #define CALL(s) NAMED(sums_of)(s, &e, weights, sums)
     SPECIALIZE(CALL, e);
 #undef CALL

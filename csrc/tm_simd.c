@@ -41,11 +41,15 @@ static void plain_softplus(int64_t count, double *t) {
     for (int64_t k = 0; k < count; k++) t[k] = fmax(t[k], 0) + log1p(exp(-fabs(t[k])));
 }
 
+static void plain_exponential(int64_t count, double *t) {
+    for (int64_t k = 0; k < count; k++) t[k] = exp(t[k]);
+}
+
 #define PATH(name)                                                                        \
     {#name, name##_dense_dot, name##_dense_axpy, name##_sparse_dot, name##_sparse_axpy,    \
      name##_falling_sigmoid, name##_combine_rows, name##_descend, name##_softplus,         \
      name##_compact_dot, name##_compact_axpy, name##_column_sums, name##_band_times,       \
-     name##_band_transposed, name##_band_sums}
+     name##_band_transposed, name##_band_sums, name##_exponential}
 
 #define WIDTH 2
 #define TARGET

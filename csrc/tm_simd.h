@@ -50,6 +50,8 @@ typedef struct {
     void (*band_transposed)(const struct tm_matrix *a, tm_band band, const double *v, double *out);
     void (*band_sums)(const struct tm_matrix *a, tm_band band, const double *weights,
                       double *squares, double *sizes);
+    /* t[k] = exp(t[k]). The vector paths first cut t[k] to [-708, 708]. */
+    void (*exponential)(int64_t count, double *t);
 } tm_simd;
 
 /* The paths that this CPU can run: level 0 is plain, the last is the widest, and then NULL. */

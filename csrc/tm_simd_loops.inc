@@ -129,6 +129,12 @@ TARGET static inline VECTOR NAMED(exp)(VECTOR t) {
     return series * (VECTOR)((((BITS)shifted + 1023) & 2047) << 52);
 }
 
+TARGET static void NAMED(exponential)(int64_t count, double *t) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) AT(t + k) = NAMED(exp)(AT(t + k));
+    plain_exponential(count - k, t + k);
+}
+
 TARGET static void NAMED(falling_sigmoid)(int64_t count, double *t) {
     int64_t k = 0;
     for (; k + WIDTH <= count; k += WIDTH) AT(t + k) = 1.0 / (1.0 + NAMED(exp)(AT(t + k)));

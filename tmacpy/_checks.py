@@ -226,6 +226,23 @@ def data_vector(name: str, value: ArrayLike, size: int | None) -> Vector:
     return array
 
 
+def scores(name: str, value: ArrayLike, count: int, width: int) -> Vector:
+    """A number for each of `count` samples; for several outputs, a row of them."""
+    if width == 1:
+        return data_vector(name, value, count)
+    array = np.array(real_array(name, value), dtype=np.float64)
+    if array.shape != (count, width):
+        raise ValueError(
+            f"{name} must have the shape {count, width}, with a row for each sample and a column "
+            f"for each class or task, but has {array.shape}"
+        )
+    if len(faults := np.argwhere(~np.isfinite(array))):
+        place = tuple(faults[0])
+        raise ValueError(f"{name}{_subscript(place)} is {array[place]}, but must be finite")
+    magnitude(name, np.abs(array).max(initial=0))
+    return array
+
+
 def sample_weight(value: ArrayLike, size: int, is_share: bool = False) -> Vector:
     array = data_vector("sample_weight", value, size)
     entries("sample_weight", array, array >= 0, "at least 0")

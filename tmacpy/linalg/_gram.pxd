@@ -14,6 +14,10 @@ cdef class BlockGram:
     cdef Team team
     cdef Arena arena
     cdef const Columns* matrix
+    # Terms that the owner may take from BᵀB: CᵀC, and v_a v_b where a and b have the same label.
+    cdef const Columns* less  # C, or NULL
+    cdef const double* radial  # v, by position, or NULL
+    cdef const Py_ssize_t* labels
     cdef Indices chosen
     cdef Block* blocks
     cdef Py_ssize_t n_blocks

@@ -65,10 +65,11 @@ cdef class BlockGram:
                     * count_of(matrix, index_at(chosen, k))
                 )
 
+        cdef Py_ssize_t length = matrix.n_rows + (0 if self.less == NULL else self.less.n_rows)
         self.parts = self.team.parts_for(work)
         self.expanded = <double**>self.arena.take(self.parts, sizeof(double*))
         for part in range(self.parts):
-            self.expanded[part] = self.arena.doubles(matrix.n_rows)
+            self.expanded[part] = self.arena.doubles(length)
         self.team.run(<Task>self._fill_blocks, <void*>self, self.parts)
         if not self.team.stopping():
             for k in range(self.n_blocks):
@@ -150,6 +151,8 @@ cdef class BlockGram:
         cdef Py_ssize_t k, turn = 0
         cdef int a
         fill(self.expanded[part], self.matrix.n_rows, 0)
+        if self.less != NULL:
+            fill(self.expanded[part] + self.matrix.n_rows, self.less.n_rows, 0)
         for k in range(self.n_blocks):
             for a in range(self.blocks[k].size - 1):
                 turn += 1
@@ -161,14 +164,23 @@ cdef class BlockGram:
         cdef Py_ssize_t other, position = block.members[a], j = index_at(self.chosen, position)
         cdef double product
         cdef int b
+        cdef double* rest = expanded + self.matrix.n_rows
         column_axpy(self.matrix, j, 1, expanded)
+        if self.less != NULL:
+            column_axpy(self.less, j, 1, rest)
         for b in range(a + 1, block.size):
             other = block.members[b]
             product = column_dot(self.matrix, index_at(self.chosen, other), expanded)
+            if self.less != NULL:
+                product -= column_dot(self.less, index_at(self.chosen, other), rest)
+            if self.radial != NULL and self.labels[position] == self.labels[other]:
+                product -= self.radial[position] * self.radial[other]
             if self.means != NULL:
                 product -= self.means[position] * self.means[other]
             block.factor[b + a * block.stride] = product * self.scale[position] * self.scale[other]
         column_axpy(self.matrix, j, -1, expanded)
+        if self.less != NULL:
+            column_axpy(self.less, j, -1, rest)
 
 
 cdef void factorize_block(Block* block, double ridge) noexcept nogil:

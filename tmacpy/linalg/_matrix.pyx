@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from tmacpy._native.memory cimport address
 from tmacpy._native.primitives cimport random_stream
@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tmacpy import _checks, _recipes
+from tmacpy.linalg import _storage
 from tmacpy.linalg._storage import Storage, flipped, team_for, to_storage
 
 
@@ -92,16 +93,48 @@ cdef class Matrix:
         with team_for(self.nnz) as team:
             return columns.lay_out(&lines.columns, &self.columns, team)
 
+    def _for_outputs(self, Py_ssize_t width):
+        """X ↦ A X, for an X with `width` columns that is stored by rows. Nothing is copied.
+
+        The product is stored by columns, so that each output has a block of rows.
+        """
+        if self.storage.by_rows:
+            raise ValueError("a matrix for several outputs must be stored by columns")
+        m, n = self.shape
+        if m * width > (most := _storage.MAX_ROWS):
+            raise ValueError(f"{m:,} samples times {width:,} outputs are over {most:,} scores")
+        cdef Matrix whole = Matrix(self.storage)
+        scales, squares = self.storage.row_scales, self.storage.squares
+        whole.storage = self.storage._replace(
+            row_scales=None if scales is None else np.tile(scales, width),
+            squares=None if squares is None else np.repeat(squares, width),
+        )
+        whole._block, whole.shape, whole.nnz = self, (m * width, n * width), self.nnz * width
+        cdef Columns* a = &whole.columns
+        memset(a, 0, sizeof(Columns))
+        a.n_rows, a.n_stored = whole.shape
+        a.simd, a.compact = self.columns.simd, True
+        a.row_scales = <const double*>address(whole.storage.row_scales)
+        a.block, a.width, a.block_stride = &self.columns, width, m
+        return whole
+
     def __reduce__(self):
+        if self._block is not None:
+            return Matrix._for_outputs, (self._block, self.columns.width)
         return _recipes.reduced(self, ((self.storage,), {"_is_share": self._is_share}))
 
     def __repr__(self):
+        if self._block is not None:
+            return f"{self._block} for {self.columns.width:,} outputs"
         kind = "dense" if self.columns.offsets == NULL else f"{self.nnz:,} nonzeros"
         return f"<Matrix {self.shape[0]:,} x {self.shape[1]:,}, {kind}>"
 
     def _array(self):
         """A NumPy or SciPy array; on the same memory, unless it is sparse and compact."""
         storage = self.storage
+        if self._block is not None:
+            rows, columns, values = self._entries()
+            return sp.csc_array((values, (rows, columns)), self.shape)
         if storage.offsets is None:
             return storage.values.reshape(self.shape, order="C" if storage.by_rows else "F")
         if self.lazy is not None:
@@ -123,6 +156,12 @@ cdef class Matrix:
 
     def _entries(self):
         """The row, the column and the value of each stored entry."""
+        if self._block is not None:
+            rows, columns, values = self._block._entries()
+            width = self.columns.width
+            outputs = np.arange(width)[:, None]
+            rows, columns = rows + outputs * self._block.shape[0], columns * width + outputs
+            return rows.ravel(), columns.ravel(), np.tile(values, width)
         if self.storage.offsets is None:
             columns, rows = np.nonzero(self._array().T)
             return rows, columns, self._array()[rows, columns]

@@ -144,7 +144,7 @@ cdef class Products:
 
     cdef bint _take_scales_out(self) noexcept nogil:
         """Whether there are row scales. They do not apply to the ones, which are then set aside."""
-        if self.matrix.row_scales == NULL:
+        if self.matrix.row_scales == NULL or self.matrix.block != NULL:
             return False
         self.unscaled = self.matrix[0]
         self.unscaled.row_scales = NULL

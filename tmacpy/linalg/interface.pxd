@@ -52,6 +52,8 @@ cdef extern from "tm_column.h" nogil:
         void (*band_sums)(
             const void* a, Band band, const double* weights, double* squares, double* sizes
         ) noexcept nogil
+        # t[k] = exp(t[k]), which may stop at exp(±708)
+        void (*exponential)(int64_t count, double* t) noexcept nogil
 
     ctypedef struct Columns "tm_matrix"
 
@@ -79,6 +81,10 @@ cdef extern from "tm_column.h" nogil:
         const double* column_scales  # likewise
         int64_t row_stride  # of a dense matrix that is stored by rows; else 0
         const Lazy* lazy  # if set, `offsets` give only the lengths of the columns
+        # For several outputs: column j · width + k is column j of `block`, in the rows from
+        # k · block_stride on. There are then `width` columns of ones.
+        const Columns* block
+        int64_t width, block_stride
 
     # The stored entries of column j in any storage; the row and the value of the k-th; their count.
     Entries entries_of "tm_entries_of" (const Columns* a, int64_t j)

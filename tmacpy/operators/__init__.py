@@ -41,9 +41,11 @@ from tmacpy.operators._proximable.total_variation import TotalVariation
 from tmacpy.operators._proximable.vector_penalty import VectorPenalty
 from tmacpy.operators._scalar import ScalarLoss, ScalarPenalty
 from tmacpy.operators._smooth.black_box import BlackBox
+from tmacpy.operators._smooth.exponential_losses import GammaLoss, PoissonLoss
 from tmacpy.operators._smooth.huber_loss import HuberLoss
 from tmacpy.operators._smooth.logistic_loss import LogisticLoss
 from tmacpy.operators._smooth.mini_batch_loss import MiniBatchLoss
+from tmacpy.operators._smooth.multinomial_loss import MultinomialLoss
 from tmacpy.operators._smooth.nonsmooth_losses import AbsoluteLoss, HingeLoss
 from tmacpy.operators._smooth.quadratic import DualSVM, Quadratic
 from tmacpy.operators._smooth.square_loss import SquareLoss
@@ -64,6 +66,7 @@ __all__ = [
     "DirectSum",
     "DualSVM",
     "ElasticNet",
+    "GammaLoss",
     "Gradient",
     "GroupL2",
     "Halfspace",
@@ -90,6 +93,7 @@ __all__ = [
     "Mask",
     "MiniBatchLoss",
     "Monotone",
+    "MultinomialLoss",
     "NonNegative",
     "NuclearBall",
     "NuclearNorm",
@@ -97,6 +101,7 @@ __all__ = [
     "PSDCone",
     "Penalty",
     "Pinball",
+    "PoissonLoss",
     "Proximable",
     "Quadratic",
     "ScalarLoss",

@@ -40,6 +40,8 @@ def require_value(function: Any) -> None:
         require_value(operand)
     base = _base(function)
     method = _METHODS[base.__name__][0]
+    if getattr(function, "_is_coupled", False):
+        return
     by_projection = method == "total" and getattr(function, "is_set", False)
     if not (by_projection or {"total", method} & overrides.overridden(function, base)):
         overrides.require(function, base, **{method: "the value"})
@@ -53,6 +55,8 @@ def require_operator(function: Any) -> None:
     _, method, callers = _METHODS[base.__name__]
     present = overrides.overridden(function, base)
     if method in present or getattr(function, "_slope_is_product", False):
+        return
+    if getattr(function, "_is_coupled", False):
         return
     if base.__name__ == "Smooth" and "partial" in present:
         return
@@ -73,6 +77,8 @@ def require_dual(function: Any) -> None:
     A class from outside the package also has its formulas tried at some points, inherited or not.
     """
     base = _base(function)
+    if getattr(function, "_is_coupled", False):  # the built-in one, which has no row methods
+        return
     needed = ["row_value", "row_gap"] if base.__name__ == "Loss" else ["value_at"]
     overrides.require(function, base, **dict.fromkeys(needed, "for has_dual"))
     if not overrides.native_base(type(function)).__module__.startswith("tmacpy."):

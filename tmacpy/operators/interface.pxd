@@ -78,6 +78,13 @@ cdef class Loss(Smooth):
     cdef double slope_bound  # of |φ'|, for screening; at first infinite
     cdef object weight_array, ones_array  # own `weights` and `columns.ones`
     cdef bint _is_standard  # whether each φ_i has the infimum 0, and `lipschitz_at` is Smooth's own
+    cdef bint _is_residual  # whether the product is a residual, and each φ_i grows on both sides
+    cdef object _origin_array  # owns `origin`, in the built-in losses
+    # With several outputs, x and the rows are as in `Matrix._for_outputs`, with an intercept each.
+    cdef readonly Py_ssize_t _width
+    # Whether a sample's outputs share one term. Then there are no row methods, and a range of rows
+    # names the samples whose first row is in it.
+    cdef readonly bint _is_coupled
 
     # φ_i(z), φ_i'(z) and φ_i''(z). By default the last is `curvature`.
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil
@@ -102,6 +109,17 @@ cdef class Loss(Smooth):
     cdef void _curvatures(
         self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double* out
     ) noexcept nogil
+
+    # Where `curvature` is infinite, these two stand in for it. The first is a finite unit for φ''.
+    cdef double _typical_curvature(self) noexcept nogil
+    # A bound on φ'' at this point, and at all dual points within that gap of its shrunk slopes.
+    cdef double _largest_curvature(self, const Cache* cache, double gap) noexcept nogil
+    # The best number to add to all of the product, if there is a formula for it; else 0.
+    cdef double _best_shift(self, const double* product) noexcept nogil
+    # Turns A into the matrix for that many outputs, once.
+    cdef int _widen(self, Py_ssize_t width) except -1
+    # Sets `origin` to a checked offset, or 0, less `center`.
+    cdef int _set_origin(self, offset, center) except -1
 
 
 cdef class Proximable:
@@ -145,6 +163,8 @@ cdef class Penalty(Proximable):
     cdef double dual_radius(self, Py_ssize_t j, double side) noexcept nogil
     # g_j*(v), for v within the dual radius.
     cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil
+    # The radius that a dual point for x is held to: `dual_radius`, or less where that pays.
+    cdef double _radius_near(self, Py_ssize_t j, double side, double x) noexcept nogil
 
 
 cdef class LowRank(Proximable):

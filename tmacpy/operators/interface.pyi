@@ -8,6 +8,8 @@ from tmacpy.linalg._matrix import Matrix
 from tmacpy.operators._expression.algebra import Operator
 
 class Smooth:
+    @property
+    def _intercepts(self) -> int: ...
     __array_ufunc__: None
     @property
     def matrix(self) -> Matrix: ...
@@ -59,6 +61,8 @@ class Smooth:
     def _value(self, x: Vector) -> float: ...
 
 class Loss(Smooth):
+    @property
+    def _width(self) -> int: ...
     def __init__(
         self, A: Any, *, intercept: bool = False, sample_weight: ArrayLike | None = None
     ) -> None: ...

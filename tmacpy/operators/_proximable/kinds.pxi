@@ -65,6 +65,9 @@ cdef class Penalty(Proximable):
     cdef double conjugate_at(self, Py_ssize_t j, double v) noexcept nogil:
         return 0
 
+    cdef double _radius_near(self, Py_ssize_t j, double side, double x) noexcept nogil:
+        return self.dual_radius(j, side)
+
     def _value(self, x):
         return self.total(<const double*>address(x), len(x))
 

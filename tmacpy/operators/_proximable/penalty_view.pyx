@@ -51,6 +51,10 @@ cdef class PenaltyView(Penalty):
         cdef void* owner = self.owner(&k)
         return self.factor * (<Penalty>owner).dual_radius(k, side)
 
+    cdef double _radius_near(self, Py_ssize_t k, double side, double x) noexcept nogil:
+        cdef void* owner = self.owner(&k)
+        return self.factor * (<Penalty>owner)._radius_near(k, side, x)
+
     cdef double conjugate_at(self, Py_ssize_t k, double v) noexcept nogil:
         cdef void* owner = self.owner(&k)
         return self.factor * (<Penalty>owner).conjugate_at(k, v / self.factor)

@@ -5,14 +5,16 @@ map"): clipping for a convex function of one entry, a group's shrinking for sign
 of all entries for the signs of their differences.
 """
 
+from tmacpy.operators._proximable.bounded_net cimport BoundedNet
 from tmacpy.operators._proximable.derived_penalty cimport DerivedPenalty
+from tmacpy.operators._proximable.group_l2 cimport GroupL2
 from tmacpy.operators.interface cimport Penalty, Piece, Proximable, Steps
 
 import numpy as np
 
 from tmacpy.operators._proximable.box import Box, NonNegative, Zero
 from tmacpy.operators._proximable.cones import L21
-from tmacpy.operators._proximable.group_l2 import GroupL2
+from tmacpy.operators._proximable.group_net import group_net
 from tmacpy.operators._proximable.l1 import L1
 from tmacpy.operators._proximable.low_rank import L2Norm
 from tmacpy.operators._proximable.total_variation import TotalVariation
@@ -39,6 +41,19 @@ def sum_of(g, h):
         "DouglasRachford. Known are a separable penalty with is_convex=True and a Box, L1 and a "
         "group norm, TotalVariation and an unweighted L1; and ElasticNet for L1 and SquaredL2"
     )
+
+
+def as_group_net(g):
+    """A `GroupL2`, alone or plus `L1` or `NonNegative`, as `group_net` gives it; else None."""
+    first, groups = g._operands if isinstance(g, ComposedSum) else (Zero(), g)
+    if not (type(groups) is GroupL2 and type(first) in (Zero, L1, NonNegative)):
+        return None
+    lower = 0 if type(first) is NonNegative else -np.inf
+    cdef BoundedNet net = BoundedNet(groups.size, 0, lower=lower)
+    cdef Py_ssize_t j
+    for j in range(len(net.table)):
+        net.terms[j].l1 = (<Penalty>first).zero_radius(j)
+    return group_net(net, groups.labels, (<GroupL2>groups).radius_array, np.ones(groups.size))
 
 
 def _boxed(g, box):

@@ -60,6 +60,7 @@ cdef class BlackBox:
     is_separable = False
     has_dual = False
     intercept = False
+    _intercepts = 0
 
     def __cinit__(self, *arguments, **keywords):
         self.recipe = arguments, keywords

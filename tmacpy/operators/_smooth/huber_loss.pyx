@@ -2,7 +2,6 @@
 
 from libc.math cimport fabs
 
-from tmacpy._native.memory cimport address
 from tmacpy.operators.interface cimport Loss
 
 from tmacpy import _checks
@@ -37,15 +36,13 @@ cdef class HuberLoss(Loss):
     """
 
     cdef readonly double delta
-    cdef object origin_array
 
     def __init__(self, A, b, delta=1.0, *, intercept=False, sample_weight=None):
         super().__init__(A, intercept=intercept, sample_weight=sample_weight)
         self.delta = self.slope_bound = _checks.number("delta", delta, positive=True)
-        self.origin_array = -_checks.data_vector("b", b, self.columns.n_rows)
-        self.origin = <const double*>address(self.origin_array)
+        self._set_origin(None, _checks.data_vector("b", b, self.columns.n_rows))
         self.curvature = 1
-        self.has_dual = self._is_standard = True
+        self.has_dual = self._is_standard = self._is_residual = True
 
     cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
         cdef double slope = self.row_slope(i, z)

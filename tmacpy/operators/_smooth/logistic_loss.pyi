@@ -12,4 +12,5 @@ class LogisticLoss(Loss):
         *,
         intercept: bool = False,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> None: ...

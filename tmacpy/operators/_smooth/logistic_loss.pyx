@@ -35,6 +35,8 @@ cdef class LogisticLoss(Loss):
         the last. The proxes in the same expression leave it alone.
     sample_weight : array_like, shape (m,), optional
         The weights w_i, at least 0 and not all 0. By default they are 1.
+    offset : array_like, shape (m,), optional
+        Known terms, which are added to the scores a_iᵀx.
 
     Examples
     --------
@@ -48,7 +50,7 @@ cdef class LogisticLoss(Loss):
     cdef object label_array
     cdef const double* labels  # w_i b_i: one array in the hot loop instead of two
 
-    def __init__(self, A, b, *, intercept=False, sample_weight=None):
+    def __init__(self, A, b, *, intercept=False, sample_weight=None, offset=None):
         super().__init__(A, intercept=intercept, sample_weight=sample_weight)
         labels = signs_of(b, self.columns.n_rows)
         if self.weight_array is not None:
@@ -61,6 +63,7 @@ cdef class LogisticLoss(Loss):
             )
         self.label_array = labels
         self.labels = <const double*>address(labels)
+        self._set_origin(offset, None)
         self.curvature = 0.25
         self.slope_bound = 1
         self.has_dual = self._is_standard = True

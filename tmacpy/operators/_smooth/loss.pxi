@@ -40,7 +40,7 @@ cdef class Loss(Smooth):
         self.adopt(A, "A")
         self.intercept = _checks.flag("intercept", intercept)
         self.size += self.intercept
-        self.slope_bound = INFINITY
+        self.slope_bound, self._width = INFINITY, 1
         if self.intercept:
             self.ones_array = np.ones(self.columns.n_rows)
             self.columns.ones = <const double*>address(self.ones_array)
@@ -49,6 +49,30 @@ cdef class Loss(Smooth):
                 sample_weight, self.columns.n_rows, self.matrix._is_share
             )
             self.weights = <const double*>address(self.weight_array)
+
+    cdef int _widen(self, Py_ssize_t width) except -1:
+        if self._needs_whole:
+            self.matrix.refuse()
+        self._width, self.matrix = width, self.matrix._for_outputs(width)
+        self.columns, self.size = self.matrix.columns, self.size * width
+        if self.intercept:
+            self.ones_array = np.ones(self.columns.n_rows)
+            self.columns.ones = <const double*>address(self.ones_array)
+        if self.weight_array is not None:
+            self.weight_array = np.tile(self.weight_array, width)
+            self.weights = <const double*>address(self.weight_array)
+        return 0
+
+    cdef int _set_origin(self, offset, center) except -1:
+        if offset is not None:
+            count = self.columns.n_rows // self._width
+            offset = _checks.scores("offset", offset, count, self._width)
+        if center is not None:
+            offset = -center if offset is None else offset - center
+        if offset is not None:
+            self._origin_array = np.ascontiguousarray(offset.T)
+            self.origin = <const double*>address(self._origin_array)
+        return 0
 
     @property
     def _weights(self):
@@ -144,3 +168,20 @@ cdef class Loss(Smooth):
         cdef Py_ssize_t i
         for i in range(begin, end):
             out[i] = weight_of(self.weights, i) * self.row_curvature(i, cache.product[i])
+
+    cdef double _typical_curvature(self) noexcept nogil:
+        return self.curvature if self.curvature < INFINITY else 1
+
+    cdef double _largest_curvature(self, const Cache* cache, double gap) noexcept nogil:
+        """Nothing is known of an unbounded φ'' away from the point, so nothing is screened."""
+        cdef double largest = 0
+        cdef Py_ssize_t i
+        if self.curvature < INFINITY or gap > 0:
+            return self.curvature
+        for i in range(self.columns.n_rows):
+            if weight_of(self.weights, i) > 0:
+                largest = max(largest, self.row_curvature(i, cache.product[i]))
+        return largest
+
+    cdef double _best_shift(self, const double* product) noexcept nogil:
+        return 0

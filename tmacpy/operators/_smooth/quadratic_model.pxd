@@ -13,6 +13,8 @@ cdef class QuadraticModel(Smooth):
     cdef Arena arena
     cdef Products products
     cdef GatheredColumns gathered  # of a matrix that is stored by rows
+    cdef Columns folded  # C; it has no rows unless the loss is coupled
+    cdef Py_ssize_t image_size  # of an image, which is B Δ and then C Δ
     cdef double* gradient
     cdef double* squared_norms
     # The expansion in progress.
@@ -20,13 +22,23 @@ cdef class QuadraticModel(Smooth):
     cdef Indices chosen
     cdef double damping
     cdef double* roots
+    cdef double* spare  # an entry for each column
     cdef Columns source  # of a copy
     cdef Py_ssize_t* cuts
     cdef int parts
 
     cdef int expand(self, const Cache* center, Indices chosen, double damping) except -1 nogil
+    # For the Hessian H and the image of Δ: (H Δ)_k; the image of Δ + change e_k; that of Δ itself;
+    # and H Δ in the chosen places.
+    cdef double dot(self, Py_ssize_t k, const double* image) noexcept nogil
+    cdef void add(self, Py_ssize_t k, double change, double* image) noexcept nogil
+    cdef int multiply(self, Indices chosen, const double* change, double* image) except -1 nogil
+    cdef int multiply_transposed(
+        self, Indices chosen, const double* image, double* out
+    ) except -1 nogil
+    cdef int _couple(self) except -1 nogil
     cdef int _view(self) except -1 nogil
-    cdef int _scale_rows(self) except -1 nogil
+    cdef int _scale_rows(self, Columns* view, double* factors) except -1 nogil
     cdef int _copy(self) except -1 nogil
     cdef void _take_roots(self, int part) noexcept nogil
     cdef void _copy_columns(self, int part) noexcept nogil

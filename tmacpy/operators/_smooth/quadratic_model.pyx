@@ -1,4 +1,8 @@
-"""q(Δ) = gᵀΔ + ½ ‖B Δ‖², the second-order expansion of a loss on some of its columns."""
+"""q(Δ) = gᵀΔ + ½ ‖B Δ‖², the second-order expansion of a loss on some of its columns.
+
+The classes of a multinomial sample share the Hessian w (diag(p) − p pᵀ). Its second part takes
+½ ‖C Δ‖² from q, where row i of C Δ is √w_i Σ_k p_ik (A Δ)_ik. A coordinate still costs its column.
+"""
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
@@ -20,6 +24,8 @@ from tmacpy.linalg.interface cimport (
     indices_of,
     row_at,
 )
+from tmacpy.operators._smooth.multinomial_loss cimport MultinomialLoss
+from tmacpy.operators.interface cimport weight_of
 
 cdef Py_ssize_t LONG_COLUMN = 64
 # A larger copy of float32 data may have only this part of the matrix's entries.
@@ -56,12 +62,47 @@ cdef class QuadraticModel(Smooth):
         self.columns = loss.columns
         self.curvature = 1
         self.slope_is_product = True
+        self.image_size = loss.columns.n_rows
+        if loss._is_coupled:
+            self.image_size += loss.columns.block_stride
 
     cdef double partial(self, const Cache* cache, Py_ssize_t k) noexcept nogil:
-        return self.gradient[k] + column_dot(&self.columns, k, cache.product)
+        return self.gradient[k] + QuadraticModel.dot(self, k, cache.product)
 
     cdef void move(self, Cache* cache, Py_ssize_t k, double change) noexcept nogil:
-        column_axpy(&self.columns, k, change, cache.product)
+        QuadraticModel.add(self, k, change, cache.product)
+
+    cdef double dot(self, Py_ssize_t k, const double* image) noexcept nogil:
+        cdef double total = column_dot(&self.columns, k, image)
+        if self.folded.n_rows:
+            total -= column_dot(&self.folded, k, image + self.columns.n_rows)
+        return total
+
+    cdef void add(self, Py_ssize_t k, double change, double* image) noexcept nogil:
+        column_axpy(&self.columns, k, change, image)
+        if self.folded.n_rows:
+            column_axpy(&self.folded, k, change, image + self.columns.n_rows)
+
+    cdef int multiply(self, Indices chosen, const double* change, double* image) except -1 nogil:
+        self.products.multiply(&self.columns, chosen, change, image)
+        if self.folded.n_rows:
+            self.products.multiply(&self.folded, chosen, change, image + self.columns.n_rows)
+        return 0
+
+    cdef int multiply_transposed(
+        self, Indices chosen, const double* image, double* out
+    ) except -1 nogil:
+        self.products.multiply_transposed(&self.columns, chosen, image, out)
+        if self.folded.n_rows:
+            image += self.columns.n_rows
+            self.products.multiply_transposed(&self.folded, chosen, image, self.spare)
+            self.columns.simd.dense_axpy(chosen.count, -1, self.spare, out)
+        return 0
+
+    cdef double coupling(self, const double* change, const double* other) noexcept nogil:
+        cdef Py_ssize_t top = self.columns.n_rows
+        cdef double total = self.columns.simd.dense_dot(top, change, other)
+        return total - self.columns.simd.dense_dot(self.folded.n_rows, change + top, other + top)
 
     cdef double lipschitz_at(self, Py_ssize_t k) noexcept nogil:
         return self.squared_norms[k]
@@ -84,6 +125,8 @@ cdef class QuadraticModel(Smooth):
 
         self._view()
         self.products.multiply_transposed(&self.columns, every, center.slope, self.gradient)
+        if self.loss._is_coupled:
+            return self._couple()
         for k in range(chosen.count):
             nnz += count_of(&self.columns, k)
         cdef bint has_unit_roots = (
@@ -95,11 +138,33 @@ cdef class QuadraticModel(Smooth):
             has_sparse_values and not has_unit_roots
         )
         cdef bint fits = a.singles == NULL or nnz < SMALL_COPY + MOST_COPIED * self.loss.matrix.nnz
-        if pays and fits and not is_by_rows(&self.columns):
+        if pays and fits and not is_by_rows(&self.columns) and a.block == NULL:
             return self._copy()
         if not has_unit_roots:
-            self._scale_rows()
+            self._scale_rows(&self.columns, self.roots)
         return self.products.square(&self.columns, every, NULL, self.squared_norms)
+
+    cdef int _couple(self) except -1 nogil:
+        """Makes B and C of the view. `roots` has those of H's diagonal, to which C adds."""
+        cdef Py_ssize_t i, k, row, count = self.columns.block_stride
+        cdef double* factors = self.arena.doubles(self.columns.n_rows)
+        cdef double weight
+        for row in range(self.columns.n_rows):
+            self.roots[row] *= self.roots[row]
+        self.products.square(
+            &self.columns, indices_of(NULL, self.chosen.count), self.roots, self.squared_norms
+        )
+        for k in range(self.columns.width):
+            for i in range(count):
+                row, weight = k * count + i, weight_of(self.loss.weights, i)
+                factors[row] = (<MultinomialLoss>self.loss).weighted_chance(self.center, i, k)
+                factors[row] /= sqrt(weight) if weight > 0 else 1
+                self.roots[row] = sqrt(self.roots[row] + factors[row] * factors[row])
+        self.spare, self.folded = self.arena.doubles(self.chosen.count), self.columns
+        self._scale_rows(&self.columns, self.roots)
+        self._scale_rows(&self.folded, factors)
+        self.folded.n_rows, self.folded.block_stride = count, 0
+        return 0
 
     cdef int _view(self) except -1 nogil:
         """Makes `columns` the chosen columns of A."""
@@ -118,17 +183,17 @@ cdef class QuadraticModel(Smooth):
             self.columns.lazy = fetch_columns(a, self.chosen, self.team)
         return 0
 
-    cdef int _scale_rows(self) except -1 nogil:
-        """Multiplies the view by diag(√h)."""
-        cdef double* scales = self.roots
+    cdef int _scale_rows(self, Columns* view, double* factors) except -1 nogil:
+        """Multiplies a view by diag(factors)."""
+        cdef double* scales = factors
         cdef Py_ssize_t i
-        if self.columns.row_scales != NULL:
-            scales = self.arena.doubles(self.columns.n_rows)
-            for i in range(self.columns.n_rows):
-                scales[i] = self.roots[i] * self.columns.row_scales[i]
-        self.columns.row_scales, self.columns.compact = scales, True
-        if self.columns.ones != NULL:
-            self.columns.ones = self.roots
+        if view.row_scales != NULL:
+            scales = self.arena.doubles(view.n_rows)
+            for i in range(view.n_rows):
+                scales[i] = factors[i] * view.row_scales[i]
+        view.row_scales, view.compact = scales, True
+        if view.ones != NULL:
+            view.ones = factors
         return 0
 
     cdef int _copy(self) except -1 nogil:

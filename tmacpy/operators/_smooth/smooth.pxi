@@ -305,6 +305,11 @@ cdef class Smooth:
         return _calculus().sum_of(other, self)
 
     @property
+    def _intercepts(self):
+        """How many entries at the end of x are intercepts."""
+        return getattr(self, "_width", 1) * self.intercept
+
+    @property
     def _work(self):
         """Of a gradient, in multiply-adds."""
         return self.matrix.nnz
@@ -334,6 +339,8 @@ cdef class Smooth:
         """The Lipschitz constant of the gradient."""
         from tmacpy.linalg._spectrum import largest_eigenvalue
 
+        if self.curvature == INFINITY and self.has_dual:
+            return INFINITY
         return abs(largest_eigenvalue(self._curve, self.size))
 
     @property
@@ -351,12 +358,15 @@ cdef class Smooth:
     def _curve(self, x):
         """H x, for the largest Hessian H."""
         n = self.columns.n_stored
-        rows = self.matrix.matvec(x[:n]) + x[n:].sum()
+        rows = self.matrix.matvec(x[:n])
+        if self.intercept:
+            rows += np.repeat(x[n:], len(rows) // self._intercepts)
         if self.product_is_gradient:
             return rows
         if self.weights != NULL:
             rows *= self._weights
-        return self.curvature * np.append(self.matrix.rmatvec(rows), rows.sum())[:self.size]
+        sums = rows.reshape(self._intercepts or 1, -1).sum(axis=1)
+        return self.curvature * np.append(self.matrix.rmatvec(rows), sums)[:self.size]
 
     def _bound(self, team):
         """The function for one job. One that calls Python reports its exceptions to the team."""
