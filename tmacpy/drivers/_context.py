@@ -63,8 +63,7 @@ class SolveContext:
         saved = self.saver.open(digests) if self.saver else {}
         if saved:
             x0, dual0 = saved["solution"], saved.get("dual")
-            if scheme.intercept:
-                x0, intercept = x0[:-1], x0[-1]
+            x0, intercept = self._split(x0)
         elif isinstance(x0, Progress):
             dual0 = getattr(x0, "dual", None) if dual0 is None else dual0
             if (kept := getattr(x0, "_state", None)) and kept[0] == scheme._stored_name:
@@ -74,8 +73,10 @@ class SolveContext:
         if "state" in saved and dual0 is None and scheme._takes_whole(saved["state"]):
             return np.array(saved["state"], np.float64)
         variable = scheme.variable(x0, self.options["seed"])
-        if scheme.intercept and intercept is not None and digests is not None:
-            variable[-1] = intercept  # on one machine, the schemes fit it first
+        # On one machine, the schemes find a single intercept exactly, whatever it was.
+        count = scheme._intercepts
+        if intercept is not None and np.size(intercept) == count and (count > 1 or digests):
+            variable[-count:] = intercept
         if dual0 is not None:
             scheme.set_dual(variable, dual0)
         elif "state" in saved and saved["state"].shape == variable.shape:
@@ -99,11 +100,15 @@ class SolveContext:
 
     def point(self, solution: Vector, check: Any) -> dict[str, Any]:
         """The fields of a Progress."""
-        return {
-            "x": solution[:-1] if self.scheme.intercept else solution,
-            "intercept": float(solution[-1]) if self.scheme.intercept else 0.0,
-            **dict(zip(check.dtype.names, check.item(), strict=True)),
-        }
+        x, intercept = self._split(solution)
+        measures = dict(zip(check.dtype.names, check.item(), strict=True))
+        return {"x": x, "intercept": intercept, **measures}
+
+    def _split(self, solution: Vector) -> tuple[Vector, Any]:
+        """x, and its intercept or intercepts."""
+        if (count := self.scheme._intercepts) > 1:
+            return solution[:-count], solution[-count:]
+        return (solution[:-1], float(solution[-1])) if count else (solution, 0.0)
 
     def result(
         self,

@@ -186,6 +186,8 @@ class Result(Progress):
         The status in a sentence.
     classes : ndarray or None
         A classifier's labels, in ascending order.
+    family : str or None
+        The family of a `glm`.
     stalled : bool
         Whether the status is "max_epochs" because progress stalled.
     plan : Plan or None
@@ -223,6 +225,7 @@ class Result(Progress):
     status: Status
     message: str
     classes: Any = None
+    family: str | None = None
     stalled: bool = False
     plan: Plan | None = None
     traffic: Traffic | None = None

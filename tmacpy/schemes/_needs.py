@@ -83,7 +83,10 @@ def convex(parts: str) -> Need:
 def bounded_curvature(parts: str) -> Need:
     """The need of a scheme that takes gradient steps on a `Smooth`."""
     reason = "its steps and its residual are scaled by that bound"
-    remedy = "FISTA with a BlackBox, which backtracks, or Subgradient if it is not smooth"
+    remedy = (
+        "ProxNewton for a loss with a dual, FISTA with a BlackBox, which backtracks, or "
+        "Subgradient if it is not smooth"
+    )
     return Need(parts, "bounded curvature", reason, remedy)
 
 
@@ -92,6 +95,11 @@ def check_parts(scheme: Any, **parts: Any) -> None:
     for name, function in parts.items():
         _check_kind(name, function, getattr(scheme._kinds, name))
         _check_subclass(function)
+        if getattr(function, "_intercepts", 0) > 1 and not getattr(scheme, "_takes_intercepts", 0):
+            raise ValueError(
+                f"{name} has an intercept for each class or task, which only ProxNewton takes; for "
+                f"{type(scheme).__name__}, add a column of ones to its A"
+            )
     for need in sorted(scheme.needs, key=lambda need: not need.strict):
         lacks, phrase = _TRAITS[need.trait]
         for name, function in parts.items():

@@ -110,6 +110,11 @@ class Scheme(ABC):
         """In checkpoints, whose state only the same scheme takes up. It outlives a rename."""
         return type(self).__name__
 
+    @property
+    def _intercepts(self) -> int:
+        """How many entries at the end of the solution are intercepts."""
+        return int(self.intercept)
+
     @abstractmethod
     def work(self, size: int) -> int:
         """Estimates the work of an epoch, from which `solve` picks the number of threads.
@@ -144,7 +149,7 @@ class Scheme(ABC):
         if x0 is None and self.size is None:
             raise ValueError("no operator fixes the size of the variable, so x0 must be given")
         start = np.zeros(self.size or 0) if x0 is None else _checks.vector("x0", x0, self.size)
-        return np.append(start, 0.0) if self.intercept else start
+        return np.append(start, np.zeros(self._intercepts)) if self.intercept else start
 
     def gradient(self, x: Vector) -> Vector:
         """Computes the gradient of the smooth part `f`, for the record of a solve.

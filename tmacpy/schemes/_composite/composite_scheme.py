@@ -19,7 +19,7 @@ class CompositeScheme(Scheme):
     def __init__(self, f: Smooth | BlackBox, g: Proximable) -> None:
         check_parts(self, f=f, g=g)
         self.f, self.g = f, g
-        self.size, self.intercept = f.size - f.intercept, f.intercept
+        self.size, self.intercept = f.size - f._intercepts, f.intercept
         if g.size not in (None, self.size):
             raise ValueError(f"g has {g.size} entries, but f has {self.size} columns")
         has_gap, is_matrix_free = has_duality_gap(f, g), getattr(f, "_needs_whole", False)

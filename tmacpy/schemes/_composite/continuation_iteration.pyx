@@ -164,12 +164,12 @@ cdef class ContinuationIteration(CompositeIteration):
 
     cdef int _newton_step(self, Indices coordinates, double target) except -1 nogil:
         """On the coordinates off the kinks of g, each within its piece."""
-        cdef Py_ssize_t j, k, count = 0, rows = self.inner.cache_size
+        cdef Py_ssize_t j, k, count = 0
         cdef Piece piece
         self.arena.rewind()
         cdef Py_ssize_t* support = self.arena.indices(coordinates.count)
         cdef double* end = self.arena.doubles(coordinates.count)
-        cdef double* product = self.arena.doubles(rows)
+        cdef double* product = self.arena.doubles(self.model.image_size)
         for k in range(coordinates.count):
             j = index_at(coordinates, k)
             piece = self.penalty.piece_at(j, self.inner.x[j])
@@ -185,7 +185,7 @@ cdef class ContinuationIteration(CompositeIteration):
         )
         if self.objective.team.stopping():  # which leaves the model incomplete
             return 0
-        fill(product, rows, 0)
+        fill(product, self.model.image_size, 0)
         self.conjugate_gradients.iterations = 0
         self.conjugate_gradients.run(end, product, target)
         return self._search(self.on_support.coordinates, end)

@@ -18,7 +18,7 @@ from tmacpy.schemes._composite.continuation_iteration import ContinuationIterati
 from tmacpy.schemes._composite.forward_backward_iteration import ForwardBackwardIteration
 from tmacpy.schemes._fixed_point.fixed_point import FixedPoint
 from tmacpy.schemes._needs import bounded_curvature
-from tmacpy.schemes._optimality.duality_gap import DualityGap
+from tmacpy.schemes._optimality.outputs_gap import gap_for
 from tmacpy.schemes._scheme import LongStepScheme, Settings
 from tmacpy.schemes._steps import default_step, warn_of_long_step
 from tmacpy.schemes.interface import Iteration
@@ -112,7 +112,7 @@ class ForwardBackward(CompositeScheme, LongStepScheme):
             return whole
         iteration = ForwardBackwardIteration(self.f, self.g, x, settings, self.step)
         iteration.nonexpansive = self._under_rule
-        iteration.attach(DualityGap(iteration.objective, settings.tol))
+        iteration.attach(gap_for(iteration.objective, settings.tol))
         return iteration
 
     def _planned(self, options: Mapping[str, Any]) -> Self:

@@ -362,7 +362,7 @@ cdef class GramIteration(NewtonIteration):
         One is, where a sample has missed the few rows of a column, or where they have no curvature.
         """
         cdef Py_ssize_t k, count = self.columns.count
-        cdef double norm, share = total / (self.objective.loss.curvature * self.total_weight)
+        cdef double norm, share = total / (self.objective.curvature * self.total_weight)
         for k in range(count):
             norm = self.survey.live[index_at(self.columns, k)].norm
             if self.hessian.H[k * count + k] < 0.1 * share * norm * norm:

@@ -184,12 +184,13 @@ cdef class NewtonGap(DualityGap):
         """Whether the columns outside H stay within their radii, if G_j moves by norm √cost."""
         cdef const Coordinate* coordinate
         cdef Py_ssize_t j, k = 0
+        cdef double reach = sqrt(cost) * self.objective.steepness(0)
         for j in range(self.loss.size):
             coordinate = &self.objective.survey.live[j]
             if k < self.columns.count and index_at(self.columns, k) == j:
                 k += 1
             elif self.x[j] != 0 or not (
-                fabs(self.rows.gradient[j]) + coordinate.norm * sqrt(cost) <= coordinate.radius
+                fabs(self.rows.gradient[j]) + coordinate.norm * reach <= coordinate.radius
             ):
                 return False
         return True
@@ -218,5 +219,5 @@ cdef class NewtonGap(DualityGap):
             if overshoot > harmless:
                 self.hessian.change[i] = -self.hessian.held[i]
             else:
-                total += move * move / (weight_of(self.loss.weights, i) * self.loss.curvature)
+                total += move * move / (weight_of(self.loss.weights, i) * self.objective.curvature)
         self.objective.part_sums[part], self.overshoots[part] = total, largest

@@ -1,13 +1,16 @@
 """The proximal Newton scheme. The algorithm is in `prox_newton_iteration.pyx`."""
 
 from tmacpy._checks import Vector
-from tmacpy.operators import Loss, Penalty
+from tmacpy.operators import Loss, Penalty, Proximable
+from tmacpy.operators._proximable.group_net import GroupNet
+from tmacpy.operators._proximable.sums import as_group_net
 from tmacpy.schemes._composite.composite_scheme import CompositeScheme
 from tmacpy.schemes._composite.forward_backward import NO_ZEROS, sets_zeros
+from tmacpy.schemes._composite.group_newton_iteration import GroupNewtonIteration
 from tmacpy.schemes._composite.product_newton_iteration import ProductNewtonIteration
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
-from tmacpy.schemes._needs import Kinds, Need, bounded_curvature
-from tmacpy.schemes._optimality.duality_gap import DualityGap
+from tmacpy.schemes._needs import Kinds, Need
+from tmacpy.schemes._optimality.outputs_gap import gap_for
 from tmacpy.schemes._scheme import (
     CHECKS_EACH_EPOCH,
     LongStepScheme,
@@ -34,9 +37,11 @@ class ProxNewton(CompositeScheme, LongStepScheme):
     Parameters
     ----------
     f : Loss
-        A loss that has a dual, such as `LogisticLoss`.
-    g : Penalty
-        A convex separable penalty that has a dual, such as `L1`.
+        A loss that has a dual, such as `LogisticLoss`, `PoissonLoss` or `MultinomialLoss`. Its
+        curvature need not be bounded.
+    g : Penalty or GroupL2
+        A convex separable penalty that has a dual, such as `L1`; or `GroupL2`, alone or plus `L1`
+        or `NonNegative`. With groups, a coordinate of the solve is a group.
 
     Notes
     -----
@@ -54,16 +59,26 @@ class ProxNewton(CompositeScheme, LongStepScheme):
 
     f: Loss
     accelerated = True
-    needs = (
-        Need("f g", "dual", "it screens and stops by the duality gap", "ForwardBackward"),
-        bounded_curvature("f"),
-    )
+    needs = (Need("f g", "dual", "it screens and stops by the duality gap", "ForwardBackward"),)
     _kinds = Kinds(f=Loss, g=Penalty)
+    _takes_intercepts = True
 
-    def __init__(self, f: Loss, g: Penalty) -> None:
-        super().__init__(f, g)
+    def __init__(self, f: Loss, g: Proximable) -> None:
+        g = as_group_net(g) or g
+        self._groups = g if isinstance(g, GroupNet) else None
+        super().__init__(f, g.net if isinstance(g, GroupNet) else g)
+        self.g = g
         if f._needs_whole:
+            if self._groups or f.has_bounded_curvature is False:
+                raise ValueError(
+                    "ProxNewton needs the entries of A for groups, and for a loss whose curvature "
+                    "has no bound; store the operator as a matrix"
+                )
             self.accelerated, self._patience = False, _PATIENCE_OF_PRODUCTS
+
+    @property
+    def _intercepts(self) -> int:
+        return self.f._intercepts
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         reasons = {"check_every": CHECKS_EACH_EPOCH}
@@ -78,7 +93,8 @@ class ProxNewton(CompositeScheme, LongStepScheme):
     def start(self, x: Vector, settings: Settings) -> Iteration:
         if self.f._needs_whole:
             return ProductNewtonIteration(self.f, self.g, x, settings)
-        iteration = NewtonIteration(self.f, self.g, x, settings)
+        kind = GroupNewtonIteration if self._groups else NewtonIteration
+        iteration = kind(self.f, self.g, x, settings)
         iteration.nonexpansive = self._under_rule
-        iteration.attach(DualityGap(iteration.objective, settings.tol, is_sharp=True))
+        iteration.attach(gap_for(iteration.objective, settings.tol, is_sharp=True))
         return iteration

@@ -40,6 +40,7 @@ cdef class NewtonIteration(CompositeIteration):
     cdef void _lower_penalty(self) noexcept nogil
     cdef int _build_model(self, Indices working_set) except -1 nogil
     cdef int _minimize_model(self, Indices coordinates, Sweeps sweeps) except -1 nogil
+    cdef double _penalty_change(self) noexcept nogil
     cdef double _value(self) noexcept nogil
     cdef double _rounding_of(self, double value) noexcept nogil
     cdef int _move_to(self, double t) except -1 nogil

@@ -17,6 +17,7 @@ nonzeros of x, and the zeros whose gradients are furthest beyond their threshold
 A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
 
 `gram_newton_iteration` and `truncated_newton_iteration` hold and minimize the model in other ways.
+In `group_newton_iteration` the working set and the sweeps go by groups of coordinates.
 
 The base class provides:
 
@@ -61,6 +62,7 @@ cdef class NewtonIteration(CompositeIteration):
         self.objective.gathered = self.model.gathered
         self.penalty = PenaltyView(penalty, loss.columns.n_stored)
         self.update = self.inner = ProxGradientUpdate(self.model, self.penalty)
+        self.inner.cache_size = self.model.image_size
         self.conjugate_gradients = SubspaceCG(self.model, self.penalty, settings.team)
 
     cdef int solve_subproblem(self, Indices coordinates, Sweeps sweeps) except -1 nogil:
@@ -94,17 +96,17 @@ cdef class NewtonIteration(CompositeIteration):
         the rank of A. It is slow to shrink from there. That cannot happen where screening has left
         under half as many columns as rows.
         """
-        cdef bint is_wide = 2 * self.survey.count > self.objective.loss.columns.n_rows
+        cdef bint is_wide = 2 * self.objective.survey.count > self.objective.loss.columns.n_rows
         if self.epochs == 0 and is_wide and self._is_at_zero():
             self.penalty.factor = LARGEST_FACTOR
         return CompositeIteration.measure(self, measures)
 
     cdef int _is_at_zero(self) except -1 nogil:
-        """The intercept, which is last, aside."""
+        """The intercepts, which are last, aside."""
         self.objective.rebuild()
         if self.objective.support_size == 0:
             return True
-        return self.objective.support[0] == self.objective.loss.columns.n_stored
+        return self.objective.support[0] >= self.objective.loss.columns.n_stored
 
     cdef void _lower_penalty(self) noexcept nogil:
         """c ← max(1, min(c / 2, CONTINUATION · max |∂f/∂x_j| / lam)), for g's threshold lam.
@@ -121,9 +123,9 @@ cdef class NewtonIteration(CompositeIteration):
         self.model.expand(&self.objective.cache, working_set, self._damping())
         self.open_subproblem(working_set, self.model.squared_norms, 1)
         self.gradient = self.model.gradient
-        self.inner.cache.product = self.arena.doubles(self.model.columns.n_rows)
+        self.inner.cache.product = self.arena.doubles(self.model.image_size)
         self.inner.cache.slope = self.inner.cache.product  # ½ ‖u‖² has the derivative u
-        fill(self.inner.cache.product, self.model.columns.n_rows, 0)
+        fill(self.inner.cache.product, self.model.image_size, 0)
         if self.nonexpansive and not self.objective.team.stopping():
             shorten_steps(self.model, self.inner.steps, working_set.count, self.objective.team)
         self.conjugate_gradients.iterations = 0
@@ -207,13 +209,11 @@ cdef class NewtonIteration(CompositeIteration):
             Δ = ∇f(x)ᵀd + c g(x + d) − c g(x).
         """
         cdef const double* end = self.inner.x
-        cdef double start = self._value(), predicted = 0, t
+        cdef double start = self._value(), predicted = self._penalty_change(), t
         cdef double rounding = self._rounding_of(start)
         cdef Py_ssize_t k
         for k in range(self.inner.size):
-            predicted += self.gradient[k] * (end[k] - self.center[k]) + (
-                self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
-            )
+            predicted += self.gradient[k] * (end[k] - self.center[k])
         self.predicted, self.backtracked = predicted, False
         t = self.first_length()
         while t > 1e-12:
@@ -229,6 +229,15 @@ cdef class NewtonIteration(CompositeIteration):
             t /= 2 if t > 0.01 else 10
             self.backtracked = True
         return self._move_to(0)
+
+    cdef double _penalty_change(self) noexcept nogil:
+        """c g(x + d) − c g(x)"""
+        cdef const double* end = self.inner.x
+        cdef double total = 0
+        cdef Py_ssize_t k
+        for k in range(self.inner.size):
+            total += self.penalty.value_at(k, end[k]) - self.penalty.value_at(k, self.center[k])
+        return total
 
     cdef double first_length(self) except -1 nogil:
         return 1

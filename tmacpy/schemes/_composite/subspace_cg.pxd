@@ -19,6 +19,7 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef Py_ssize_t next_search  # where it has found none, the size of support for another try
     cdef BlockGram preconditioner
     cdef Arena arena
+    cdef bint is_quadratic  # whether the penalty is so on the support, and a whole factor is exact
     cdef Py_ssize_t most_iterations  # on any model so far; `iterations` counts on the current one
     # The run in progress.
     cdef double* x
@@ -33,7 +34,10 @@ cdef class SubspaceCG(ConjugateGradients):
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil
     cdef int _find_support(self) except -1 nogil
+    cdef Piece _piece_at(self, Py_ssize_t j) noexcept nogil
+    cdef int _find_residual(self) except -1 nogil
+    cdef int _find_blocks(self, Py_ssize_t* block) except -1 nogil
     cdef double* _means(self) except? NULL nogil
     cdef int _factorize(self, bint whole) except -1 nogil
-    cdef void _search(self, double descent) noexcept nogil
+    cdef bint _search(self, double descent) noexcept nogil
     cdef double _curvature(self) noexcept nogil

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, sqrt
 
 from tmacpy._native.ranking cimport sort_ranked
 from tmacpy.linalg._gram cimport whole_gram_cost
-from tmacpy.linalg.interface cimport column_axpy, column_dot, indices_of
+from tmacpy.linalg.interface cimport indices_of
 
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
@@ -23,14 +23,14 @@ cdef inline double slope_at(Piece piece, double x) noexcept nogil:
 
 
 cdef class SubspaceCG(ConjugateGradients):
-    def __cinit__(
-        self, QuadraticModel model not None, Penalty penalty not None, Team team not None
-    ):
+    def __init__(self, QuadraticModel model not None, Penalty penalty not None, Team team not None):
         self.model, self.penalty, self.team = model, penalty, team
         self.products = Products(team)
         self.twins = TwinFinder(team)
         self.preconditioner = BlockGram(team)
-        self.arena = Arena()
+        self.arena, self.is_quadratic = Arena(), True
+        if model.loss._is_coupled:
+            self.preconditioner.less = &model.folded
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil:
         """Improves x, and the product B (x − center) with it, until the movement is `target`."""
@@ -43,32 +43,38 @@ cdef class SubspaceCG(ConjugateGradients):
         if self.team.stopping():
             return 0
         self.start(self.support.count)
-        self.restarts = whole
-        self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if whole else 0))
+        self.restarts = whole and self.is_quadratic
+        self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if self.restarts else 0))
         if not whole:
             self.most_iterations = max(self.most_iterations, self.iterations)
         return 0
 
     cdef int precondition(self) except -1 nogil:
-        """First computes the residual afresh: minus the gradient of the model plus the penalty."""
+        self._find_residual()
+        self.preconditioner.solve(self.residual, self.preconditioned)
+        return 0
+
+    cdef int _find_residual(self) except -1 nogil:
+        """Afresh: minus the gradient of the model plus the penalty."""
         cdef double* residual = self.residual
         cdef Py_ssize_t j, k
-        self.products.multiply_transposed(&self.model.columns, self.support, self.product, residual)
+        self.model.multiply_transposed(self.support, self.product, residual)
         for k in range(self.size):
             j = self.support.items[k]
             residual[k] = -(
                 residual[k] + self.model.gradient[j] + slope_at(self.pieces[k], self.x[j])
             )
-        self.preconditioner.solve(residual, self.preconditioned)
         return 0
 
     cdef int is_done(self, double energy) except -1 nogil:
         return energy <= self.target / 2 or self.team.stopping()
 
     cdef int step(self, double descent) except -1 nogil:
-        self.products.multiply(&self.model.columns, self.support, self.direction, self.row_image)
-        self._search(descent)
-        return True
+        self.model.multiply(self.support, self.direction, self.row_image)
+        return self._search(descent)
+
+    cdef Piece _piece_at(self, Py_ssize_t j) noexcept nogil:
+        return self.penalty.piece_at(j, self.x[j])
 
     cdef int _find_support(self) except -1 nogil:
         cdef Py_ssize_t j, count = 0, size = self.model.columns.n_stored
@@ -77,9 +83,9 @@ cdef class SubspaceCG(ConjugateGradients):
         self.pieces = <Piece*>self.arena.take(size, sizeof(Piece))
         self.squared_norms = self.arena.doubles(size)
         self.kinks = <Ranked*>self.arena.take(size, sizeof(Ranked))
-        self.row_image = self.arena.doubles(self.model.columns.n_rows)
+        self.row_image = self.arena.doubles(self.model.image_size)
         for j in range(size):
-            self.pieces[count] = self.penalty.piece_at(j, self.x[j])
+            self.pieces[count] = self._piece_at(j)
             self.squared_norms[count] = self.model.squared_norms[j] + self.pieces[count].curvature
             if self.pieces[count].lower < self.pieces[count].upper:
                 support[count] = j
@@ -89,22 +95,29 @@ cdef class SubspaceCG(ConjugateGradients):
 
     cdef int _factorize(self, bint whole) except -1 nogil:
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
-        cdef Py_ssize_t k, twins = 0
-        # Far more columns than rows can only be a penalty with curvature, which needs no twins.
-        cdef bint is_wide = self.support.count > 4 * self.model.columns.n_rows
-        if whole or is_wide or self.support.count < self.next_search:
-            for k in range(self.support.count):
-                group[k] = 0 if whole else k
-        else:
-            self.twins.find(&self.model.columns, self.support, group)
-            for k in range(self.support.count):
-                twins += group[k] != k
-            if self.support.count > LONG_SEARCH and twins < CHANCE_TWINS * self.support.count:
-                self.next_search = 2 * self.support.count
+        cdef Py_ssize_t k
+        for k in range(self.support.count):
+            group[k] = 0 if whole else k
+        if not whole:
+            self._find_blocks(group)
         return self.preconditioner.factorize(
             &self.model.columns, self.support, self.squared_norms, group, RIDGE,
             NULL if whole else self._means(),
         )
+
+    cdef int _find_blocks(self, Py_ssize_t* block) except -1 nogil:
+        """Gives nearly parallel columns the same number."""
+        cdef Py_ssize_t k, twins = 0
+        # Far more columns than rows can only be a penalty with curvature, which needs no twins.
+        cdef bint is_wide = self.support.count > 4 * self.model.columns.n_rows
+        if is_wide or self.support.count < self.next_search or self.model.loss._width > 1:
+            return 0
+        self.twins.find(&self.model.columns, self.support, block)
+        for k in range(self.support.count):
+            twins += block[k] != k
+        if self.support.count > LONG_SEARCH and twins < CHANCE_TWINS * self.support.count:
+            self.next_search = 2 * self.support.count
+        return 0
 
     cdef double* _means(self) except? NULL nogil:
         """Bᵀe for the unit vector e along √h, which is the model's column for an intercept."""
@@ -112,14 +125,14 @@ cdef class SubspaceCG(ConjugateGradients):
         cdef const double* roots = self.model.roots
         cdef double* means = self.arena.doubles(self.support.count)
         cdef double length = sqrt(self.model.columns.simd.dense_dot(n_rows, roots, roots))
-        if length == 0:
+        if length == 0 or self.model.loss._width > 1:
             return NULL
         self.products.multiply_transposed(&self.model.columns, self.support, roots, means)
         for k in range(self.support.count):
             means[k] /= length
         return means
 
-    cdef void _search(self, double descent) noexcept nogil:
+    cdef bint _search(self, double descent) noexcept nogil:
         """Goes to the first minimum along the path. `descent` is minus the slope at its start.
 
         Throughout, the point at length t has the product `product + t · row_image`.
@@ -156,14 +169,14 @@ cdef class SubspaceCG(ConjugateGradients):
             descent -= (self.kinks[passed].key - length) * curvature
             length, k = self.kinks[passed].key, self.kinks[passed].index
             j, speed = support[k], self.direction[k]
-            along = column_dot(&self.model.columns, j, self.row_image)
+            along = self.model.dot(j, self.row_image)
             x[j] = self.pieces[k].upper if speed > 0 else self.pieces[k].lower
             descent += speed * (
                 self.model.gradient[j] + slope_at(self.pieces[k], x[j])
-                + column_dot(&self.model.columns, j, product) + length * along
+                + self.model.dot(j, product) + length * along
             )
-            column_axpy(&self.model.columns, j, length * speed, product)
-            column_axpy(&self.model.columns, j, -speed, self.row_image)
+            self.model.add(j, length * speed, product)
+            self.model.add(j, -speed, self.row_image)
             self.direction[k] = 0
             self.preconditioner.drop(k)
             before = curvature
@@ -180,9 +193,8 @@ cdef class SubspaceCG(ConjugateGradients):
             x[j] = max(
                 self.pieces[k].lower, min(x[j] + length * self.direction[k], self.pieces[k].upper)
             )
-        self.model.columns.simd.dense_axpy(
-            self.model.columns.n_rows, length, self.row_image, product
-        )
+        self.model.columns.simd.dense_axpy(self.model.image_size, length, self.row_image, product)
+        return True
 
     cdef double _curvature(self) noexcept nogil:
         cdef double ridge = 0
@@ -191,6 +203,4 @@ cdef class SubspaceCG(ConjugateGradients):
             ridge += (RIDGE * self.squared_norms[k] + self.pieces[k].curvature) * (
                 self.direction[k] * self.direction[k]
             )
-        return ridge + self.model.columns.simd.dense_dot(
-            self.model.columns.n_rows, self.row_image, self.row_image
-        )
+        return ridge + max(self.model.coupling(self.row_image, self.row_image), 0.0)

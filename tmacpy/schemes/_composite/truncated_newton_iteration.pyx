@@ -133,7 +133,7 @@ cdef class TruncatedNewtonIteration(GramIteration):
         cdef Py_ssize_t j, size = self.size
         if self.system.iterations >= self.system.allowance or self.gram is not None:
             return GramIteration._take_step(self, working_set, sweeps)
-        share = self._find_curvatures() / (self.objective.loss.curvature * self.total_weight)
+        share = self._find_curvatures() / (self.objective.curvature * self.total_weight)
         for j in range(size):
             self.diagonal[j] = share * self.survey.live[j].norm * self.survey.live[j].norm
         self._open_at(indices_of(NULL, size), self.diagonal, 1)

@@ -14,8 +14,8 @@ from tmacpy.schemes._fixed_point.fixed_point import FixedPoint, FullUpdateWarnin
 from tmacpy.schemes._gradient.curvatures import difference_length
 from tmacpy.schemes._gradient.oracle import GradientIteration
 from tmacpy.schemes._needs import Kinds
-from tmacpy.schemes._optimality.duality_gap import DualityGap
 from tmacpy.schemes._optimality.objective import Objective
+from tmacpy.schemes._optimality.outputs_gap import gap_for
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes._steps import default_step, inverse_curvature
 from tmacpy.schemes.interface import Certificate
@@ -79,7 +79,7 @@ class GradientMethod(CompositeScheme):
         f, g = self.f, self.g
         if isinstance(f, Smooth) and self._has_gap:
             iteration.objective = Objective(f, g, x, settings.team)
-            iteration.attach(DualityGap(iteration.objective, settings.tol))
+            iteration.attach(gap_for(iteration.objective, settings.tol))
         else:
             self._forward_backward(x)._attach_residual(iteration, x, settings)
             self._attach_product_gap(iteration, settings)

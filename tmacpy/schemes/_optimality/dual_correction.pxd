@@ -25,4 +25,5 @@ cdef class Correction(ConjugateGradients):
     cdef int _open(self, Py_ssize_t count, const double* excess, double ridge) except -1 nogil
     cdef int _factorize(self, bint whole) except -1 nogil
     cdef bint _is_removed(self) noexcept nogil
+    cdef bint _keeps_chances(self) noexcept nogil
     cdef double _cost_of_solution(self) except? -1 nogil

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport copy
 from tmacpy.linalg._gram cimport whole_gram_cost
-from tmacpy.linalg.interface cimport Columns, indices_of
+from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators.interface cimport Cache, weight_of
 
 cdef double RIDGE = 1e-13, LEAST_SQUARE = 1e-300
@@ -26,6 +26,8 @@ cdef class Correction(ConjugateGradients):
         self.objective, self.arena = objective, Arena()
         self.model = QuadraticModel(objective.loss, objective.team, products_only=True)
         self.preconditioner = BlockGram(objective.team)
+        if objective.loss._is_coupled:
+            self.preconditioner.less = &self.model.folded
 
     cdef double cost(
         self, Indices columns, const double* excess, const double* tolerance, double budget
@@ -38,11 +40,13 @@ cdef class Correction(ConjugateGradients):
         run off. Then they start again, bounded by a ridge.
         """
         self.tolerance, self.budget = tolerance, budget
-        self.model.expand(&self.objective.cache, columns, FLAT)
+        # A damped move would change the sum of a sample's chances.
+        cdef double damping = 0 if self.objective.loss._is_coupled else FLAT
+        self.model.expand(&self.objective.cache, columns, damping)
         if self.objective.team.stopping():
             return INFINITY
         self.arena.rewind()
-        self.row_image = self.arena.doubles(self.model.columns.n_rows)
+        self.row_image = self.arena.doubles(self.model.image_size)
         self._open(columns.count, excess, 0)
         cdef Py_ssize_t limit = 100 + 10 * self.size
         cdef Py_ssize_t diagonal_steps = <Py_ssize_t>min(
@@ -81,15 +85,14 @@ cdef class Correction(ConjugateGradients):
         return False
 
     cdef double multiply(self) except? -1 nogil:
-        cdef const Columns* B = &self.model.columns
         cdef Indices every = indices_of(NULL, self.size)
-        self.objective.products.multiply(B, every, self.direction, self.row_image)
-        self.objective.products.multiply_transposed(B, every, self.row_image, self.image)
+        self.model.multiply(every, self.direction, self.row_image)
+        self.model.multiply_transposed(every, self.row_image, self.image)
         cdef double diagonal = 0
         cdef Py_ssize_t k
         for k in range(self.size):
             diagonal += self.model.squared_norms[k] * self.direction[k] * self.direction[k]
-        return B.simd.dense_dot(B.n_rows, self.row_image, self.row_image) + self.ridge * diagonal
+        return self.model.coupling(self.row_image, self.row_image) + self.ridge * diagonal
 
     cdef bint _is_removed(self) noexcept nogil:
         # The null space holds the sums' own errors. Those of equal terms grow as m, not as √m.
@@ -116,6 +119,21 @@ cdef class Correction(ConjugateGradients):
             &self.model.columns, indices_of(NULL, count), self.model.squared_norms, group, RIDGE
         )
 
+    cdef bint _keeps_chances(self) noexcept nogil:
+        """Whether the move leaves each class half its chance. It takes the part u_k − Σ_l p_l u_l
+        of it, for u = A d. The cost is then a divergence KL, which is at most χ² = dᵀH d.
+        """
+        cdef Py_ssize_t i, row, count = self.model.folded.n_rows, n_rows = self.model.columns.n_rows
+        cdef const double* image = self.row_image
+        cdef double root, mean
+        for row in range(n_rows):
+            i, root = row % count, self.model.roots[row]
+            if root > 0:
+                mean = image[n_rows + i] / sqrt(weight_of(self.objective.loss.weights, i))
+                if not image[row] / root - mean <= 0.5:
+                    return False
+        return True
+
     cdef double _cost_of_solution(self) except? -1 nogil:
         """½ ‖B d‖², and a charge for the rows in which the second order does not hold.
 
@@ -126,9 +144,11 @@ cdef class Correction(ConjugateGradients):
         cdef double root, curvature, part = 0
         cdef double* image = self.row_image
         cdef Py_ssize_t i, n_rows = self.model.columns.n_rows
-        self.objective.products.multiply(
-            &self.model.columns, indices_of(NULL, self.size), self.solution, image
-        )
+        self.model.multiply(indices_of(NULL, self.size), self.solution, image)
+        if self.objective.loss._is_coupled:
+            if not self._keeps_chances():
+                return INFINITY
+            return fabs(self.model.coupling(image, image)) / 2
         for i in range(n_rows):
             root = self.model.roots[i]
             if image[i] == 0:

@@ -27,11 +27,13 @@ cdef class DualityGap(FenchelGap):
     cdef double* dual  # before scaling
     cdef double* gradients
     cdef double movement  # Σ (x − T x)_j² / step_j, for forward-backward's T
+    cdef double slack  # the penalty less its minorant
     cdef RoundingAllowance allowance  # in force
     cdef double error_bound  # times a column's norm, it bounds the rounding of G_j
     cdef bint may_dwarf  # whether that rounding alone may give a column a large term
 
     cdef bint _is_at_floor(self, double gap) noexcept nogil
+    cdef void _balance(self) noexcept nogil
     cdef int _correlate(self) except -1 nogil
     cdef void _find_notable(self) noexcept nogil
     cdef double _find_movement(self) noexcept nogil

@@ -25,7 +25,7 @@ cdef inline double ratio(double gap, double scale) noexcept nogil:
 
 cdef class DualityGap(FenchelGap):
     def __init__(self, Objective objective not None, double tol, bint is_sharp=False):
-        super().__init__(objective.penalty, objective.loss.size, objective.loss.intercept)
+        super().__init__(objective.minorant, objective.loss.size, objective.loss.intercept)
         self.objective, self.loss, self.x = objective, objective.loss, objective.x
         self.scratch, self.is_sharp = Arena(), is_sharp
         self.rounding, self.correction, self.tol = Rounding(objective), Correction(objective), tol
@@ -42,17 +42,22 @@ cdef class DualityGap(FenchelGap):
     cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
         """Also brings the survey up to date."""
         cdef Survey* survey = &self.objective.survey
+        cdef Py_ssize_t j
         self.objective.rebuild()
         self.rounding.forget()
         measures.objective = measures.merit = self.objective.value()
         cdef double excess = self.objective.excess()
         measures.nonzeros = self.objective.support_size
-        if self.loss.intercept:
-            measures.nonzeros -= survey.x[self.loss.size - 1] != 0
+        for j in range(self.loss.columns.n_stored, self.loss.size):
+            measures.nonzeros -= survey.x[j] != 0
         cdef double gap = self.evaluate()
+        gap += self.slack
 
         # The dual is strongly concave, so the optimal θ lies within √(2 gap) of this one.
-        survey.scale, survey.reach = self.scale, sqrt(2 * (fabs(gap) + 1e-12 * excess))
+        cdef double safe_gap = fabs(gap) + 1e-12 * excess
+        survey.scale = self.scale
+        survey.reach = sqrt(2 * safe_gap) * self.objective.steepness(safe_gap)
+        self.objective.close_survey()
         if self._is_at_floor(gap):
             measures.gap = measures.residual = 0
         else:
@@ -82,17 +87,22 @@ cdef class DualityGap(FenchelGap):
         return 0
 
     cdef int correlate(self) except -1 nogil:
-        cdef const double* slope = self.objective.cache.slope
-        cdef Py_ssize_t i
         if self.intercept:
-            for i in range(self.loss.columns.n_rows):
-                self.dual[i] = slope[i] * (
-                    self.shrink_positive if slope[i] > 0 else self.shrink_negative
-                )
+            self._balance()
         self._correlate()
+        self.slack = self.objective.fit_minorant()
         self._find_notable()
         self.objective.surveyed = True
         return 0
+
+    cdef void _balance(self) noexcept nogil:
+        """Sets θ, the shrunk slopes."""
+        cdef const double* slope = self.objective.cache.slope
+        cdef Py_ssize_t i
+        for i in range(self.loss.columns.n_rows):
+            self.dual[i] = slope[i] * (
+                self.shrink_positive if slope[i] > 0 else self.shrink_negative
+            )
 
     cdef double sum_row_gaps(self) except? -1 nogil:
         if self.loss._is_standard and self.scale * self.shrink_positive * self.shrink_negative == 1:
@@ -101,9 +111,9 @@ cdef class DualityGap(FenchelGap):
         return self.objective.sum_of_parts()
 
     cdef int _correlate(self) except -1 nogil:
-        """G = Aᵀθ in the live columns. That of the intercept, which is last, is 0."""
+        """G = Aᵀθ in the live columns. Those of the intercepts, which are last, are 0."""
         cdef Coordinate* live = self.objective.survey.live
-        cdef Py_ssize_t k, count = self.objective.survey.count - self.intercept
+        cdef Py_ssize_t k, count = self.objective.survey.count - self.objective.intercepts
         for k in range(count):
             self.objective.picks[k] = live[k].index
         self.objective.correlate(
@@ -112,8 +122,8 @@ cdef class DualityGap(FenchelGap):
         )
         for k in range(count):
             live[k].gradient = self.gradients[k]
-        if self.intercept:
-            live[count].gradient = 0
+        for k in range(count, self.objective.survey.count):
+            live[k].gradient = 0
         return 0
 
     cdef void _find_notable(self) noexcept nogil:
@@ -132,11 +142,12 @@ cdef class DualityGap(FenchelGap):
         self.n_notable = count
 
     cdef double _find_movement(self) noexcept nogil:
-        cdef double move, step, total = 0
+        cdef const Survey* survey = &self.objective.survey
+        cdef double move, step, total = max(self.slack, 0.0)
         cdef Py_ssize_t j, k
         if self.intercept:
-            step = step_for(self.loss.lipschitz_at(self.loss.size - 1))
-            total = (self.positive - self.negative) ** 2 * step
+            step = step_for(survey.live[survey.count - 1].norm ** 2)
+            total += (self.positive - self.negative) ** 2 * step
         for k in range(self.n_notable):
             j, step = self.notable[k].index, step_for(self.notable[k].norm * self.notable[k].norm)
             move = self.x[j] - self.penalty.prox_at(
@@ -162,6 +173,7 @@ cdef class DualityGap(FenchelGap):
                 longest == NULL or self.notable[k].norm > longest.norm
             ):
                 longest = self.notable[k]
+        bound *= self.objective.steepness(0)
         self.error_bound = bound * 8 * DBL_EPSILON * (4 + sqrt(self.loss.columns.n_rows))
         self.may_dwarf = longest != NULL and self._dwarfs_penalty(longest)
         self.movement = self._find_movement()
@@ -184,7 +196,8 @@ cdef class DualityGap(FenchelGap):
         column's penalty is negligible, G_j is held to its threshold instead, as under an ℓ1 term.
         """
         cdef Py_ssize_t j = coordinate.index
-        cdef double limit = self.penalty.dual_radius(j, -coordinate.gradient), negligible
+        cdef double limit = self.penalty._radius_near(j, -coordinate.gradient, self.x[j])
+        cdef double negligible
         if self.may_dwarf and limit == INFINITY and self._dwarfs_penalty(coordinate):
             negligible = NEGLIGIBLE * self.tol * self.objective.scale()
             if self._term(j, 0) <= negligible < self._term(j, coordinate.gradient):
@@ -214,6 +227,7 @@ cdef class DualityGap(FenchelGap):
         """
         cdef const Coordinate* coordinate
         cdef double cost, dual, limit, room, least_room = INFINITY
+        cdef double steepness = self.objective.steepness(0)
         cdef Py_ssize_t j, k, count = 0
         if self.rounding.sentinels.share_a_row():
             return INFINITY
@@ -225,13 +239,14 @@ cdef class DualityGap(FenchelGap):
             coordinate = &self.objective.survey.live[k]
             j, dual = coordinate.index, scale * coordinate.gradient
             limit = self.limit_of(coordinate)
-            room = min(limit - fabs(dual), self.penalty.dual_radius(j, dual) + fabs(dual))
+            room = self.penalty._radius_near(j, dual, self.x[j]) + fabs(dual)  # on the other side
+            room = min(room, limit - fabs(dual))
             if room <= 0 or (self.x[j] != 0 and (holds_all or room < INFINITY)):
                 columns[count], excess[count] = j, dual - max(-limit, min(dual, limit))
                 tolerance[count] = self.rounding.gradient_error(j, False)
                 count += 1
             else:
-                least_room = min(least_room, room / coordinate.norm)
+                least_room = min(least_room, room / (steepness * coordinate.norm))
         budget = min(budget, least_room * least_room / 2)
         # Doubled, since the curvature may fall by half along the way.
         cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
@@ -240,7 +255,7 @@ cdef class DualityGap(FenchelGap):
         if self.correction.ridge > 0 and self.rounding.sentinels.exist():
             return INFINITY
         if not holds_all and cost < INFINITY:
-            cost += self._cost_of_drift(scale, sqrt(cost))
+            cost += self._cost_of_drift(scale, steepness * sqrt(cost))
         # The gap charges |excess_j x_j|, of which only a residual is left.
         if self.is_sharp and cost < INFINITY:
             for k in range(count):
@@ -249,8 +264,9 @@ cdef class DualityGap(FenchelGap):
         return cost
 
     cdef bint _is_unlimited(self, const Coordinate* coordinate) noexcept nogil:
+        cdef Py_ssize_t j = coordinate.index
         return self.limit_of(coordinate) == INFINITY and (
-            self.penalty.dual_radius(coordinate.index, coordinate.gradient) == INFINITY
+            self.penalty._radius_near(j, coordinate.gradient, self.x[j]) == INFINITY
         )
 
     cdef bint _has_unlimited_nonzero(self) noexcept nogil:

@@ -10,6 +10,11 @@ from tmacpy.schemes.interface cimport Survey
 cdef class Objective:
     cdef Loss loss
     cdef Penalty penalty
+    cdef Penalty minorant  # what the gap sees: the penalty, or a separable function below it
+    cdef Py_ssize_t intercepts  # how many entries at the end of x are such
+    cdef Py_ssize_t n_terms  # of the loss: its rows, or the samples of a coupled one
+    cdef double curvature  # the loss's bound or typical value, on which the survey's norms rest
+    cdef bint has_bounds
     cdef Team team
     cdef Products products
     cdef Arena arena
@@ -37,6 +42,12 @@ cdef class Objective:
     cdef int correlate(
         self, Indices columns, const double* dual, double positive, double negative, double* out
     ) except -1 nogil
+    # Fits `minorant` and the radii to the survey's gradient. Returns g(x) less the minorant at x.
+    cdef double fit_minorant(self) noexcept nogil
+    # After a check, readies the survey for screening and working sets.
+    cdef void close_survey(self) noexcept nogil
+    # The factor that makes the survey's norms hold for all dual points within that gap.
+    cdef double steepness(self, double gap) noexcept nogil
     cdef double value(self) noexcept nogil
     cdef double excess(self) noexcept nogil
     cdef double scale(self) noexcept nogil
@@ -46,3 +57,4 @@ cdef class Objective:
     cdef void _survey_columns(self, int part) noexcept nogil
     cdef void _evaluate_rows(self, int part) noexcept nogil
     cdef int _fit_intercept(self) except -1 nogil
+    cdef int _fit_intercepts(self) except -1 nogil

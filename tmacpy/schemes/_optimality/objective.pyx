@@ -1,18 +1,22 @@
 """f(x) + g(x) at the current point of one solve."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, copysign, fabs, isfinite, log, sqrt
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._bands cimport is_by_rows
-from tmacpy.linalg.interface cimport Columns, indices_of
+from tmacpy.linalg.interface cimport Columns, column_axpy, indices_of
+from tmacpy.operators._proximable.bounded_net cimport BoundedNet
 from tmacpy.operators._proximable.penalty_view cimport PenaltyView
+from tmacpy.operators._smooth.multinomial_loss cimport MultinomialLoss
 from tmacpy.operators.interface cimport row_range, weight_of
 from tmacpy.schemes.interface cimport Coordinate
 
 # An objective under this part of its terms counts as zero.
 cdef double CANCELLATION = 1e-4
+cdef int MOST_SCALINGS = 20
+cdef double SHORT_SCALING = 0.05, LONGEST_SCALING = 30
 
 
 cdef int overflows(const char* what) except -1 with gil:
@@ -22,7 +26,11 @@ cdef int overflows(const char* what) except -1 with gil:
 cdef class Objective:
     def __init__(self, Loss loss not None, Penalty penalty not None, x, Team team not None):
         self.loss, self.team, self.x_array = loss, team, x
-        self.penalty = PenaltyView(penalty, loss.size - 1) if loss.intercept else penalty
+        self.penalty = PenaltyView(penalty, loss.columns.n_stored) if loss.intercept else penalty
+        self.minorant, self.intercepts = self.penalty, loss.size - loss.columns.n_stored
+        self.n_terms = loss.columns.block_stride if loss._is_coupled else loss.columns.n_rows
+        self.curvature = loss._typical_curvature()
+        self.has_bounds = isinstance(penalty, BoundedNet) and penalty._constrains
         self.products = Products(team)
         self.x = <double*>address(x)
         self.arena = Arena()
@@ -43,7 +51,7 @@ cdef class Objective:
 
     cdef int prepare(self) except -1 nogil:
         cdef Py_ssize_t k
-        cdef double total = 0
+        cdef double shift, total = 0
         cdef const Columns* a = &self.loss.columns
         cdef double* squares
         if is_by_rows(a) and self.squares == NULL:
@@ -57,10 +65,16 @@ cdef class Objective:
             overflows("a weighted column of A")
         self._find_floor()
         self.rebuild()
+        if self.intercepts == 1 and (shift := self.loss._best_shift(self.cache.product)) != 0:
+            self.x[a.n_stored] += shift
+            self.current = False
+            self.rebuild()
         if not isfinite(self.value() + self.loss_at_zero):
             overflows("the objective at the starting point")
-        if self.loss.intercept:
+        if self.intercepts == 1:
             self._fit_intercept()
+        elif self.intercepts:
+            self._fit_intercepts()
         return 0
 
     cdef int rebuild(self) except -1 nogil:
@@ -95,6 +109,30 @@ cdef class Objective:
         """Aᵀ dual in these columns. `dual` is the slope, with a factor for each sign."""
         return self.products.multiply_transposed(&self.loss.columns, columns, dual, out)
 
+    cdef double fit_minorant(self) noexcept nogil:
+        return 0
+
+    cdef void close_survey(self) noexcept nogil:
+        """A zero that its gradient presses against a bound has no more reason to move than one
+        with no gradient.
+        """
+        cdef Coordinate* coordinate
+        cdef Py_ssize_t k
+        if not self.has_bounds:
+            return
+        for k in range(self.survey.count):
+            coordinate = &self.survey.live[k]
+            if self.x[coordinate.index] == 0 and 0 < coordinate.radius < fabs(coordinate.gradient):
+                if self.penalty.value_at(
+                    coordinate.index, copysign(DBL_MIN, -coordinate.gradient)
+                ) == INFINITY:
+                    coordinate.gradient = 0
+
+    cdef double steepness(self, double gap) noexcept nogil:
+        if self.loss.curvature < INFINITY:
+            return 1
+        return sqrt(self.loss._largest_curvature(&self.cache, gap) / self.curvature)
+
     cdef int _multiply(self) except -1 nogil:
         cdef Indices support = indices_of(self.support, self.support_size)
         cdef Columns a = self.loss.columns
@@ -123,11 +161,15 @@ cdef class Objective:
     cdef int _find_floor(self) except -1 nogil:
         """inf φ = −φ*(0), which is φ(z) less its gap at θ = 0. Likewise inf g = −g*(0)."""
         cdef Py_ssize_t i, k
-        cdef double z, value, least
+        cdef double z = 0, value, least
         if self.loss._is_standard:
-            fill(self.cache.product, self.loss.columns.n_rows, 0)
+            if self.intercepts == 1 and self.loss.origin != NULL:
+                z = self.loss._best_shift(self.loss.origin)
+            fill(self.cache.product, self.loss.columns.n_rows, z)
             self.team.run(<Task>self._evaluate_rows, <void*>self, self.row_parts)
             self.loss_at_zero, self.current = self.sum_of_parts(), False
+            if z != 0:  # at 0 itself it may overflow; this is about one unit from the best shift
+                self.loss_at_zero += self.survey.live[self.loss.size - 1].norm ** 2
         else:
             for i in range(self.loss.columns.n_rows):
                 z = self.loss.origin[i] if self.loss.origin != NULL else 0
@@ -150,18 +192,19 @@ cdef class Objective:
         cdef const Columns* a = &self.loss.columns
         cdef Coordinate* coordinate
         cdef double sums[2]
+        cdef bint from_sums = self.loss._is_standard or self.loss.curvature == INFINITY
         for j in range(cut(size, part, self.column_parts), cut(size, part + 1, self.column_parts)):
             coordinate = &self.survey.live[j]
             coordinate.index = j
             coordinate.radius = self.penalty.zero_radius(j)
             coordinate.gradient = INFINITY
             if self.squares != NULL and j < a.n_stored:
-                coordinate.norm = sqrt(self.loss.curvature * self.squares[j])
+                coordinate.norm = sqrt(self.curvature * self.squares[j])
             else:
-                if self.loss._is_standard or self.loss.slope_bound < INFINITY:
+                if from_sums or self.loss.slope_bound < INFINITY:
                     a.simd.column_sums(a, j, self.loss.weights, sums)
-                if self.loss._is_standard:
-                    coordinate.norm = sqrt(self.loss.curvature * sums[0])
+                if from_sums:
+                    coordinate.norm = sqrt(self.curvature * sums[0])
                 else:
                     coordinate.norm = sqrt(self.loss.lipschitz_at(j))
                 if self.loss.slope_bound < INFINITY:
@@ -172,11 +215,12 @@ cdef class Objective:
                 self.x[j] = self.penalty.prox_at(j, self.x[j], 1)
 
     cdef void _evaluate_rows(self, int part) noexcept nogil:
-        cdef Py_ssize_t i, begin = cut(self.loss.columns.n_rows, part, self.row_parts)
-        cdef Py_ssize_t end = cut(self.loss.columns.n_rows, part + 1, self.row_parts)
-        if self.loss.origin != NULL:
-            for i in range(begin, end):
+        cdef Py_ssize_t i, top = 0, begin = cut(self.n_terms, part, self.row_parts)
+        cdef Py_ssize_t end = cut(self.n_terms, part + 1, self.row_parts)
+        while self.loss.origin != NULL and top < self.loss.columns.n_rows:
+            for i in range(top + begin, top + end):
                 self.cache.product[i] += self.loss.origin[i]
+            top += self.n_terms
         self.part_sums[part] = self.loss._sum_values(&self.cache, begin, end)
         self.loss.derive(&self.cache, row_range(end - begin), begin)
 
@@ -203,6 +247,35 @@ cdef class Objective:
             self.x[last] = now + step if is_last or low < now + step < high else (low + high) / 2
             self.loss.move(&self.cache, last, self.x[last] - now)
             if is_last:
+                break
+        self.current = False
+        return 0
+
+    cdef int _fit_intercepts(self) except -1 nogil:
+        """Each output's mean residual; or for classes, iterative scaling by the logarithm of the
+        observed over the expected weight. Neither raises the loss, and from x = 0 both are exact.
+        """
+        cdef const Columns* a = &self.loss.columns
+        cdef Py_ssize_t i, k, count = a.block_stride
+        cdef double slope, weight, step, longest
+        for _ in range(2 if self.loss.quadratic else MOST_SCALINGS):
+            longest = 0
+            for k in range(self.intercepts):
+                slope, weight = self.loss.partial(&self.cache, a.n_stored + k), 0
+                if self.loss._is_coupled:
+                    for i in range(count):
+                        weight += (<MultinomialLoss>self.loss).weighted_chance(&self.cache, i, k)
+                    step = log(max(weight - slope, DBL_MIN)) - log(max(weight, DBL_MIN))
+                    step = max(-LONGEST_SCALING, min(step, LONGEST_SCALING))
+                else:
+                    step = -slope / self.survey.live[a.n_stored + k].norm ** 2
+                self.x[a.n_stored + k] += step
+                longest = max(longest, fabs(step))
+                self.support_values[k] = step
+            for k in range(self.intercepts):
+                column_axpy(a, a.n_stored + k, self.support_values[k], self.cache.product)
+            self.loss.derive(&self.cache, row_range(a.n_rows), 0)
+            if self.loss._is_coupled and longest < SHORT_SCALING:
                 break
         self.current = False
         return 0

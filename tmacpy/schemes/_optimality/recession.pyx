@@ -36,9 +36,7 @@ cdef class Recession:
     cdef int prepare(self) except -1 nogil:
         cdef const Coordinate* coordinate
         cdef Py_ssize_t k
-        if self.objective.loss.quadratic or (
-            self.objective.loss._is_standard and self.objective.loss.origin != NULL  # a regression
-        ):
+        if self.objective.loss.quadratic or self.objective.loss._is_residual:
             return 0
         self.free = self.objective.arena.indices(self.objective.survey.count)
         for k in range(self.objective.survey.count):

@@ -1,5 +1,6 @@
 """The objective and the whole gradient in one pass, where the data is stored by rows."""
 
+from tmacpy._native.memory cimport copy
 from tmacpy._native.team cimport Task, Team, cut
 from tmacpy.linalg._matrix cimport Matrix
 from tmacpy.linalg.interface cimport Indices, index_at, indices_of
@@ -32,24 +33,25 @@ cdef class RowObjective(Objective):
     ) except -1 nogil:
         cdef Py_ssize_t j, k
         if self.rows is None:
-            return Objective.correlate(self, columns, dual, positive, negative, out)
-        if not self.has_sums:
-            self._pass(False)
-        for k in range(columns.count):
-            j = index_at(columns, k)
-            out[k] = self.sums[0][j]
-            if self.loss.intercept:
-                out[k] = positive * self.sums[0][j] + negative * self.sums[1][j]
+            Objective.correlate(self, columns, dual, positive, negative, out)
+        else:
+            if not self.has_sums:
+                self._pass(False)
+            for k in range(columns.count):
+                j = index_at(columns, k)
+                out[k] = self.sums[0][j]
+                if self.loss.intercept:
+                    out[k] = positive * self.sums[0][j] + negative * self.sums[1][j]
+        if not self.loss.intercept:  # θ is the slope, and nothing is screened
+            copy(self.gradient, out, columns.count)
+            self.has_gradient = True
         return 0
 
     cdef const double* find_gradient(self) except NULL nogil:
         cdef Py_ssize_t j
         if self.has_gradient:
             return self.gradient
-        if not self.loss.intercept:
-            for j in range(self.loss.size):
-                self.gradient[j] = self.survey.live[j].gradient
-        elif self.rows is not None:
+        if self.rows is not None and self.loss.intercept:
             for j in range(self.loss.size):
                 self.gradient[j] = self.sums[0][j] + self.sums[1][j]
         else:  # the survey's is that of the balanced dual point

@@ -172,7 +172,7 @@ cdef class Follower:
                 &self.loss.columns, self._working_set(), self.loss.weights, self.norms
             )
             for j in range(self.count):
-                self.norms[j] = sqrt(self.loss.curvature * self.norms[j])
+                self.norms[j] = sqrt(self.loss._typical_curvature() * self.norms[j])
 
     def __dealloc__(self):
         free(self.found_values)
@@ -250,7 +250,7 @@ cdef class Follower:
         self.columns[k] = j
         if self.gram == NULL and self.sieve is not None:
             self.loss.columns.simd.column_sums(&self.rows.columns, j, self.loss.weights, sums)
-            self.norms[k] = sqrt(self.loss.curvature * sums[0])
+            self.norms[k] = sqrt(self.loss._typical_curvature() * sums[0])
         self.now.x[k] = self.start.x[k] = 0
         for a in range(self.memory):
             self.past[a].point.x[k] = 0

@@ -28,7 +28,8 @@ cdef class Rows:
         self.balanced = self.arena.doubles(self.count)
         self.parts = team.parts_for(4.0 * self.count)
         self.sums = self.arena.doubles(2 * self.parts)
-        self.curvature = loss.lipschitz_at(loss.size - 1) if loss.intercept else 0
+        total_weight = self.count if loss.weights == NULL else loss.weight_array.sum()
+        self.curvature = loss._typical_curvature() * total_weight
 
     cdef int use(self, Indices columns) except -1 nogil:
         """Of a matrix that is stored by rows, copies these columns, unless they are many."""
@@ -55,6 +56,10 @@ cdef class Rows:
     cdef double _fit_intercept(self) noexcept nogil:
         """Secant steps on the sum of the slopes. What is left of it then hardly moves Aᵀθ."""
         cdef double step, total = 0, excess = self.positive - self.negative, before
+        if not fabs(excess) < (self.positive + self.negative) / 2:  # far off, or beyond overflow
+            if (total := self.loss._best_shift(self.cache.product)) != 0:
+                self._shift_by(NULL, total)
+                return total
         cdef double enough = INTERCEPT_FORCING * fabs(excess)
         for _ in range(30):
             if fabs(excess) <= max(enough, 4 * DBL_EPSILON * (self.positive + self.negative)):

@@ -1,0 +1,3 @@
+from tmacpy.schemes._composite.subspace_cg import SubspaceCG
+
+class GroupCG(SubspaceCG): ...

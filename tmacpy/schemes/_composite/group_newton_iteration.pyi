@@ -1,0 +1,3 @@
+from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
+
+class GroupNewtonIteration(NewtonIteration): ...

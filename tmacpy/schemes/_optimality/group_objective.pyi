@@ -1,0 +1,3 @@
+from tmacpy.schemes._optimality.objective import Objective
+
+class GroupObjective(Objective): ...

@@ -1,0 +1,165 @@
+"""f(x) + g(x) for a penalty with groups, as the parts for a separable one need it.
+
+For any shares u with ‖u_G‖ <= 1, radius ‖s x_G‖ >= radius Σ u_j s_j |x_j|. So a weighted ℓ1 norm is
+a minorant of the group norms, and its conjugate lies above theirs. The gap of the groups is at most
+that of the minorant, plus the difference of the two at x. Each check fits u to the gradient, so
+that the two conjugates agree there. The gap is then the usual one, with all its rules for rounding.
+
+Screening and working sets get a survey in which each group is a coordinate. A group rests at 0
+while ‖(|G| − l1)₊ / s‖ is at most its radius.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from tmacpy._native.memory cimport address, fill
+from tmacpy.linalg.interface cimport Indices
+from tmacpy.operators._proximable.bounded_net cimport BoundedNet, is_near
+from tmacpy.operators._proximable.group_net cimport solve_group
+
+
+cdef class GroupObjective(Objective):
+    """Its `penalty` is the separable part alone, but `penalty_value` is the whole."""
+
+    def __init__(self, loss, GroupNet penalty not None, x, team):
+        super().__init__(loss, penalty.net, x, team)
+        self.groups = penalty.with_free(self.intercepts)
+        self.minorant = BoundedNet(self.loss.size, *self.groups.net.table.T)
+        self.minorant_terms = (<BoundedNet>self.minorant).terms
+        self.labels = <const Py_ssize_t*>address(self.groups.labels)
+        self.surveyed_groups = self.by_groups.count = self.groups.count
+        self.by_groups.live = <Coordinate*>self.arena.take(self.groups.count, sizeof(Coordinate))
+        self.by_groups.x = self.norms = self.arena.doubles(self.groups.count)
+        self.places = self.arena.indices(self.loss.size)
+        self.members = <Member*>self.arena.take(self.groups.largest, sizeof(Member))
+
+    cdef int prepare(self) except -1 nogil:
+        cdef Py_ssize_t g, j
+        Objective.prepare(self)
+        for j in range(self.loss.size):
+            self.places[j] = j
+        cdef double* sums = self.arena.doubles(self.loss._width)
+        for g in range(self.groups.count):
+            self._open_group(g, sums)
+        self.by_groups.scale, self.by_groups.reach = 1, 0
+        return 0
+
+    cdef void _open_group(self, Py_ssize_t g, double* sums) noexcept nogil:
+        """Its norm bounds that of A_G / s: Frobenius's in each output, as they share no rows."""
+        cdef Indices group = self.groups.group(g)
+        cdef Coordinate* whole = &self.by_groups.live[g]
+        cdef Coordinate* each
+        cdef Py_ssize_t j, k
+        whole[0] = self.survey.live[group.items[0]]
+        whole.index = g
+        if self.groups.radii[g] == 0:
+            return
+        whole.radius, whole.norm, whole.gradient = self.groups.radii[g], 0, INFINITY
+        fill(sums, self.loss._width, 0)
+        for k in range(group.count):
+            j = group.items[k]
+            each = &self.survey.live[j]
+            sums[j % self.loss._width] += (each.norm / self.groups.scales[j]) ** 2
+            whole.norm = max(whole.norm, sums[j % self.loss._width])
+            if each.radius < 0:
+                whole.radius = -1
+            else:  # so that it does not pass for a free coordinate
+                each.radius += self.groups.radii[g] * self.groups.scales[j] / sqrt(group.count)
+        whole.norm = sqrt(whole.norm)
+
+    cdef int evaluate(self) except -1 nogil:
+        cdef Py_ssize_t g, j, k
+        fill(self.norms, self.groups.count, 0)
+        for k in range(self.support_size):
+            j = self.support[k]
+            g = self.labels[j]
+            if self.norms[g] == 0:  # one that underflows must still count as nonzero
+                self.norms[g] = max(self.groups.norm(g, self.x, False), 1e-300)
+                self.penalty_value += self.groups.radii[g] * self.norms[g]
+        return Objective.evaluate(self)
+
+    cdef double fit_minorant(self) noexcept nogil:
+        cdef double slack = 0
+        cdef Py_ssize_t k
+        for k in range(self.by_groups.count):
+            if self.groups.radii[self.by_groups.live[k].index] > 0:
+                slack += self._fit_group(&self.by_groups.live[k])
+        return slack
+
+    cdef double _fit_group(self, Coordinate* whole) noexcept nogil:
+        """Sets the group's gradient, and its terms of the minorant. Returns what that lacks at x.
+
+        Shares that are shorter than 1 all grow alike, which gives a correction of θ most room.
+        """
+        cdef Py_ssize_t j, k, g = whole.index
+        cdef Indices group = self.groups.group(g)
+        cdef const NetTerm* term
+        cdef Coordinate* each
+        cdef double excess, radius = self.groups.radii[g], squares = 0, reached = 0, added
+        for k in range(group.count):
+            j = group.items[k]
+            term, each = &self.groups.net.terms[j], &self.survey.live[self.places[j]]
+            excess = max(fabs(each.gradient) - term.l1, 0.0)
+            if (term.lower if each.gradient > 0 else term.upper) == 0:
+                excess = 0
+            self.members[k].share = excess / (radius * self.groups.scales[j])
+            squares += self.members[k].share * self.members[k].share
+        cdef double length = sqrt(squares)
+        whole.gradient = radius * length
+        if (length > 1 or whole.radius < 0) and not self.groups.is_plain:
+            length = self._find_shares(g)
+        cdef double growth = max(1 - length, 0.0) / sqrt(group.count), shrink = 1 / max(length, 1.0)
+        for k in range(group.count):
+            j = group.items[k]
+            added = (shrink * self.members[k].share + growth) * radius * self.groups.scales[j]
+            reached += added * fabs(self.x[j])
+            self.minorant_terms[j].l1 = self.groups.net.terms[j].l1 + added
+            each = &self.survey.live[self.places[j]]
+            if each.radius >= 0:
+                each.radius = self.minorant_terms[j].l1
+        return radius * self.norms[g] - reached
+
+    cdef double _find_shares(self, Py_ssize_t g) noexcept nogil:
+        """Those that attain the conjugate, with the bounds near x. Returns their length."""
+        cdef Indices group = self.groups.group(g)
+        cdef Member* each
+        cdef double squares = 0
+        cdef Py_ssize_t j, k
+        self.groups.describe(g, 1, self.members)
+        for k in range(group.count):
+            j, each = group.items[k], &self.members[k]
+            each.metric, each.pull = 0, -self.survey.live[self.places[j]].gradient
+            if each.term.l2 == 0 and not is_near(each.term.lower, self.x[j]):
+                each.term.lower = -INFINITY
+            if each.term.l2 == 0 and not is_near(each.term.upper, self.x[j]):
+                each.term.upper = INFINITY
+        solve_group(self.members, group.count, self.groups.radii[g])
+        for k in range(group.count):
+            squares += self.members[k].share * self.members[k].share
+        return sqrt(squares)
+
+    cdef void close_survey(self) noexcept nogil:
+        cdef Coordinate* whole
+        cdef Py_ssize_t j, k
+        Objective.close_survey(self)
+        self.by_groups.scale, self.by_groups.reach = self.survey.scale, self.survey.reach
+        for k in range(self.by_groups.count):
+            whole = &self.by_groups.live[k]
+            if self.groups.radii[whole.index] == 0:
+                j = self.groups.group(whole.index).items[0]
+                whole.gradient = self.survey.live[self.places[j]].gradient
+
+    cdef void follow_screening(self) noexcept nogil:
+        cdef Py_ssize_t j, k, kept = 0
+        if self.by_groups.count == self.surveyed_groups:
+            return
+        cdef Py_ssize_t* is_live = self.picks  # by group
+        for k in range(self.survey.count):
+            is_live[self.labels[self.survey.live[k].index]] = False
+        for k in range(self.by_groups.count):
+            is_live[self.by_groups.live[k].index] = True
+        for k in range(self.survey.count):
+            j = self.survey.live[k].index
+            if is_live[self.labels[j]]:
+                self.survey.live[kept], self.places[j] = self.survey.live[k], kept
+                kept += 1
+        self.survey.count, self.surveyed_groups = kept, self.by_groups.count

@@ -1,0 +1,6 @@
+from tmacpy.schemes._optimality.duality_gap import DualityGap
+from tmacpy.schemes._optimality.objective import Objective
+
+def gap_for(objective: Objective, tol: float, is_sharp: bool = False) -> DualityGap: ...
+
+class OutputsGap(DualityGap): ...
