@@ -3,6 +3,7 @@
 from tmacpy.problems._balls import ball_and_box, l2_ball_qp
 from tmacpy.problems._equations import jacobi
 from tmacpy.problems._glm.cross_validation import CrossValidation, cross_validate
+from tmacpy.problems._glm.generalized import glm
 from tmacpy.problems._glm.linear_models import (
     elastic_net,
     huber,
@@ -31,6 +32,7 @@ __all__ = [
     "cross_validate",
     "elastic_net",
     "fused_lasso",
+    "glm",
     "huber",
     "jacobi",
     "l1_logistic",

@@ -17,7 +17,7 @@ from tmacpy.linalg._probing import is_small
 from tmacpy.linalg._unstored import is_unstored
 from tmacpy.problems._glm.model import LinearModel
 from tmacpy.problems._glm.one_vs_rest import classify
-from tmacpy.problems._glm.plans import PLANS, choose
+from tmacpy.problems._glm.plans import PLANS, choose, dual
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.problems._glm.samples import Samples
 from tmacpy.problems._method import is_auto, warn_of_method_with_driver
@@ -39,6 +39,11 @@ _PATIENCE_BEFORE_STORING = 15  # rounds without a tenfold gain
 def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
     """Fits the model by a plan; or, for "arock" and on ranks, by the one scheme that there is."""
     warn_of_method_with_driver(method, options.get("driver"))
+    if _checks.flag("standardize", model.standardize):
+        if options.get("comm") is not None:
+            raise ValueError("standardize does not run on MPI ranks; give penalty_weight instead")
+        samples = replaced(samples, A=design_of(samples.A))
+        model = model.standardized(samples)
     if options.get("comm") is not None or method == "arock":
         return fit(samples, partial(_unplanned, model, method, options.get("comm")), options)
     if model.loss != "hinge" and (is_unstored(samples.A) or isinstance(samples.A, MapDesign)):
@@ -65,7 +70,7 @@ def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOp
         else:
             yield PLANS[plan.name].scheme(task, b), plan
 
-    return _fit(samples, build, options, is_primal, side_by_side=True)
+    return _fit(samples, build, options, is_primal, side_by_side=True, width=model.structure.width)
 
 
 def _fit_by_products(
@@ -115,8 +120,19 @@ def fit(samples: Samples, scheme: Callable[..., Scheme], options: SolveOptions) 
 
 def _unplanned(model: LinearModel, method: str, comm: Any, A: Any, b: Any, **terms: Any) -> Scheme:
     if model.loss == "hinge":
-        dual = SupportVectors if comm is None else SharedSupportVectors
-        return dual(A, b, model.lam, accelerated=is_auto(method), **terms)
+        if comm is None:
+            weights = dual.checked_weights(model, A.shape[1])
+            return SupportVectors(
+                A, b, model.lam, accelerated=False, penalty_weight=weights, **terms
+            )
+        if model.is_weighted:
+            raise ValueError("svm does not take penalty_weight on MPI ranks; l2_svm does")
+        return SharedSupportVectors(A, b, model.lam, accelerated=is_auto(method), **terms)
+    if model.loss in ("poisson", "gamma") or not model.structure.is_scalar_and_convex:
+        raise ValueError(
+            "method='arock' takes fixed steps in single coordinates, so it needs one Gaussian or "
+            "binomial output, and a convex penalty without groups; use 'auto'"
+        )
     primal = ProxNewton if is_auto(method) else ForwardBackward
     return primal(model.loss_of(A, b, **terms), model.penalty_of(A.shape[1]))
 
@@ -127,6 +143,7 @@ def _fit(
     options: SolveOptions,
     is_primal: Callable[[Design], bool] = lambda design: False,
     side_by_side: bool = False,
+    width: int = 1,
 ) -> Result:
     if options.get("comm") is not None:
         from tmacpy.problems._glm.shard import Shard
@@ -136,24 +153,38 @@ def _fit(
     if _checks.flag("intercept", samples.intercept) and not isinstance(design, MapDesign):
         bears_offsets = design.spares_memory and is_primal(design)
         design, shifts = without_offsets(design, samples.gather, bears_offsets)
+
+    def returned(point: _Point) -> _Point:
+        """For several outputs, a scheme's x is a matrix that is stored by rows."""
+        point = point if width == 1 else replaced(point, x=point.x.reshape(-1, width))
+        return _unshifted(point, shifts)
+
     if callable(callback := options.get("callback")):
-        options = options | {"callback": lambda progress: callback(_unshifted(progress, shifts))}
+        options = options | {"callback": lambda progress: callback(returned(progress))}
 
     def fit_to(b: Any, options: SolveOptions) -> Result:
         with samples.together():
             attempts = build(design, b)
             scheme, plan = next(attempts)
-            start = options.get("x0")
-            if shifts is not None and isinstance(start, Progress) and start.x.shape == shifts.shape:
-                options = options | {"x0": _unshifted(start, -shifts)}
+            if (start := options.get("x0")) is not None:
+                options = options | {"x0": _start_of(start, shifts, width)}
         result = replaced(solve(scheme, **options), plan=plan)
         while _has_failed(result) and (other := next(attempts, None)):
             result = _tried_again(result, other, options)
-        return _unshifted(result, shifts)
+        return returned(result)
 
     if not samples.has_classes:
         return fit_to(samples.b, options)
     return classify(fit_to, samples, options, design.work if side_by_side else 0)
+
+
+def _start_of(start: Any, shifts: Vector | None, width: int) -> Any:
+    """x0 in the terms of the scheme."""
+    if not isinstance(start, Progress):
+        return start if width == 1 else start.ravel()
+    if shifts is not None and start.x.size == len(shifts) * width:
+        start = _unshifted(start, -shifts)
+    return start if width == 1 else replaced(start, x=start.x.ravel())
 
 
 def _has_failed(result: Result) -> bool:
@@ -180,4 +211,5 @@ def _unshifted(point: _Point, shifts: Vector | None) -> _Point:
     """The same model for the columns before they lost `shifts`: only the intercept differs."""
     if shifts is None:
         return point
-    return replaced(point, intercept=point.intercept - float(shifts @ point.x))
+    lost = shifts @ point.x
+    return replaced(point, intercept=point.intercept - (lost if lost.ndim else float(lost)))

@@ -215,7 +215,7 @@ def _follower(
     if not problem.l1_ratio:
         return Follower(rows, penalty, None, None)
     norms = design.kept("column norms", lambda: column_norms(matrix, team))
-    radii = None if model.penalty_weight is None else problem.penalty_weight
+    radii = problem.penalty_weight if model.is_weighted else None
     return Follower(rows, penalty, Sieve(loss, radii, model.l1, norms, team), None)
 
 

@@ -9,13 +9,16 @@ import numpy as np
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._native.machine import default_threads
+from tmacpy._native.records import replaced
 from tmacpy._native.team import Team
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
 from tmacpy.drivers._options import checked
 from tmacpy.drivers._parts import threads_for
+from tmacpy.linalg._design import Design
 from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.parametric import ParametricProblem, UserProblem
+from tmacpy.problems._glm.families import FAMILIES
+from tmacpy.problems._glm.parametric import GlmProblem, ParametricProblem, UserProblem
 from tmacpy.problems._glm.path_plans import has_plain_options
 
 _HUGE_LAM = 1e100
@@ -57,19 +60,38 @@ def zeroing_lam(problem: ParametricProblem) -> float | None:
     if not problem.l1_ratio:
         return None
     # max |∂_j f| / v_j, at the best fit of the intercept and the unpenalized columns
-    weights = None if problem.options.get("penalty_weight") is None else problem.penalty_weight
-    is_plain = has_plain_options(problem) and not problem.has_free_columns
-    slopes = (_null_slopes if is_plain and problem.has_all_classes else _fitted_slopes)(problem)
+    weights = problem.penalty_weight if problem.has_penalty_weights else None
     design, largest = problem.without_offsets()[0], 0.0
     with Team(threads_for(None, design.nnz, default_threads)) as team:
-        for each in slopes:
-            gradient = np.abs(design.features()._multiply(each, team, transposed=True))
-            if weights is not None:
-                gradient = gradient[weights > 0] / weights[weights > 0]
-            largest = gradient.max(initial=largest)
+        matrix = design.features()
+        gradients = (matrix._multiply(each, team, transposed=True) for each in _slopes(problem))
+        if problem.structure.is_plain:
+            for gradient in map(np.abs, gradients):
+                if weights is not None:
+                    gradient = gradient[weights > 0] / weights[weights > 0]
+                largest = gradient.max(initial=largest)
+        else:
+            gradient = np.column_stack(list(gradients))
+            largest = problem.structure.zeroing_level(gradient, problem.penalty_weight)
     if not largest < math.inf:
         raise ValueError("the gradient at x = 0 overflows double precision; rescale the data")
     return float(largest / problem.l1_ratio)
+
+
+def _slopes(problem: ParametricProblem) -> Iterator[Vector]:
+    """The weighted slopes of each output at that fit."""
+    is_plain = has_plain_options(problem) and not problem.has_free_columns
+    if not isinstance(problem, GlmProblem):
+        return (_null_slopes if is_plain and problem.has_all_classes else _fitted_slopes)(problem)
+    null = replaced(problem, statement=problem.statement.at_rest())
+    scores = _null_scores(null, null.statement.samples.A)[0]
+    scores = scores if problem.width > 1 else scores[:, 0]
+    if problem.offset is not None:
+        scores += problem.offset
+    family = FAMILIES[problem.statement.family]
+    slopes = family.slopes(family.targets(problem.labels, problem.classes), scores)
+    weights = problem.sample_weight
+    return (np.where(weights > 0, each, 0) * weights for each in np.atleast_2d(slopes.T))
 
 
 def _null_slopes(problem: ParametricProblem) -> Iterator[Vector]:
@@ -86,17 +108,19 @@ def _null_slopes(problem: ParametricProblem) -> Iterator[Vector]:
 
 def _fitted_slopes(problem: ParametricProblem) -> Iterator[Vector]:
     penalized = problem.penalty_weight > 0
-    tol = min(_checks.number("tol", problem.options.get("tol", 1)), 1e-12)
-    null = problem.with_options(
-        penalty_weight=np.where(penalized, np.inf, 0), tol=tol, progress=False
-    )
-    fit = _checked(null, null.solve(1.0))
-    matrix, team = problem.design.features(), Team(1)
-    xs = np.ascontiguousarray(np.atleast_2d(fit.x.T))
-    scores = np.column_stack([matrix._multiply(x, team) for x in xs])
-    scores += fit.intercept
-    for slopes in row_losses.slopes(problem.loss, scores, problem.labels, fit.classes).T:
+    null = problem.with_options(penalty_weight=np.where(penalized, np.inf, 0))
+    scores, classes = _null_scores(null, problem.design)
+    for slopes in row_losses.slopes(problem.loss, scores, problem.labels, classes).T:
         yield problem.sample_weight * slopes
+
+
+def _null_scores(null: ParametricProblem, design: Design) -> tuple[Vector, Any]:
+    """A x + c at an accurate fit, with a column for each output; and its classes."""
+    tol = min(_checks.number("tol", null.options.get("tol", 1)), 1e-12)
+    fit = _checked(null, null.with_options(tol=tol, progress=False).solve(1.0))
+    matrix, team = design.features(), Team(1)
+    xs = np.ascontiguousarray(np.atleast_2d(fit.x.T))
+    return np.column_stack([matrix._multiply(x, team) for x in xs]) + fit.intercept, fit.classes
 
 
 def _trace(problem: ParametricProblem) -> float:

@@ -11,7 +11,7 @@ from tmacpy.drivers import Result
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._decorator import takes_solve_options
 from tmacpy.problems._glm.fitting import minimize
-from tmacpy.problems._glm.model import LOSSES, LinearModel
+from tmacpy.problems._glm.model import LOSSES, LinearModel, checked_ratio
 from tmacpy.problems._glm.samples import Samples
 
 
@@ -24,6 +24,7 @@ def l1_logistic(
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
@@ -47,6 +48,8 @@ def l1_logistic(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "coordinates", "gram", "newton-cg"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
@@ -70,7 +73,9 @@ def l1_logistic(
     [1.099, 0.0] ['no', 'yes']
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    model = LinearModel("logistic", "l1", lam, penalty_weight=penalty_weight)
+    model = LinearModel(
+        "logistic", "l1", lam, penalty_weight=penalty_weight, standardize=standardize
+    )
     return minimize(samples, model, method, options)
 
 
@@ -83,6 +88,7 @@ def lasso(
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
@@ -105,6 +111,8 @@ def lasso(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "coordinates", "gram", "newton-cg", "qr"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
@@ -131,7 +139,7 @@ def lasso(
     converged [2.0, 0.0, -1.0]
     """
     samples = Samples(A, b, intercept, sample_weight)
-    model = LinearModel("square", "l1", lam, penalty_weight=penalty_weight)
+    model = LinearModel("square", "l1", lam, penalty_weight=penalty_weight, standardize=standardize)
     return minimize(samples, model, method, options)
 
 
@@ -146,6 +154,7 @@ def elastic_net(
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
@@ -173,6 +182,8 @@ def elastic_net(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual", "qr"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
@@ -194,12 +205,12 @@ def elastic_net(
     >>> tm.problems.elastic_net(np.eye(3), [3, 0.5, -2], lam=2).x.round(3).tolist()
     [1.0, 0.0, -0.5]
     """
-    lam, ratio = _checks.number("lam", lam), _checks.number("l1_ratio", l1_ratio)
-    if ratio > 1:
-        raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio}")
+    lam, ratio = _checks.number("lam", lam), checked_ratio(l1_ratio)
     _checks.choice("loss", loss, LOSSES)
     samples = Samples(A, b, intercept, sample_weight, has_classes=loss != "square")
-    model = LinearModel(loss, "elastic-net", lam, ratio, penalty_weight=penalty_weight)
+    model = LinearModel(
+        loss, "elastic-net", lam, ratio, penalty_weight=penalty_weight, standardize=standardize
+    )
     return minimize(samples, model, method, options)
 
 
@@ -212,6 +223,7 @@ def l2_logistic(
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
@@ -235,6 +247,8 @@ def l2_logistic(
         The weights w_i >= 0, all 1 by default.
     penalty_weight : array_like, shape (n,), optional
         The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
@@ -256,7 +270,9 @@ def l2_logistic(
     [0.401]
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    model = LinearModel("logistic", "l2", lam, penalty_weight=penalty_weight)
+    model = LinearModel(
+        "logistic", "l2", lam, penalty_weight=penalty_weight, standardize=standardize
+    )
     return minimize(samples, model, method, options)
 
 
@@ -268,12 +284,14 @@ def l2_svm(
     *,
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
+    penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
     """Fits a linear support vector machine with the squared hinge loss.
 
-    Minimizes ½ ‖x‖² + (lam/2) Σ w_i max(0, 1 − b_i (a_iᵀx + c))².
+    Minimizes ½ Σ v_j x_j² + (lam/2) Σ w_i max(0, 1 − b_i (a_iᵀx + c))².
 
     Parameters
     ----------
@@ -289,6 +307,10 @@ def l2_svm(
         Whether to fit the unpenalized intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
+    penalty_weight : array_like, shape (n,), optional
+        The weights v_j, all 1 by default. 0 leaves x_j unpenalized, and infinity holds it at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "coordinates", "gram", "newton-cg", "dual"}, default "auto"
         "auto" runs the plan with the least estimated cost, and reports it as `Result.plan`. The
         name of a plan forces it, where it applies. "arock" is plain coordinate updates.
@@ -309,7 +331,10 @@ def l2_svm(
     [0.8]
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    return minimize(samples, LinearModel("squared-hinge", "margin", lam), method, options)
+    model = LinearModel(
+        "squared-hinge", "margin", lam, penalty_weight=penalty_weight, standardize=standardize
+    )
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options
@@ -320,13 +345,15 @@ def svm(
     *,
     intercept: bool = False,
     sample_weight: ArrayLike | None = None,
+    penalty_weight: ArrayLike | None = None,
+    standardize: bool = False,
     method: str = "auto",
     **options: Unpack[SolveOptions],
 ) -> Result:
     """Fits a linear support vector machine with the hinge loss.
 
-    Minimizes ½ ‖x‖² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). It updates the dual, which has a
-    coordinate for each sample.
+    Minimizes ½ Σ v_j x_j² + lam Σ w_i max(0, 1 − b_i (a_iᵀx + c)). It updates the dual, which
+    has a coordinate for each sample.
 
     Parameters
     ----------
@@ -341,6 +368,10 @@ def svm(
         Whether to fit the unpenalized intercept c, which is otherwise 0.
     sample_weight : array_like, shape (m,), optional
         The weights w_i >= 0, all 1 by default.
+    penalty_weight : array_like, shape (n,), optional
+        The weights v_j, all 1 by default. They must be above 0, and infinity holds x_j at 0.
+    standardize : bool, default False
+        Whether the penalty sees x_j times the standard deviation of column j, as in `glm`.
     method : {"auto", "arock", "dual"}, default "auto"
         "arock" is plain coordinate updates. "auto" has the one plan "dual", which adds a working
         set and Newton steps.
@@ -363,7 +394,10 @@ def svm(
     [0.5]
     """
     samples = Samples(A, b, intercept, sample_weight, has_classes=True)
-    return minimize(samples, LinearModel("hinge", "margin", lam), method, options)
+    model = LinearModel(
+        "hinge", "margin", lam, penalty_weight=penalty_weight, standardize=standardize
+    )
+    return minimize(samples, model, method, options)
 
 
 @takes_solve_options

@@ -16,17 +16,20 @@ from tmacpy._checks import Vector
 from tmacpy._native.records import replaced
 from tmacpy.drivers import Result
 from tmacpy.drivers._blas import single_threaded_blas
+from tmacpy.drivers._options import OPTIONS
 from tmacpy.linalg import Matrix
-from tmacpy.linalg._design import Design
+from tmacpy.linalg._design import Design, design_of
 from tmacpy.linalg._map_design import MapDesign, design_for
 from tmacpy.linalg._offsets import without_offsets
 from tmacpy.linalg._probing import entries_of
 from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
+from tmacpy.problems._glm.generalized import Statement, glm
 from tmacpy.problems._glm.model import LinearModel
 from tmacpy.problems._glm.one_vs_rest import _classes_of
 from tmacpy.problems._glm.samples import Samples
+from tmacpy.problems._glm.structure import PLAIN, Structure
 from tmacpy.problems._threads import at_most_threads
 
 Problem = str | Callable[..., Result]
@@ -43,17 +46,25 @@ _BUILT_IN = {
     "l2_svm": ("squared-hinge", 0.0, "margin"),
     "svm": ("hinge", 0.0, "margin"),
 }
+_FUNCTIONS = {name: getattr(models, name) for name in _BUILT_IN} | {"glm": glm}
+_GLM_DEFAULTS = {name: each.default for name, each in inspect.signature(glm).parameters.items()}
 
 
 class ParametricProblem:
     """One of the built-in problems, whose loss and penalty are known."""
 
+    family: str | None = None
+    offset: Vector | None = None
+    structure: Structure = PLAIN
+
     def __init__(
         self, function: Callable[..., Result], A: Any, b: Any, options: dict[str, Any]
     ) -> None:
         self.function, self.b, self.options = function, b, options
-        method = "dual" if function is models.svm else options.get("method", "auto")
-        self.design = design_for(A, method)
+        reads_entries = function in (models.svm, glm) or options.get("standardize") is True
+        self.design = (
+            design_of(A) if reads_entries else design_for(A, options.get("method", "auto"))
+        )
         self.held_out: tuple[Vector | None, Any, float] | None = None
         """Of a fold: the weights of all samples, those held out, and the factor on the others."""
         self.deadline = math.inf
@@ -94,10 +105,20 @@ class ParametricProblem:
         return _checks.flag("intercept", self.options.get("intercept", False))
 
     @property
+    def width(self) -> int:
+        """The columns of x that are fitted together."""
+        return self.structure.width
+
+    @property
     def model(self) -> LinearModel:
         """At lam = 1."""
-        penalty, weights = _BUILT_IN[self.function.__name__][2], self.options.get("penalty_weight")
-        return LinearModel(self.loss, penalty, 1.0, self.l1_ratio, penalty_weight=weights)
+        model = LinearModel(
+            self.loss, _BUILT_IN[self.function.__name__][2], 1.0, self.l1_ratio,
+            penalty_weight=self.options.get("penalty_weight"),
+            standardize=self.options.get("standardize", False),
+        )  # fmt: skip
+        weights = self.options.get("sample_weight")
+        return model.standardized(Samples(self.design, self.b, self.intercept, weights))
 
     @cached_property
     def classes(self) -> Any:
@@ -136,13 +157,19 @@ class ParametricProblem:
         return np.ones(count) if given is None else _checks.sample_weight(given, count)
 
     @property
+    def has_penalty_weights(self) -> bool:
+        return self.model.is_weighted
+
+    @property
     def penalty_weight(self) -> Vector:
-        given, count = self.options.get("penalty_weight"), self.design.shape[1]
-        return np.ones(count) if given is None else _checks.weights("penalty_weight", given, count)
+        """With the scales of a standardization: of the ℓ1 term or, without one, of the ℓ2 term."""
+        count = self.design.shape[1]
+        weights = self.model.weights(count, 1 if self.l1_ratio else 2)
+        return np.ones(count) if weights is None else weights
 
     @property
     def has_free_columns(self) -> bool:
-        return self.options.get("penalty_weight") is not None and not self.penalty_weight.all()
+        return self.has_penalty_weights and not self.penalty_weight.all()
 
     def solve(self, lam: float, start: Result | None = None) -> Result:
         """Solves from `start`, in the time that is left."""
@@ -182,6 +209,45 @@ class ParametricProblem:
         return fold
 
 
+class GlmProblem(ParametricProblem):
+    """`glm`, whose arguments are checked once for all lams."""
+
+    def __init__(self, A: Any, b: Any, options: dict[str, Any]) -> None:
+        super().__init__(glm, A, b, options)
+        self.statement = statement = Statement(self.design, b, _GLM_DEFAULTS | options)
+        self.family, self.offset = statement.family, statement.offset
+        self.labels, self.classes = statement.labels, statement.classes
+        self.loss, self.l1_ratio = statement.model.loss, statement.model.l1_ratio
+        self.structure = statement.model.structure
+
+    @property
+    def intercept(self) -> bool:
+        return self.statement.samples.intercept
+
+    @property
+    def model(self) -> LinearModel:
+        return self.statement.standardized_model
+
+    @property
+    def fit_count(self) -> int:
+        return 1
+
+    def target(self, k: int) -> Vector:
+        """A Gaussian b has lost its offset."""
+        return super().target(k) if self.loss == "logistic" else self.statement.samples.b
+
+    def _call(self, lam: float, options: dict[str, Any]) -> Result:
+        own: Any = {key: value for key, value in options.items() if key in OPTIONS}
+        with at_most_threads(own.get("threads")):
+            return self.statement.solve(lam, options.get("method", "auto"), own)
+
+    def with_options(self, **options: Any) -> Self:
+        changed = super().with_options(**options)
+        if "sample_weight" in options:
+            changed.statement = self.statement.with_weights(options["sample_weight"])
+        return changed
+
+
 class UserProblem(ParametricProblem):
     """A user's `function(A, b, lam, **options)`. What is known of it comes from calling it."""
 
@@ -212,6 +278,11 @@ class UserProblem(ParametricProblem):
     def l1_ratio(self) -> float:
         """Unknown; an ℓ1 penalty that is found is taken to be the whole penalty."""
         return 1.0
+
+    @property
+    def model(self) -> LinearModel:
+        """Only its penalty weights are known."""
+        return LinearModel("square", "l1", 1.0, penalty_weight=self.options.get("penalty_weight"))
 
     def _spread_of_scores(self, lam: float) -> float:
         x = self.without_limits().solve(lam).x
@@ -269,18 +340,18 @@ def bind(
         options = function.keywords | options
         function = function.func
     if isinstance(function, str):
-        function = getattr(models, _checks.choice("problem", function, _BUILT_IN))
+        function = _FUNCTIONS[_checks.choice("problem", function, _FUNCTIONS)]
     if not callable(function):
         raise TypeError(
             "problem must be a function of (A, b, lam), such as tm.problems.lasso, or the name of "
             f"a built-in one; not {type(function).__name__}"
         )
-    is_built_in = any(function is getattr(models, name) for name in _BUILT_IN)
+    is_built_in = any(function is each for each in _FUNCTIONS.values())
     is_exported = not is_built_in and any(
         function is getattr(problems, name) for name in problems.__all__
     )
     if is_exported and list(inspect.signature(function).parameters)[:3] != ["A", "b", "lam"]:
-        _checks.choice("problem", function.__name__, _BUILT_IN)
+        _checks.choice("problem", function.__name__, _FUNCTIONS)
     keywords = _own_keywords(function) if is_built_in else _named_keywords(function)
     for key in options:
         is_taken = key != "lam" and (keywords is None or key in keywords)
@@ -296,7 +367,10 @@ def bind(
     with at_most_threads((getattr(function, "keywords", {}) | options).get("threads")):
         if is_built_in:
             with single_threaded_blas():  # its threads would spin on, beside those of the solves
-                yield ParametricProblem(function, A, b, options)
+                if function is glm:
+                    yield GlmProblem(A, b, options)
+                else:
+                    yield ParametricProblem(function, A, b, options)
         else:
             yield UserProblem(function, A, b, options, caller.__name__)
 

@@ -50,6 +50,8 @@ def has_plain_options(problem: ParametricProblem) -> bool:
 def can_follow(problem: ParametricProblem, grid: Vector) -> bool:
     if not has_plain_options(problem) or problem.loss == "hinge" or 0 in problem.design.shape:
         return False
+    if not problem.structure.is_plain:
+        return False
     if _checks.number("tol", problem.options.get("tol", 1)) < _LEAST_TOL:
         return False
     if not problem.has_all_classes or isinstance(problem.design, MapDesign):
@@ -93,7 +95,9 @@ def path_costs(problem: ParametricProblem, count: int) -> dict[str, float]:
     costs["dual"] = count * (
         _NS_PER_SOLVE + 1.5 * _SMOOTH_MODEL_PASSES * (one_pass + 4 * m) + 5 * n
     )
-    if m <= _LARGEST_SPAN and problem.options.get("penalty_weight") is None:
+    if problem.loss in ("poisson", "gamma") or problem.model.offset is not None:
+        del costs["dual"]
+    if m <= _LARGEST_SPAN and not problem.has_penalty_weights:
         span = n * row_cost(m, design.nnz / n) + _NS_PER_SPAN_CUBE * m**3
         if problem.held_out is not None:  # all folds and lams of a search share it
             span *= len(problem.held_out[1]) / m * min(count / _LAMS_OF_A_SEARCH, 1)

@@ -38,9 +38,9 @@ class Path:
     lams : ndarray
         The values of lam, in the order in which they were solved.
     x : scipy.sparse.csr_array
-        The coefficients. With more than two classes, a row is `Result.x` flattened.
+        The coefficients. Where `Result.x` is a matrix, a row is that matrix flattened.
     intercept : ndarray
-        The intercepts. With more than two classes, it has a column for each.
+        The intercepts. It then has a column for each class or task.
     objective : ndarray
         The objective values.
     gap : ndarray
@@ -78,8 +78,9 @@ def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
     Parameters
     ----------
     problem : callable or str
-        `lasso`, `l1_logistic` or `elastic_net`, or its name; or a `functools.partial` or a function
-        of your own, called as `problem(A, b, lam, **options)`. Without an ℓ1 penalty it is refused.
+        `glm`, `lasso`, `l1_logistic` or `elastic_net`, or its name; or a `functools.partial` or a
+        function of your own, called as `problem(A, b, lam, **options)`. Without an ℓ1 penalty it is
+        refused.
     A : array_like or sparse matrix, shape (m, n)
         The data, with a row a_i for each sample. It may also be a DataFrame, a `linalg.Matrix`,
         or a matrix-free LinearOperator.
@@ -132,8 +133,9 @@ def path(
     Parameters
     ----------
     problem : callable or str
-        `lasso`, `l1_logistic`, `elastic_net`, `l2_logistic`, `l2_svm` or `svm`, or its name; or a
-        `functools.partial` or a function of your own, called as `problem(A, b, lam, **options)`.
+        `glm`, `lasso`, `l1_logistic`, `elastic_net`, `l2_logistic`, `l2_svm` or `svm`, or its name;
+        or a `functools.partial` or a function of your own, called as
+        `problem(A, b, lam, **options)`.
     A : array_like or sparse matrix, shape (m, n)
         The data, with a row a_i for each sample. It may also be a DataFrame, a `linalg.Matrix`,
         or a matrix-free LinearOperator.
@@ -276,7 +278,7 @@ def _unfinished(problem: ParametricProblem, lam: float, start: Any) -> Result:
 
 def result_at(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
     if len(stretches) == 1:
-        return stretches[0].result(k, problem.classes)
+        return replaced(stretches[0].result(k, problem.classes), family=problem.family)
     results = [stretch.result(k, None) for stretch in stretches]
     return joined_classes(results, problem.classes, sum(each.seconds for each in results))
 

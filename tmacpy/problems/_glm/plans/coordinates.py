@@ -17,12 +17,13 @@ def obstacle(task: Task) -> str | None:
 def cost(task: Task) -> float:
     model, design = task.model, task.design
     per_entry = _NS_PER_SPARSE_ENTRY if design.is_sparse else _NS_PER_DENSE_ENTRY
-    one_pass = per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1]
+    one_pass = model.structure.width * (per_entry * design.nnz + _NS_PER_COLUMN * design.shape[1])
     if not model.l1:
         return _SMOOTH_PASSES * task.certificate_factor * one_pass
     return _L1_PASSES[model.loss != "square"] * (1 + task.is_dense_and_tall) * one_pass
 
 
 def scheme(task: Task, b: Vector) -> Scheme:
-    f = task.loss(task.design.features(), b)
+    is_wide = task.model.structure.width > 1  # each output then reads each column
+    f = task.loss(task.design.columns() if is_wide else task.design.features(), b)
     return ProxNewton(f, task.model.penalty_of(task.design.shape[1]))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy.problems._glm.model import LinearModel
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
 from tmacpy.schemes._svm.newton_finish import cheapest_system
@@ -23,19 +23,21 @@ def obstacle(task: Task) -> str | None:
         return None
     if task.options.get("record"):
         return "it cannot honour record"
+    if model.loss in ("poisson", "gamma") or model.offset is not None:
+        return "it has no dual step for this loss"
+    if not model.structure.is_plain:
+        return "it needs one output and no bounds"
+    weights = model.weights(task.design.shape[1], 2)
+    if weights is not None and np.any((weights < 1e-30) | ((weights > 1e30) & (weights < np.inf))):
+        return "it needs each finite penalty_weight between 1e-30 and 1e30"
     if model.lam_weighs_loss:
         m, n = task.design.shape
         option = None if n > m > _FEW_SAMPLES else task.option_of_features
         return option and f"{option} counts features, unless n > m > {_FEW_SAMPLES}"
     if model.loss == "huber" or model.l1 or not 1e-30 < model.l2 < 1e30:
         return "it needs a pure ℓ2 penalty, between 1e-30 and 1e30"
-    if option := task.option_of_features:
-        return f"it cannot honour {option}"
-    if model.penalty_weight is not None:
-        weights = _checks.weights("penalty_weight", model.penalty_weight, task.design.shape[1])
-        if np.any((weights < 1e-30) | ((weights > 1e30) & (weights < np.inf))):
-            return "it needs each finite penalty_weight between 1e-30 and 1e30"
-    return None
+    option = task.option_of_features
+    return option and f"it cannot honour {option}"
 
 
 def cost(task: Task) -> float:
@@ -54,5 +56,17 @@ def scheme(task: Task, b: Vector) -> Scheme:
     model = task.model
     return SupportVectors(
         task.design, b, model.loss_weight, task.intercept, task.sample_weight, accelerated=True,
-        loss=model.loss, ridge=model.l2, penalty_weight=model.penalty_weight,
+        loss=model.loss, ridge=model.l2,
+        penalty_weight=checked_weights(model, task.design.shape[1]),
     )  # fmt: skip
+
+
+def checked_weights(model: LinearModel, count: int) -> Vector | None:
+    """Those of the ℓ2 term. The hinge has no other plan, so it comes here with any."""
+    weights = model.weights(count, 2)
+    if weights is not None and not weights.all():
+        raise ValueError(
+            f"svm needs a penalty on each column, but column {weights.argmin()} has none: its "
+            "penalty_weight is 0, or it is constant and standardized; use intercept=True, or l2_svm"
+        )
+    return weights

@@ -21,6 +21,8 @@ def obstacle(task: Task) -> str | None:
 
 
 def obstacle_to_newton(task: Task) -> str | None:
+    if not task.model.structure.is_scalar_and_convex:
+        return "it needs one output, and a convex penalty without groups"
     if option := task.option_of_agents:
         return f"it cannot honour {option}"
     if task.is_underdetermined:

@@ -11,6 +11,8 @@ _PASSES = 15, 30  # on well-conditioned data: for least squares, and for the oth
 
 
 def obstacle(task: Task) -> str | None:
+    if task.model.structure.is_bounded:
+        return "it cannot honour bounds"
     return "the ℓ1 term is not smooth" if task.model.l1 else gram.obstacle_to_newton(task)
 
 

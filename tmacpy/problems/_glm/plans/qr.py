@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import Scheme
@@ -17,6 +16,8 @@ _NS_PER_SOLVE, _NS_PER_ENTRY, _NS_PER_PRODUCT, _NS_PER_PIVOTED_PRODUCT = 3e5, 30
 def obstacle(task: Task) -> str | None:
     if task.model.loss != "square" or task.model.l1:
         return "it needs the square loss and no ℓ1 term"
+    if not task.model.structure.is_plain:
+        return "it needs one output and no bounds"
     m, n = _shape(task)
     pivoted = min(m, n) * n
     if m * n > _MOST_ENTRIES or pivoted > min(_MOST_PIVOTED / min(m, n), _MOST_PIVOTED_ENTRIES):
@@ -35,8 +36,7 @@ def cost(task: Task) -> float:
 def scheme(task: Task, b: Vector) -> Scheme:
     model, n = task.model, task.design.shape[1]
     curvatures = np.full(n, model.l2)
-    if model.penalty_weight is not None:
-        weights = _checks.weights("penalty_weight", model.penalty_weight, n)
+    if (weights := model.weights(n, 2)) is not None:
         curvatures = np.multiply(model.l2, weights, out=weights, where=weights < np.inf)
     f = task.loss(task.design.features(), b)
     return QRNewton(f, model.penalty_of(n), task.design, curvatures)
