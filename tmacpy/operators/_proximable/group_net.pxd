@@ -27,4 +27,9 @@ cdef class GroupNet(Proximable):
     cdef void describe(self, Py_ssize_t g, double factor, Member* members) noexcept nogil
 
 
+# Given each `pull` = −G_j, sets the shares u of the minorant radius Σ u_j s_j |y_j| of the norm.
+# Returns ‖(|G| − l1)₊ / s‖, which is at most the radius where the group rests at 0.
+cdef double fit_shares(
+    Member* members, Py_ssize_t count, double radius, bint is_plain
+) noexcept nogil
 cdef double solve_group(Member* members, Py_ssize_t count, double radius) noexcept nogil

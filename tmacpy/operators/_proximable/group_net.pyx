@@ -128,6 +128,38 @@ def group_net(BoundedNet net not None, labels, radii, scales):
     return GroupNet(net, labels, np.where(is_member, own, 0)[first], np.where(is_member, scales, 1))
 
 
+cdef double fit_shares(
+    Member* members, Py_ssize_t count, double radius, bint is_plain
+) noexcept nogil:
+    """The shares at which the group's conjugate is attained, so that the minorant's equals it.
+
+    Those that are shorter than 1 all grow alike, which gives a correction of θ most room.
+    """
+    cdef Member* each
+    cdef double excess, squares = 0
+    cdef Py_ssize_t k
+    cdef bint may_rest = True
+    for k in range(count):
+        each = &members[k]
+        excess = max(fabs(each.pull) - each.term.l1, 0.0)
+        if (each.term.upper if each.pull > 0 else each.term.lower) == 0:
+            excess = 0
+        may_rest &= each.term.lower <= 0 <= each.term.upper
+        each.metric, each.share = 0, excess / (radius * each.scale)
+        squares += each.share * each.share
+    cdef double length = sqrt(squares), pressure = radius * length
+    if not (is_plain or (may_rest and length <= 1)):
+        solve_group(members, count, radius)
+        squares = 0
+        for k in range(count):
+            squares += members[k].share * members[k].share
+        length = sqrt(squares)
+    cdef double growth = max(1 - length, 0.0) / sqrt(count), shrink = 1 / max(length, 1.0)
+    for k in range(count):
+        members[k].share = shrink * members[k].share + growth
+    return pressure
+
+
 cdef double solve_group(Member* members, Py_ssize_t count, double radius) noexcept nogil:
     """Minimizes Σ (metric_j y_j² / 2 − pull_j y_j + term_j(y_j)) + radius ‖s y‖. Returns ‖s y‖.
 

@@ -30,6 +30,7 @@ from tmacpy.linalg._row_span import RowSpan, row_span
 from tmacpy.problems._glm.parametric import ParametricProblem
 from tmacpy.problems._glm.path_plans import HONOURED, cheapest, direct_costs, path_costs
 from tmacpy.schemes._path.follower import PLANS, POINT, Follower
+from tmacpy.schemes._path.group_sieve import GroupSieve
 from tmacpy.schemes._path.rows import Rows
 from tmacpy.schemes._path.sieve import Sieve, column_norms
 
@@ -214,7 +215,11 @@ def _follower(
         return gram and Follower(rows, penalty, None, gram)
     if not problem.l1_ratio:
         return Follower(rows, penalty, None, None)
+    if not penalty.is_separable:
+        return Follower(rows, penalty, GroupSieve(loss, penalty, team), None)
     norms = design.kept("column norms", lambda: column_norms(matrix, team))
+    if problem.structure.groups is not None:  # of which each has one column left
+        return Follower(rows, penalty, Sieve(loss, penalty.table[:, 0].copy(), 1, norms, team), None)
     radii = problem.penalty_weight if model.is_weighted else None
     return Follower(rows, penalty, Sieve(loss, radii, model.l1, norms, team), None)
 

@@ -50,7 +50,7 @@ def has_plain_options(problem: ParametricProblem) -> bool:
 def can_follow(problem: ParametricProblem, grid: Vector) -> bool:
     if not has_plain_options(problem) or problem.loss == "hinge" or 0 in problem.design.shape:
         return False
-    if not problem.structure.is_plain:
+    if problem.width > 1 or problem.structure.is_bounded or problem.structure.shape != "l1":
         return False
     if _checks.number("tol", problem.options.get("tol", 1)) < _LEAST_TOL:
         return False

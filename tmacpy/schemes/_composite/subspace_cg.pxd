@@ -33,6 +33,7 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef Ranked* kinks
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil
+    cdef double _whole_cost(self) noexcept nogil
     cdef int _find_support(self) except -1 nogil
     cdef Piece _piece_at(self, Py_ssize_t j) noexcept nogil
     cdef int _find_residual(self) except -1 nogil

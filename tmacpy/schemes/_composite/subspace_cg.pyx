@@ -36,9 +36,7 @@ cdef class SubspaceCG(ConjugateGradients):
         """Improves x, and the product B (x − center) with it, until the movement is `target`."""
         self.x, self.product, self.target = x, product, target
         self._find_support()
-        cdef bint whole = (
-            whole_gram_cost(&self.model.columns, self.support) <= 10 + self.most_iterations
-        )
+        cdef bint whole = self._whole_cost() <= 10 + self.most_iterations
         self._factorize(whole)
         if self.team.stopping():
             return 0
@@ -48,6 +46,10 @@ cdef class SubspaceCG(ConjugateGradients):
         if not whole:
             self.most_iterations = max(self.most_iterations, self.iterations)
         return 0
+
+    cdef double _whole_cost(self) noexcept nogil:
+        """Of one factor for the whole support, in steps."""
+        return whole_gram_cost(&self.model.columns, self.support)
 
     cdef int precondition(self) except -1 nogil:
         self._find_residual()

@@ -18,4 +18,3 @@ cdef class GroupObjective(Objective):
     cdef void follow_screening(self) noexcept nogil
     cdef void _open_group(self, Py_ssize_t g, double* sums) noexcept nogil
     cdef double _fit_group(self, Coordinate* group) noexcept nogil
-    cdef double _find_shares(self, Py_ssize_t g) noexcept nogil

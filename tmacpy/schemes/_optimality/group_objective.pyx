@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from tmacpy._native.memory cimport address, fill
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._proximable.bounded_net cimport BoundedNet, is_near
-from tmacpy.operators._proximable.group_net cimport solve_group
+from tmacpy.operators._proximable.group_net cimport fit_shares
 
 
 cdef class GroupObjective(Objective):
@@ -86,56 +86,31 @@ cdef class GroupObjective(Objective):
         return slack
 
     cdef double _fit_group(self, Coordinate* whole) noexcept nogil:
-        """Sets the group's gradient, and its terms of the minorant. Returns what that lacks at x.
-
-        Shares that are shorter than 1 all grow alike, which gives a correction of θ most room.
-        """
+        """Sets the group's gradient, and its minorant. Returns what that lacks at x."""
         cdef Py_ssize_t j, k, g = whole.index
         cdef Indices group = self.groups.group(g)
-        cdef const NetTerm* term
+        cdef Member* member
         cdef Coordinate* each
-        cdef double excess, radius = self.groups.radii[g], squares = 0, reached = 0, added
-        for k in range(group.count):
-            j = group.items[k]
-            term, each = &self.groups.net.terms[j], &self.survey.live[self.places[j]]
-            excess = max(fabs(each.gradient) - term.l1, 0.0)
-            if (term.lower if each.gradient > 0 else term.upper) == 0:
-                excess = 0
-            self.members[k].share = excess / (radius * self.groups.scales[j])
-            squares += self.members[k].share * self.members[k].share
-        cdef double length = sqrt(squares)
-        whole.gradient = radius * length
-        if (length > 1 or whole.radius < 0) and not self.groups.is_plain:
-            length = self._find_shares(g)
-        cdef double growth = max(1 - length, 0.0) / sqrt(group.count), shrink = 1 / max(length, 1.0)
-        for k in range(group.count):
-            j = group.items[k]
-            added = (shrink * self.members[k].share + growth) * radius * self.groups.scales[j]
-            reached += added * fabs(self.x[j])
-            self.minorant_terms[j].l1 = self.groups.net.terms[j].l1 + added
-            each = &self.survey.live[self.places[j]]
-            if each.radius >= 0:
-                each.radius = self.minorant_terms[j].l1
-        return radius * self.norms[g] - reached
-
-    cdef double _find_shares(self, Py_ssize_t g) noexcept nogil:
-        """Those that attain the conjugate, with the bounds near x. Returns their length."""
-        cdef Indices group = self.groups.group(g)
-        cdef Member* each
-        cdef double squares = 0
-        cdef Py_ssize_t j, k
+        cdef double added, radius = self.groups.radii[g], reached = 0
         self.groups.describe(g, 1, self.members)
         for k in range(group.count):
-            j, each = group.items[k], &self.members[k]
-            each.metric, each.pull = 0, -self.survey.live[self.places[j]].gradient
-            if each.term.l2 == 0 and not is_near(each.term.lower, self.x[j]):
-                each.term.lower = -INFINITY
-            if each.term.l2 == 0 and not is_near(each.term.upper, self.x[j]):
-                each.term.upper = INFINITY
-        solve_group(self.members, group.count, self.groups.radii[g])
+            j, member = group.items[k], &self.members[k]
+            member.pull = -self.survey.live[self.places[j]].gradient
+            if not self.groups.is_plain and member.term.l2 == 0:
+                if not is_near(member.term.lower, self.x[j]):
+                    member.term.lower = -INFINITY
+                if not is_near(member.term.upper, self.x[j]):
+                    member.term.upper = INFINITY
+        whole.gradient = fit_shares(self.members, group.count, radius, self.groups.is_plain)
         for k in range(group.count):
-            squares += self.members[k].share * self.members[k].share
-        return sqrt(squares)
+            j, member = group.items[k], &self.members[k]
+            added = radius * member.share * member.scale
+            reached += added * fabs(self.x[j])
+            self.minorant_terms[j].l1 = member.term.l1 + added
+            each = &self.survey.live[self.places[j]]
+            if each.radius >= 0:
+                each.radius = member.term.l1 + added
+        return radius * self.norms[g] - reached
 
     cdef void close_survey(self) noexcept nogil:
         cdef Coordinate* whole

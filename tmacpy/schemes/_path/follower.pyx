@@ -25,11 +25,10 @@ from libc.string cimport memcpy
 
 from tmacpy._native.memory cimport Arena, address, copy, fill, resized
 from tmacpy._native.primitives cimport clock_seconds
-from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy.linalg.interface cimport Indices, Simd, column_cost, column_dot, indices_of
-from tmacpy.operators.interface cimport Loss, Penalty
+from tmacpy.operators.interface cimport Loss
 from tmacpy.schemes._path.models cimport ColumnModel, GramModel, Model
-from tmacpy.schemes._path.penalty cimport Term, WorkingPenalty, dual_radius_of, term_at, value_of
+from tmacpy.schemes._path.penalty cimport Term, WorkingPenalty, dual_radius_of
 from tmacpy.schemes._path.rows cimport Rows
 from tmacpy.schemes._path.secants cimport Secants
 from tmacpy.schemes._path.sieve cimport Candidate, Sieve
@@ -39,6 +38,8 @@ from tmacpy.schemes.interface cimport step_for
 import numpy as np
 
 from tmacpy.operators import SquaredHingeLoss
+from tmacpy.schemes._path.group_models import GroupColumnModel, GroupGramModel
+from tmacpy.schemes._path.working_group_penalty import WorkingGroupGap, WorkingGroupPenalty
 
 POINT = np.dtype([
     ("epochs", np.int64),
@@ -92,6 +93,7 @@ cdef struct Solution:
 
 cdef class Follower:
     """`penalty` is g, which is 0 at 0. W starts with the columns that have no threshold.
+    Where g has groups, so has the sieve, and W holds them one after another.
 
     Without a sieve it starts with all. `gram` may then hold the matrix [A 1]ᵀ diag(w) [A 1] of a
     quadratic loss, and the ‖a_j‖ that bound its rounding.
@@ -99,14 +101,14 @@ cdef class Follower:
 
     cdef Rows rows
     cdef Loss loss
-    cdef bint has_flat_rows
+    cdef bint has_flat_rows, has_groups
     cdef WorkingPenalty penalty  # lam g on W
     cdef Sieve sieve
     cdef Model model
     cdef bint has_columns  # whether that is a ColumnModel
     cdef WorkingGap certificate
     cdef Secants secants
-    cdef Arena arena, scratch
+    cdef Arena arena
     # W, and what is known of its columns.
     cdef Py_ssize_t* columns
     cdef Py_ssize_t count, entries, nnz  # the last, of all columns
@@ -143,14 +145,21 @@ cdef class Follower:
     cdef Py_ssize_t* found_columns
     cdef Py_ssize_t n_found, room
 
-    def __init__(self, Rows rows not None, Penalty penalty not None, Sieve sieve, gram):
+    def __init__(self, Rows rows not None, penalty, Sieve sieve, gram):
         cdef Py_ssize_t j, n = rows.loss.columns.n_stored
         self.rows, self.loss, self.sieve = rows, rows.loss, sieve
-        self.arena, self.scratch, self.nnz = Arena(), Arena(), rows.loss.matrix.nnz + 10 * n
+        self.arena, self.nnz = Arena(), rows.loss.matrix.nnz + 10 * n
         self.has_flat_rows = isinstance(self.loss, SquaredHingeLoss) and sieve is not None
-        self.penalty = WorkingPenalty(penalty, n + 1)
-        self.certificate, self.secants = WorkingGap(rows, self.penalty), Secants(self.penalty)
-        self.model = GramModel(rows, self.penalty, gram and gram[0])
+        self.has_groups = not penalty.is_separable
+        self.penalty = (WorkingGroupPenalty if self.has_groups else WorkingPenalty)(penalty, n + 1)
+        self.certificate = (WorkingGroupGap if self.has_groups else WorkingGap)(rows, self.penalty)
+        self.secants = Secants(self.penalty)
+        first = self.penalty.first_columns(n, sieve is None)
+        if gram is not None and self.has_groups:
+            order = np.append(first, n)
+            gram = gram[0].take(order, 0).take(order, 1), gram[1][order]
+        kind = GroupGramModel if self.has_groups else GramModel
+        self.model = kind(rows, self.penalty, gram and gram[0])
         self.columns, self.norms = self.arena.indices(n + 1), self.arena.doubles(n + 1)
         self.now, self.start, self.anchor = self._point(), self._point(), self._point()
         self.scaled, self.predicted_dual = self.arena.doubles(n + 1), self.arena.doubles(rows.count)
@@ -161,9 +170,8 @@ cdef class Follower:
         if gram is not None:
             self.gram_arrays, self.gram = gram, <const double*>address(gram[0])
             copy(self.norms, <const double*>address(gram[1]), n + 1)
-        for j in range(n if sieve is None or sieve.weights != NULL else 0):
-            if sieve is None or penalty.zero_radius(j) == 0:
-                self._add(j)
+        for j in first:
+            self._add(j)
         self.constant = self.count
         if self.loss.intercept:
             self._add(n)
@@ -271,31 +279,17 @@ cdef class Follower:
 
         W at most doubles, by those that are furthest over.
         """
-        cdef Candidate** near = self.sieve.near
-        cdef Candidate* each
-        cdef Py_ssize_t k, count = 0, left = 0, most = max(self.count, LEAST_INTAKE)
-        self.scratch.rewind()
-        cdef Ranked* over = <Ranked*>self.scratch.take(self.sieve.n_near, sizeof(Ranked))
-        for k in range(self.sieve.n_near):
-            if fabs(near[k].gradient) > lam * near[k].radius:
-                over[count] = Ranked(-fabs(near[k].gradient) / near[k].radius, k)
-                count += 1
-        self.has_left_out = count > most
-        select_ranked(over, count, most)
-        count = min(count, most)
+        cdef Py_ssize_t k, count = self.sieve.admit(lam, max(self.count, LEAST_INTAKE))
+        cdef const Candidate* each
+        self.has_left_out = self.sieve.has_left_out
         for k in range(count):
-            each = near[over[k].index]
-            each.radius = INFINITY  # no check finds it again, and it leaves `near` below
+            each = self.sieve.admitted[k]
             self.now.gradient[self.count] = each.gradient
             for a in range(min(self.n_past, self.memory - 1)):  # the oldest has had its use
                 self.past[a].point.gradient[self.count] = column_dot(
                     &self.rows.columns, each.index, self.past[a].dual
                 )
             self._add(each.index)
-        for k in range(self.sieve.n_near):
-            near[left] = near[k]
-            left += near[k].radius < INFINITY
-        self.sieve.n_near = left
         return <int>count
 
     # From one lam to the next
@@ -314,8 +308,7 @@ cdef class Follower:
 
     cdef int _begin(self, double lam) except -1 nogil:
         """x = 0, with its intercept, stands as the solution at the lam that makes it so."""
-        cdef double radius, top = 0, imbalance = INFINITY
-        cdef Py_ssize_t k
+        cdef double top, imbalance = INFINITY
         self.has_started = True
         self.penalty.lam = 1
         while True:
@@ -325,15 +318,11 @@ cdef class Follower:
             imbalance = fabs(self.rows.positive - self.rows.negative)
         self._read_rows()
         self.rows.measure()
-        for k in range(self.count):
-            if (radius := self.penalty.zero_radius(k)) > 0:
-                top = max(top, fabs(self.now.gradient[k]) / radius)
+        top = self.penalty.zeroing_lam(self.now.gradient, self.count)
         if self.sieve is not None:
             self._sift(lam, 0.8 * lam)
-            for k in range(self.sieve.n_near):
-                radius = self.sieve.near[k].radius
-                top = max(top, fabs(self.sieve.near[k].gradient) / radius)
-        if self.loss.quadratic and top > 0:
+            top = max(top, self.sieve.zeroing_lam())
+        if self.loss.quadratic and top > 0 and not self.has_groups:
             self.is_piecewise_linear, self.memory = True, 2
         self._remember(top if top < INFINITY else 0)
         return 0
@@ -499,7 +488,8 @@ cdef class Follower:
         if is_large and self.gram == NULL and not self.has_columns:
             self.has_columns = True
             with gil:
-                self.model = ColumnModel(self.rows, self.penalty)
+                kind = GroupColumnModel if self.has_groups else ColumnModel
+                self.model = kind(self.rows, self.penalty)
         self.is_last_step = self.loss.quadratic or forcing * gap <= goal
         if not self.loss.quadratic:
             goal = max(goal, forcing * gap)
@@ -545,31 +535,26 @@ cdef class Follower:
         return self._evaluate()
 
     cdef double _value(self) noexcept nogil:
-        cdef double penalty = 0
-        cdef Py_ssize_t k
         self.rows.measure()
-        for k in range(self.count):
-            penalty += value_of(term_at(self.penalty, k), self.now.x[k])
-        return self.rows.value + penalty
+        return self.rows.value + self.penalty.total(self.now.x, self.count)
 
     cdef double _target(self, double goal) noexcept nogil:
         """The movement Σ e_j² / ‖a_j‖² at which gradients that are off by e_j give this gap.
 
         An ℓ1 term has the gap max(e_j / radius_j) · penalty; a curvature c has Σ e_j² / (2 c_j).
         """
-        cdef double least_radius = INFINITY, least_curvature = INFINITY, energy = 0, value = 0
-        cdef double step, objective, size = 0
+        cdef double least_radius = INFINITY, least_curvature = INFINITY, energy = 0
+        cdef double step, objective, size = 0, value = self.penalty.total(self.now.x, self.count)
         cdef Term term
         cdef Py_ssize_t k
         for k in range(self.count):
             step = step_for(self.norms[k] * self.norms[k])
-            term = term_at(self.penalty, k)
+            term = self.penalty.lone_term(k)
             if term.curvature > 0:
                 least_curvature = min(least_curvature, term.curvature * step)
             elif term.radius > 0:
                 least_radius = min(least_radius, term.radius * term.radius * step)
             if self.now.x[k] != 0:
-                value += value_of(term, self.now.x[k])
                 energy += (self.norms[k] * self.now.x[k]) ** 2
                 size += 1
         objective = self.rows.value + value
@@ -656,7 +641,7 @@ cdef class Follower:
         cdef Py_ssize_t k, count = self.count, stride = self.loss.columns.n_stored + 1
         cdef double* gradient = self.now.gradient
         cdef double change, radius, value = self.anchor_value, reach = sqrt(2 * self.anchor_value)
-        cdef double penalty = 0, worst = 0
+        cdef double penalty, worst = 0
         copy(gradient, self.anchor.gradient, count)
         for k in range(count):
             change = self.now.x[k] - self.anchor.x[k]
@@ -670,9 +655,9 @@ cdef class Follower:
             value += change * (self.anchor.gradient[k] + gradient[k]) / 2
             reach += self.norms[k] * fabs(change)
             if self.now.x[k] != 0:
-                penalty += value_of(term_at(self.penalty, k), self.now.x[k])
-                if (radius := dual_radius_of(term_at(self.penalty, k))) > 0:
+                if (radius := dual_radius_of(self.penalty.lone_term(k))) > 0:
                     worst = max(worst, self.norms[k] / radius)
+        penalty = self.penalty.total(self.now.x, count)
         self.error = DBL_EPSILON * (4 + sqrt(self.rows.count)) * reach
         self.rows.value = value
         self.rows.shrink_positive = self.rows.shrink_negative = 1

@@ -29,6 +29,11 @@ cdef class GramModel(Model):
     cdef Arena scratch
     cdef object whole
 
+    # On the H of `descent`. It keeps the gradient current.
+    cdef int _minimize(
+        self, Py_ssize_t count, double* x, double* gradient, double target
+    ) except -1 nogil
+
 
 cdef struct Visit:  # x ← damping · shrunk(x − step · (gradient + column · product), threshold)
     Py_ssize_t place
@@ -49,6 +54,8 @@ cdef class ColumnModel(Model):
     cdef double* product  # √D B d
     cdef Visit* visits
 
+    # Moves x, and returns dᵀH d.
+    cdef double _minimize(self, double target) except? -1 nogil
     cdef int _open(self) except -1 nogil
     cdef int _round(self, double target) except -1 nogil
     cdef double _sweep(self, Py_ssize_t count) noexcept nogil

@@ -73,10 +73,15 @@ cdef class GramModel(Model):
         cdef Py_ssize_t k
         copy(first_x, x, columns.count)
         copy(first_gradient, gradient, columns.count)
-        self.descent.minimize(columns.count, x, gradient, target)
+        self._minimize(columns.count, x, gradient, target)
         for k in range(columns.count):
             energy += (x[k] - first_x[k]) * (gradient[k] - first_gradient[k])
         return energy
+
+    cdef int _minimize(
+        self, Py_ssize_t count, double* x, double* gradient, double target
+    ) except -1 nogil:
+        return self.descent.minimize(count, x, gradient, target)
 
     cdef double renewal_cost(self, double count, double entries) noexcept nogil:
         cdef double size = self.descent.factor.size
@@ -109,6 +114,9 @@ cdef class ColumnModel(Model):
             return 0
         self.is_stale, self.size, self.x = False, count, x
         copy(self.quadratic.gradient, gradient, count)
+        return self._minimize(target)
+
+    cdef double _minimize(self, double target) except? -1 nogil:
         self._open()
         for _ in range(MOST_ROUNDS):
             if self._round(target) or self.finishes_left == 0 or self.rows.team.stopping():

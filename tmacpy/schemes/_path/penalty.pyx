@@ -1,6 +1,8 @@
 """lam times a penalty of the elastic net's family, on a working set."""
 
-from tmacpy.operators.interface cimport Piece, l1_piece, shrunk
+from tmacpy.operators.interface cimport l1_piece, shrunk
+
+import numpy as np
 
 
 cdef class WorkingPenalty(Penalty):
@@ -15,6 +17,36 @@ cdef class WorkingPenalty(Penalty):
         self.terms[k] = Term(0, 0)
         if j >= 0:
             self.terms[k] = Term(self.whole.zero_radius(j), self.whole.piece_at(j, 1).curvature)
+
+    def first_columns(self, Py_ssize_t count, bint takes_all):
+        """Of `count` columns, all or those with no threshold, in the order of the working set."""
+        cdef Py_ssize_t j
+        if takes_all:
+            return np.arange(count)
+        return [j for j in range(count if self.whole.size else 0) if not self.whole.zero_radius(j)]
+
+    cdef Term lone_term(self, Py_ssize_t k) noexcept nogil:
+        return term_at(self, k)
+
+    cdef void find_pieces(self, const double* x, Py_ssize_t count, Piece* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(count):
+            out[k] = WorkingPenalty.piece_at(self, k, x[k])
+
+    cdef double zeroing_lam(self, const double* gradient, Py_ssize_t count) noexcept nogil:
+        cdef double top = 0
+        cdef Py_ssize_t k
+        for k in range(count):
+            if self.terms[k].radius > 0:
+                top = max(top, fabs(gradient[k]) / self.terms[k].radius)
+        return top
+
+    cdef double total(self, const double* x, Py_ssize_t count) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t k
+        for k in range(count):
+            total += value_of(term_at(self, k), x[k])
+        return total
 
     cdef double value_at(self, Py_ssize_t k, double x) noexcept nogil:
         return value_of(term_at(self, k), x)

@@ -1,5 +1,6 @@
 from tmacpy._native.memory cimport Arena
-from tmacpy.operators.interface cimport Penalty
+from tmacpy.operators.interface cimport Piece
+from tmacpy.schemes._path.penalty cimport WorkingPenalty
 
 
 cdef enum:
@@ -7,7 +8,8 @@ cdef enum:
 
 
 cdef class Secants:
-    cdef Penalty penalty
+    cdef WorkingPenalty penalty
+    cdef Piece* pieces
     cdef Arena arena
     cdef Py_ssize_t size
     cdef int count

@@ -7,16 +7,15 @@ conjugate gradients do with it as the preconditioner, at no further pass over th
 
 from libc.math cimport fabs
 
-from tmacpy.operators.interface cimport Piece
-
 
 cdef class Secants:
-    def __cinit__(self, Penalty penalty not None):
+    def __cinit__(self, WorkingPenalty penalty not None):
         self.penalty, self.arena = penalty, Arena()
 
     cdef int clear(self, Py_ssize_t size) except -1 nogil:
         self.size, self.count = size, 0
         self.arena.rewind()
+        self.pieces = <Piece*>self.arena.take(size, sizeof(Piece))
         self.curvatures, self.residual = self.arena.doubles(size), self.arena.doubles(size)
         return 0
 
@@ -34,9 +33,10 @@ cdef class Secants:
         cdef double* step = self.arena.doubles(self.size)
         cdef double* change = self.arena.doubles(self.size)
         self.steps[new], self.changes[new] = step, change
+        self.penalty.find_pieces(x, self.size, self.pieces)
         for k in range(self.size):
             step[k], change[k] = x[k] - start[k], gradient[k] - start_gradient[k]
-            piece = self.penalty.piece_at(k, x[k])
+            piece = self.pieces[k]
             if piece.lower == piece.upper and step[k] != 0:  # the objective has a kink on the way
                 return self.clear(self.size)
             self.curvatures[k] = piece.curvature

@@ -42,6 +42,9 @@ cdef class Sieve:
     cdef Py_ssize_t n_awake, entries
     cdef Candidate** near
     cdef Py_ssize_t n_near
+    cdef Candidate** admitted
+    cdef bint has_left_out
+    cdef Arena scratch
     cdef double* references  # the dual points of the last checks, in a ring
     cdef double energies[MOST_REFERENCES]
     cdef Py_ssize_t n_references, checks
@@ -55,6 +58,12 @@ cdef class Sieve:
 
     cdef int check(self, const double* dual, double lam, double near) except -1 nogil
     cdef int check_near(self, const Columns* matrix, const double* dual) except -1 nogil
+    # Of the near columns: the least lam at which none is over its threshold.
+    cdef double zeroing_lam(self) noexcept nogil
+    # Moves those that are over it at lam from `near` to `admitted`, and counts them. Beyond `most`,
+    # it takes those that are furthest over, and sets `has_left_out`.
+    cdef Py_ssize_t admit(self, double lam, Py_ssize_t most) except -1 nogil
+    cdef void _forget_admitted(self, Py_ssize_t count) noexcept nogil
     cdef int _check_by_rows(self) except -1 nogil
     cdef void _take(self, const double* dual) noexcept nogil
     cdef void _wake(self, double level) noexcept nogil

@@ -11,6 +11,7 @@ while ‖a‖₁ ‖θ‖∞ is under it, as holds for most columns of text.
 from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport address, copy
+from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._matrix cimport Matrix
 from tmacpy.linalg.interface cimport column_cost, column_dot, indices_of
@@ -70,7 +71,7 @@ cdef inline double largest_difference(
 cdef class Sieve:
     """Column j has the threshold lam · ratio · weights[j]. Those with 0 are not its concern."""
 
-    def __cinit__(self, Loss loss not None, weights, double ratio, norms, Team team not None):
+    def __init__(self, Loss loss not None, weights, double ratio, norms, Team team not None):
         cdef Py_ssize_t count = loss.columns.n_stored, n_rows = loss.columns.n_rows
         self.loss, self.team, self.ratio, self.arena = loss, team, ratio, Arena()
         self.arrays = weights, norms
@@ -79,6 +80,8 @@ cdef class Sieve:
         self.sizes = <const double*>address(norms[1])
         self.awake = <Candidate*>self.arena.take(count, sizeof(Candidate))
         self.near = <Candidate**>self.arena.take(count, sizeof(Candidate*))
+        self.admitted = <Candidate**>self.arena.take(count, sizeof(Candidate*))
+        self.scratch = Arena()
         self.columns, self.scaled = loss.columns, self.arena.doubles(n_rows)
         self.columns.row_scales = NULL
         self.level = INFINITY
@@ -115,6 +118,38 @@ cdef class Sieve:
             self.near[self.n_near] = &self.awake[k]
             self.n_near += fabs(self.awake[k].gradient) > near * self.awake[k].radius
         return 0
+
+    cdef double zeroing_lam(self) noexcept nogil:
+        cdef double top = 0
+        cdef Py_ssize_t k
+        for k in range(self.n_near):
+            top = max(top, fabs(self.near[k].gradient) / self.near[k].radius)
+        return top
+
+    cdef Py_ssize_t admit(self, double lam, Py_ssize_t most) except -1 nogil:
+        cdef Py_ssize_t k, count = 0
+        self.scratch.rewind()
+        cdef Ranked* over = <Ranked*>self.scratch.take(self.n_near, sizeof(Ranked))
+        for k in range(self.n_near):
+            if fabs(self.near[k].gradient) > lam * self.near[k].radius:
+                over[count] = Ranked(-fabs(self.near[k].gradient) / self.near[k].radius, k)
+                count += 1
+        self.has_left_out = count > most
+        select_ranked(over, count, most)
+        count = min(count, most)
+        for k in range(count):
+            self.admitted[k] = self.near[over[k].index]
+        self._forget_admitted(count)
+        return count
+
+    cdef void _forget_admitted(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k, left = 0
+        for k in range(count):
+            self.admitted[k].radius = INFINITY  # so that no check finds it again
+        for k in range(self.n_near):
+            self.near[left] = self.near[k]
+            left += self.near[k].radius < INFINITY
+        self.n_near = left
 
     cdef void _take(self, const double* dual) noexcept nogil:
         cdef const double* scales = self.loss.columns.row_scales

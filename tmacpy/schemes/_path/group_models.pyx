@@ -1,0 +1,201 @@
+"""The `models` of a path, for a penalty with groups.
+
+Both take the sweeps of `group_update` and, where those are slow, the steps of `group_cg`.
+"""
+
+from libc.math cimport INFINITY, log
+
+from tmacpy._native.memory cimport Arena, fill
+from tmacpy.linalg._gram cimport Block, BlockGram
+from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
+from tmacpy.operators.interface cimport Cache
+from tmacpy.schemes._composite.group_cg cimport GroupCG
+from tmacpy.schemes._composite.group_update cimport GroupUpdate
+from tmacpy.schemes._composite.working_groups cimport WorkingGroups
+from tmacpy.schemes._path.models cimport ColumnModel, GramModel
+from tmacpy.schemes._path.working_group_penalty cimport WorkingGroupPenalty
+from tmacpy.schemes.interface cimport Proposal, Workspace, step_for
+
+cdef int MOST_SWEEPS = 100, MOST_RUNS = 10
+cdef double PATIENCE = 4  # the sweeps still needed, from which conjugate gradients are cheaper
+cdef double LARGEST_FACTOR = 2000  # a larger one would delay Ctrl-C
+
+
+cdef class GroupDescent:
+    """Minimizes a quadratic model plus the penalty, on one thread."""
+
+    cdef WorkingGroupPenalty penalty
+    cdef WorkingGroups groups
+    cdef QuadraticModel model
+    cdef GroupUpdate update
+    cdef GroupCG conjugate_gradients
+    cdef Arena arena
+    cdef Workspace work  # its cache has the image of the step
+    cdef double rate  # the part of its movement that a sweep lately kept
+
+    def __init__(self, QuadraticModel model, WorkingGroupPenalty penalty, kind):
+        self.model, self.penalty, self.arena = model, penalty, Arena()
+        self.groups, self.update = WorkingGroups(penalty.groups), GroupUpdate(model, penalty)
+        self.update.use(self.groups, model.loss)
+        self.conjugate_gradients = kind(model, penalty, model.team, self.groups)
+
+    cdef int minimize(self, Py_ssize_t count, double* x, double target) except -1 nogil:
+        """Until a sweep moves at most `target`. Returns the number of passes over the model."""
+        cdef double movement, last = INFINITY
+        cdef int sweeps = 0, runs = 0
+        self._open(count, x)
+        while sweeps < MOST_SWEEPS and not self.model.team.stopping():
+            movement = self._sweep()
+            sweeps += 1
+            if last < INFINITY:
+                self.rate = min(movement / last, 0.999)
+            if not target < movement < INFINITY or runs == MOST_RUNS:
+                break
+            last = movement
+            if log(max(target / movement, 1e-30)) / log(max(self.rate, 1e-3)) > PATIENCE:
+                self.conjugate_gradients.run(x, self.work.cache.product, target)
+                runs, last = runs + 1, INFINITY
+        return sweeps + 2 * self.conjugate_gradients.iterations
+
+    cdef int _open(self, Py_ssize_t count, double* x) except -1 nogil:
+        cdef Py_ssize_t k
+        self.penalty.show(self.groups)
+        self.arena.rewind()
+        self.update.x, self.update.steps = x, self.arena.doubles(count)
+        for k in range(count):
+            self.update.steps[k] = step_for(self.model.squared_norms[k])
+        self.work.cache.product = self.work.cache.slope = self.arena.doubles(self.model.image_size)
+        fill(self.work.cache.product, self.model.image_size, 0)
+        self.work.proposals = <Proposal*>self.arena.take(count, sizeof(Proposal))
+        self.work.scratch, self.work.relaxation = self.arena.doubles(self.update.scratch_size), 1
+        self.conjugate_gradients.iterations = 0
+        return 0
+
+    cdef double _sweep(self) noexcept nogil:
+        cdef Py_ssize_t k, count = self.groups.chosen.count
+        self.work.movement = self.work.count = 0
+        self.update.propose(&self.work, indices_of(NULL, count), 0, count)
+        for k in range(self.work.count):
+            self.update.x[self.work.proposals[k].index] = self.work.proposals[k].value
+        return self.work.movement
+
+
+cdef class GroupColumnModel(ColumnModel):
+    cdef GroupDescent group_descent
+
+    def __init__(self, rows, penalty):
+        super().__init__(rows, penalty)
+        self.group_descent = GroupDescent(self.quadratic, penalty, GroupCG)
+
+    cdef double _minimize(self, double target) except? -1 nogil:
+        self.passes += self.group_descent.minimize(self.size, self.x, target)
+        cdef const double* image = self.group_descent.work.cache.product
+        return self.quadratic.coupling(image, image)
+
+
+cdef class GroupGramModel(GramModel):
+    cdef HeldQuadratic quadratic
+    cdef GroupDescent group_descent
+
+    def __init__(self, rows, penalty, whole):
+        super().__init__(rows, penalty, whole)
+        self.quadratic = HeldQuadratic(self.rows.loss, self.rows.team)
+        self.group_descent = GroupDescent(self.quadratic, penalty, HeldGroupCG)
+
+    cdef int _minimize(
+        self, Py_ssize_t count, double* x, double* gradient, double target
+    ) except -1 nogil:
+        self.quadratic.hold(self.descent.H, self.descent.stride, count, gradient)
+        self.group_descent.minimize(count, x, target)
+        self.quadratic.columns.simd.dense_axpy(
+            count, 1, self.group_descent.work.cache.product, gradient
+        )
+        return 0
+
+
+cdef class HeldQuadratic(QuadraticModel):
+    """A model whose Hessian H is a matrix. The image of Δ is H Δ, and then Δ itself."""
+
+    cdef const double* H
+    cdef Py_ssize_t stride, count
+
+    cdef int hold(
+        self, const double* H, Py_ssize_t stride, Py_ssize_t count, double* gradient
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        self.H, self.stride, self.gradient = H, stride, gradient
+        self.count = self.columns.n_stored = count
+        self.image_size, self.columns.n_rows, self.columns.offsets = 2 * count, 0, NULL
+        self.arena.rewind()
+        self.squared_norms = self.arena.doubles(count)
+        for k in range(count):
+            self.squared_norms[k] = H[k * stride + k]
+        return 0
+
+    cdef double partial(self, const Cache* cache, Py_ssize_t k) noexcept nogil:
+        return self.gradient[k] + cache.product[k]
+
+    cdef void move(self, Cache* cache, Py_ssize_t k, double change) noexcept nogil:
+        HeldQuadratic.add(self, k, change, cache.product)
+
+    cdef double dot(self, Py_ssize_t k, const double* image) noexcept nogil:
+        return image[k]
+
+    cdef void add(self, Py_ssize_t k, double change, double* image) noexcept nogil:
+        self.columns.simd.dense_axpy(self.count, change, self.H + k * self.stride, image)
+        image[self.count + k] += change
+
+    cdef int multiply(self, Indices chosen, const double* change, double* image) except -1 nogil:
+        cdef Py_ssize_t k
+        fill(image, self.image_size, 0)
+        for k in range(chosen.count):
+            if change[k] != 0:
+                HeldQuadratic.add(self, index_at(chosen, k), change[k], image)
+        return 0
+
+    cdef int multiply_transposed(
+        self, Indices chosen, const double* image, double* out
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(chosen.count):
+            out[k] = image[index_at(chosen, k)]
+        return 0
+
+    cdef double coupling(self, const double* change, const double* other) noexcept nogil:
+        return self.columns.simd.dense_dot(self.count, change, other + self.count)
+
+
+cdef class HeldBlocks(BlockGram):
+    """Reads the entries of its blocks from H."""
+
+    cdef HeldQuadratic model
+
+    cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil:
+        cdef Py_ssize_t other, position = block.members[a]
+        cdef const double* row = self.model.H + index_at(self.chosen, position) * self.model.stride
+        cdef double entry
+        cdef int b
+        for b in range(a + 1, block.size):
+            other = block.members[b]
+            entry = row[index_at(self.chosen, other)]
+            if self.labels[position] == self.labels[other]:
+                entry -= self.radial[position] * self.radial[other]
+            block.factor[b + a * block.stride] = entry * self.scale[position] * self.scale[other]
+
+
+cdef class HeldGroupCG(GroupCG):
+    def __init__(self, HeldQuadratic model, penalty, team, groups):
+        super().__init__(model, penalty, team, groups)
+        self.preconditioner = HeldBlocks(team)
+        (<HeldBlocks>self.preconditioner).model = model
+
+    cdef double _whole_cost(self) noexcept nogil:
+        """LAPACK does about three multiply-adds in the time of one with a vector."""
+        cdef double size = self.support.count
+        if size > LARGEST_FACTOR:
+            return INFINITY
+        return size * size * (size / 18 + 30) / (size * self.model.columns.n_stored + 300 * size + 1)
+
+    cdef double* _means(self) except? NULL nogil:
+        return NULL
