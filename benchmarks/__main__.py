@@ -11,6 +11,7 @@ NAMES = [
     "peers",
     "map",
     "cliffs",
+    "glm",
     "arock",
     "expressions",
     "typed",

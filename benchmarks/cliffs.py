@@ -4,7 +4,6 @@ It has the settings of the map. ONLY="ridge jacobi" picks jobs, and PATIENCE is 
 """
 
 import functools
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from benchmarks.map.contest import Contest
 from benchmarks.map.data import as_users_hold, public_set
 from benchmarks.map.ours import answer_of
 from benchmarks.map.problem import Answer, Fit, Model, Problem, Vector, lam_max
-from benchmarks.map.session import chosen, contest_of, settle
+from benchmarks.map.session import against, chosen, settle
 from benchmarks.map.workers import Entry
 from datasets.generate import chained, text_like
 
@@ -39,11 +38,6 @@ def load(name: str) -> tuple[Any, Vector]:
     else:
         A, b = public_set(name)
     return as_users_hold(A, "sparse" if sp.issparse(A) else "dense"), b
-
-
-def against(peers: str, problem: Problem) -> tuple[Contest, str]:
-    contest, stamp = contest_of(problem)
-    return contest._replace(peers=[p for p in contest.peers if re.match(peers, p.name)]), stamp
 
 
 def with_l2(data: str, loss: str, lam: float, peers: str) -> tuple[Contest, str]:

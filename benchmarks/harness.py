@@ -60,7 +60,7 @@ def describe_machine() -> str:
             if line.startswith("model name"):
                 processor = line.partition(":")[2].strip()
     wanted = {"tmacpy", "numpy", "scipy", "scikit-learn", "liblinear-multicore", "skglm", "celer"}
-    wanted |= {"osqp", "clarabel", "scs", "scikit-image", "pyproximal", "python_glmnet"}
+    wanted |= {"osqp", "clarabel", "scs", "scikit-image", "pyproximal", "python_glmnet", "glum"}
     versions = {f"{d.name} {d.version}" for d in metadata.distributions() if d.name in wanted}
     return (
         f"{processor}, {usable_cores()} cores, {tm.linalg.simd_paths()[-1]}; "

@@ -3,7 +3,7 @@
     make bench BENCH=map SEED=2
 
 SEED=1, CELLS=60   the draw. Fewer cells are the first of the same draw.
-ONLY="7 12"        runs only these cells.
+ONLY="7 12"        runs only these cells; * stands for any text.
 PATIENCE=2         a peer's run may take so many seconds, or three times ours.
 MAP_CACHE=DIR      where the findings on each cell are kept; by default results/map-cache.
 QUICK=us           takes the optimum and the winner's time from there, and times only us.

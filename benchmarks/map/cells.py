@@ -3,10 +3,12 @@
 import itertools
 import random
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+Factors = dict[str, dict[Any, float]]
 # The levels of each factor, with their weights.
-FACTORS: dict[str, dict[Any, float]] = {
+FACTORS: Factors = {
     "loss": {"square": 6, "logistic": 6, "squared-hinge": 4, "hinge": 2, "huber": 1},
     "penalty": {"l1": 5, "elastic-net": 3, "l2": 6, "none": 3},
     "strength": {"weak": 1, "strong": 1},
@@ -32,9 +34,16 @@ class Cell(NamedTuple):
     size: str
     seed: int = 0
     """Of the data, its exact shape and lam."""
+    group: int = 1
+    """The columns in each group of the penalty."""
+
+    @property
+    def has_classes(self) -> bool:
+        return self.task == "classes" or self.loss == "multinomial"
 
     def __str__(self) -> str:
         penalty = "no penalty" if self.penalty == "none" else f"{self.strength} {self.penalty}"
+        penalty += f" on groups of {self.group}" * (self.group > 1)
         model = f"{self.loss}, {penalty}{', intercept' * self.intercept}"
         return f"{self.task}: {model}; {self.size} {self.shape} {self.storage} {self.columns}"
 
@@ -58,7 +67,9 @@ def is_sound(cell: Cell) -> bool:
     return cell.shape == "tall" and cell.columns != "real"  # rare features separate real classes
 
 
-def draw(seed: int, count: int = 60) -> list[Cell]:
+def draw(
+    seed: int, count: int = 60, factors: Factors = FACTORS, keeps: Callable[[Cell], bool] = is_sound
+) -> list[Cell]:
     """Each cell is that of some random ones whose levels, and pairs of them, lag most."""
     rng = random.Random(seed)
     seen: Counter[Any] = Counter()
@@ -66,26 +77,29 @@ def draw(seed: int, count: int = 60) -> list[Cell]:
 
     def candidate() -> Cell:
         while True:
-            levels = [rng.choices(list(f), list(f.values()))[0] for f in FACTORS.values()]
-            if is_sound(cell := Cell._make([*levels, rng.getrandbits(32)])):
+            levels = {
+                name: rng.choices(list(f), list(f.values()))[0] for name, f in factors.items()
+            }
+            if keeps(cell := Cell(**levels, seed=rng.getrandbits(32))):
                 return cell
 
     def excess(cell: Cell) -> float:
         return sum(
-            (seen[key] - share * (len(cells) + 1)) * weight for key, share, weight in _traits(cell)
+            (seen[key] - share * (len(cells) + 1)) * weight
+            for key, share, weight in _traits(cell, factors)
         )
 
     for _ in range(count):
         cells.append(min((candidate() for _ in range(_CANDIDATES)), key=excess))
-        seen.update(key for key, _, _ in _traits(cells[-1]))
+        seen.update(key for key, _, _ in _traits(cells[-1], factors))
     return cells
 
 
-def _traits(cell: Cell) -> list[tuple[Any, float, float]]:
+def _traits(cell: Cell, factors: Factors) -> list[tuple[Any, float, float]]:
     """Its levels and their pairs, each with the share of cells that is due and its importance."""
     levels = [
-        ((name, level), weights[level] / sum(weights.values()))
-        for (name, weights), level in zip(FACTORS.items(), cell, strict=False)
+        ((name, getattr(cell, name)), weights[getattr(cell, name)] / sum(weights.values()))
+        for name, weights in factors.items()
     ]
     pairs = [((a, b), p * q, 0.2) for (a, p), (b, q) in itertools.combinations(levels, 2)]
     return [(key, share, 1 / share) for key, share in levels] + pairs

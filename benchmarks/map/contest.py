@@ -19,6 +19,7 @@ from benchmarks.map.workers import BLAS, BRIEF_SECONDS, Entry, Failure, Worker
 from benchmarks.race import ACCURACY, HOPELESS
 
 REFERENCE_TOL = 1e-8
+_REFEREE_TOL = 1e-5  # the error of a peer goes as its square
 _MOST_EFFORT = 12  # an effort e stands for the tolerance 10^-e
 _SLACK_SECONDS = 3 * BRIEF_SECONDS
 _OUR_PATIENCE = 10  # times that with a peer
@@ -31,6 +32,8 @@ class Contest(NamedTuple):
     objectives: Callable[[Answer], Vector]
     floor: float | None = None
     """The optimum, if it is known."""
+    referee: Entry | None = None
+    """A peer that gives the reference, where we give none."""
 
 
 @dataclass
@@ -183,6 +186,8 @@ def hold(
 
         if known is None and contest.floor is None:
             _refer(contest.ours, REFERENCE_TOL, limit, judge)
+            if contest.referee and np.isinf(judge.optimum).any():
+                _refer(contest.referee, _REFEREE_TOL, limit, judge)
         try:
             ours = start(contest.ours)
         except Failure as failure:

@@ -22,7 +22,7 @@ L1_RATIOS = {"l1": 1.0, "elastic-net": 0.5, "l2": 0.0, "none": 0.0}
 def problem_of(cell: Cell) -> Problem:
     rng = np.random.default_rng(cell.seed)
     m, n, density = _dimensions(cell, rng)
-    classes = int(np.clip(m // 20, 3, rng.integers(4, 11))) if cell.task == "classes" else 2
+    classes = int(np.clip(m // 20, 3, rng.integers(4, 11))) if cell.has_classes else 2
     if cell.columns == "real":
         A, b = _real(cell, m, n, density, classes, rng)
     else:
@@ -31,7 +31,10 @@ def problem_of(cell: Cell) -> Problem:
         if cell.columns == "unscaled":
             A = A * _log_uniform(rng, 0.1, 100, n)
     A = as_users_hold(A, cell.storage)
-    model = Model(cell.loss, L1_RATIOS[cell.penalty], cell.intercept)
+    model = Model(cell.loss, L1_RATIOS[cell.penalty], cell.intercept, cell.group)
+    if cell.loss == "multinomial":
+        labels, places = np.unique(b, return_inverse=True)
+        b, model = places.astype(float), model._replace(width=len(labels))
     lams = _lams(cell, Problem(A, b, model, np.zeros(1), cell.task), rng)
     return Problem(A, b, model, lams, cell.task)
 
@@ -62,8 +65,8 @@ def source_of(cell: Cell) -> str:
     """The public set from which a cell with real columns is cut."""
     is_small = cell.size in ("tiny", "small")
     if cell.storage == "dense" and cell.shape == "wide":
-        choices = ["colon-cancer.npz" if is_small and cell.task != "classes" else "faces"]
-    elif cell.task == "classes":
+        choices = ["colon-cancer.npz" if is_small and not cell.has_classes else "faces"]
+    elif cell.has_classes:
         choices = ["news20.bz2"]
     elif cell.shape != "tall" or cell.size == "large":
         choices = ["imdb-bigram"] if cell.size == "large" else ["imdb-bigram", "news20.bz2"]
@@ -93,7 +96,7 @@ def _dimensions(cell: Cell, rng: np.random.Generator) -> tuple[int, int, float]:
         length = _log_uniform(rng, 0.5, 2) * entries**0.25
         density = min(0.2, length**2 * max(aspect, 1 / aspect) / entries / 4)
     m = max(40, round(np.sqrt(entries / density * aspect)))
-    return m, max(8, round(entries / density / m)), density
+    return m, max(8, 4 * cell.group, round(entries / density / m)), density
 
 
 def _dense(cell: Cell, m: int, n: int, rng: np.random.Generator) -> Vector:
@@ -127,12 +130,18 @@ def _sparse(cell: Cell, m: int, n: int, density: float, rng: np.random.Generator
 def _targets(cell: Cell, A: Any, classes: int, rng: np.random.Generator) -> Vector:
     """From a linear model with noise. Unpenalized classes overlap more, so as not to separate."""
     m, n = A.shape
-    used = rng.choice(n, max(3, min(n // 4, m // 10)), replace=False)
+    groups = np.arange(n) // cell.group
+    count = max(3, min(n // 4, m // 10) // cell.group)
+    used = rng.choice(groups[-1] + 1, min(count, groups[-1] + 1), replace=False)
+    if cell.group > 1:
+        used = np.flatnonzero(np.isin(groups, used))
     z = A[:, used] @ rng.standard_normal((len(used), classes))
     z = (z - cell.intercept * z.mean(axis=0)) / z.std(axis=0)
     z += (1.0 if cell.penalty == "none" else 0.5) * rng.standard_normal(z.shape)
-    if cell.task == "classes":
+    if cell.has_classes:
         return z.argmax(axis=1).astype(float)
+    if cell.loss == "poisson":  # the rare large scores of sparse rows would dwarf the rest
+        return rng.poisson(np.exp(0.7 * z[:, 0].clip(-5, 5) + cell.intercept)).astype(float)
     if cell.loss not in REGRESSIONS:
         return np.where(z[:, 0] > 0.5 * cell.intercept, 1.0, -1.0)
     outliers = (cell.loss == "huber") * (rng.random(m) < 0.05) * rng.normal(0, 20, m)
@@ -145,7 +154,7 @@ def _real(
     """Random rows, and of a text the commonest words in them."""
     A, b = public_set(name := source_of(cell))
     labels, entries = np.unique(b), m * n * density
-    if cell.task == "classes":
+    if cell.has_classes:
         b = (np.searchsorted(labels, b) * classes // len(labels)).astype(float)
     elif name != "housing_scale":
         b = np.where(b >= labels[len(labels) // 2], 1.0, -1.0)

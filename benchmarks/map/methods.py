@@ -6,24 +6,39 @@ as tol², so a peer that stops on a change in the objective gets the square.
 
 import copy
 import ctypes
+import functools
 import threading
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy import linalg, optimize
 from scipy.sparse.linalg import LinearOperator, cg, lsqr
+from threadpoolctl import ThreadpoolController
 
 from benchmarks.map.problem import LOSSES, SLOPES, Fit, Model, Vector, column_squares, lam_max
 
 ENDLESS = 10**7  # iterations; a slow peer is stopped by the clock
 
 
-def _fit(rows: Iterable[Vector], n: int) -> Fit:
-    """From rows of n coefficients, which an intercept may follow."""
+class Extras(NamedTuple):
+    """What glmnet and adelie take beyond a `Model`. The weights must have the mean 1."""
+
+    weights: Vector | None = None
+    offset: Vector | None = None
+    standardize: bool = False
+
+
+_PLAIN = Extras()
+
+
+def _fit(rows: Iterable[Vector], n: int, width: int = 1) -> Fit:
+    """From rows of n x width coefficients, which the intercepts may follow."""
     both = np.array(list(rows))
+    if width > 1:
+        return Fit(both[:, : n * width], both[:, n * width :])
     return Fit(both[:, :n], both[:, n] if both.shape[1] > n else 0.0)
 
 
@@ -207,8 +222,8 @@ def sklearn_estimator(
             else:
                 estimator.C = cost_of(model, lam)
             x = estimator.fit(A, b).coef_
-            rows.append(np.append(x.toarray() if sp.issparse(x) else x, estimator.intercept_))
-    return _fit(rows, A.shape[1])
+            rows.append(np.append(x.toarray() if sp.issparse(x) else x.T, estimator.intercept_))
+    return _fit(rows, A.shape[1], model.width)
 
 
 def enet_path(A: Any, b: Vector, model: Model, lams: Vector, tol: float, gram: bool) -> Fit:
@@ -274,6 +289,48 @@ def skglm(A: Any, b: Vector, model: Model, lams: Vector, tol: float) -> Fit:
     return _fit(rows, n)
 
 
+def skglm_groups(A: Any, b: Vector, model: Model, lams: Vector, tol: float, newton: bool) -> Fit:
+    """Dense data of the square loss is centered, which spares the intercept's slow updates."""
+    from skglm import datafits, penalties, solvers
+
+    if model.intercept and model.loss == "square" and not sp.issparse(A):
+        data, finish = _centered(A, b, model)
+        return finish(
+            skglm_groups(A, data["y"], model._replace(intercept=False), lams, tol, newton).x
+        )
+    (m, n), rows = A.shape, []
+    groups = np.append(model.group_starts(n), n).astype(np.int32), np.arange(n, dtype=np.int32)
+    loss = datafits.QuadraticGroup if model.loss == "square" else datafits.LogisticGroup
+    kind = solvers.GroupProxNewton if newton else solvers.GroupBCD
+    x, z, weights = np.zeros(n + model.intercept), np.zeros(m), np.sqrt(model.group_sizes(n))
+    for alpha in lams / m:
+        solver = kind(tol=tol * alpha, max_iter=1000, fit_intercept=model.intercept)
+        penalty = penalties.WeightedGroupL2(alpha, weights, *groups)
+        x = solver.solve(A, b, loss(*groups), penalty, x, z)[0]
+        rows.append(x.copy())
+    return _fit(rows, n)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def glum(
+    A: Any, b: Vector, model: Model, lams: Vector, tol: float, solver: str, threads: tuple[int, int]
+) -> Fit:
+    """Poisson regression at one lam, on so many threads of OpenMP and of BLAS."""
+    from glum import GeneralizedLinearRegressor
+
+    estimator = GeneralizedLinearRegressor(
+        family="poisson", alpha=lams.item() / len(b), l1_ratio=model.l1_ratio, solver=solver,
+        fit_intercept=model.intercept, gradient_tol=tol, max_iter=10_000, force_all_finite=False,
+    )  # fmt: skip
+    with _thread_pools().limit(limits={"openmp": threads[0], "blas": threads[1]}):
+        estimator.fit(A, b)
+    return Fit(estimator.coef_[None], estimator.intercept_)
+
+
 def glmnet_penalty(b: Vector, model: Model) -> tuple[float, float]:
     """Its alpha, and its lambda over our lam.
 
@@ -285,56 +342,91 @@ def glmnet_penalty(b: Vector, model: Model) -> tuple[float, float]:
 
 
 def glmnet(
-    A: Any, b: Vector, model: Model, lams: Vector, tol: float, mode: int, lead: int = 0
+    A: Any,
+    b: Vector,
+    model: Model,
+    lams: Vector,
+    tol: float,
+    mode: int,
+    lead: int = 0,
+    extras: Extras = _PLAIN,
 ) -> Fit:
-    """The Fortran routines themselves, with no standardization and a compressed result.
+    """The Fortran routines themselves, with a compressed result.
 
-    The mode is 1 for covariance updates and 2 for naive ones; or, for the logistic loss, 0 for
-    Newton's method and 1 for a bound on the Hessian.
+    The mode is 1 for covariance updates and 2 for naive ones; or, for classes, 0 for Newton's
+    method, 1 for a bound on the Hessian, and 2 for the groups that are rows of x.
     """
     from glmnet import _glmnet
 
     (m, n), (alpha, factor) = A.shape, glmnet_penalty(b, model)
-    grid = _lead_in(A, b, model, lams, lead) * factor
+    grid = _lead_in(A, b, model, lams, lead) * factor * model.group**0.5
+    weights = np.ones(m) if extras.weights is None else extras.weights.copy()
     most = min(n, 5 * m + 2000) if alpha == 1 else n  # features that are ever active
     limits = np.empty((2, n), order="F")
     limits[0], limits[1] = -9e35, 9e35
     common = {
         "parm": alpha, "jd": 0, "vp": np.ones(n), "cl": limits, "ne": n + 1, "nx": most,
-        "flmin": 1.0, "ulam": grid, "thr": tol**2 / 100, "isd": 0, "intr": model.intercept,
-        "maxit": ENDLESS, "x": A,
+        "flmin": 1.0, "ulam": grid, "thr": tol**2 / 100, "intr": model.intercept,
+        "isd": extras.standardize, "maxit": ENDLESS, "x": A,
     }  # fmt: skip
     if sp.issparse(A):
         common |= {"no": m, "ni": n, "x": A.data, "ix": A.indptr + 1, "jx": A.indices + 1}
     if model.loss == "square":
         routine = _glmnet.spelnet if sp.issparse(A) else _glmnet.elnet
-        found = routine(ka=mode, y=b.copy(), w=np.ones(m), **common)
+        y = b.copy() if extras.offset is None else b - extras.offset
+        found = routine(ka=mode, y=y, w=weights, **common)
     else:
         routine = _glmnet.splognet if sp.issparse(A) else _glmnet.lognet
-        counts = np.array([b > 0, b < 0], float).T
-        found = routine(nc=1, y=counts, g=np.zeros((m, 2), order="F"), kopt=mode, **common)
+        labels = np.arange(model.width) if model.width > 1 else np.array([1, -1])
+        counts = ((b == labels[:, None]) * weights).T
+        offsets = np.zeros(counts.shape, order="F")
+        if extras.offset is not None:
+            offsets[:] = extras.offset.reshape(m, -1)
+        found = routine(nc=model.width, y=counts, g=offsets, kopt=mode, **common)
     solved, c, values, features, sizes = found[:5]
     if found[-1] > 0 or solved < len(grid):
         raise RuntimeError(f"code {found[-1]} after {solved} of {len(grid)} lams")
-    count, width = len(lams), sizes.max()
-    values = values.reshape(most, -1, order="F")[:width, -count:].T.ravel()
-    x = values, np.tile(features[:width] - 1, count), width * np.arange(count + 1)
-    return Fit(sp.csr_array(x, (count, n)), c.ravel()[-count:])
+    count, used, width = len(lams), sizes.max(), model.width
+    values = values.reshape(most, width, -1, order="F")[:used, :, -count:].transpose(2, 0, 1)
+    entries = ((features[:used, None] - 1) * width + np.arange(width)).ravel()
+    x = values.ravel(), np.tile(entries, count), len(entries) * np.arange(count + 1)
+    return Fit(sp.csr_array(x, (count, n * width)), (c.T if width > 1 else c.ravel())[-count:])
 
 
 def adelie(
-    A: Any, b: Vector, model: Model, lams: Vector, tol: float, threads: int, lead: int = 0
+    A: Any,
+    b: Vector,
+    model: Model,
+    lams: Vector,
+    tol: float,
+    threads: int,
+    lead: int = 0,
+    extras: Extras = _PLAIN,
 ) -> Fit:
+    """Its multinomial loss is ours over the number of classes, and its groups are the rows of x."""
     import adelie as ad
 
     view = (ad.matrix.sparse if sp.issparse(A) else ad.matrix.dense)(A, n_threads=threads)
-    family = ad.glm.gaussian(b) if model.loss == "square" else ad.glm.binomial((b + 1) / 2)
-    grid = _lead_in(A, b, model, lams, lead) / len(b)
+    weights = None if extras.weights is None else extras.weights / len(b)
+    if extras.standardize:  # its own scales would ignore the weights
+        means = np.average(A, 0, weights)
+        scales = np.average((A - means) ** 2, 0, weights) ** 0.5
+        view = ad.matrix.standardize(view, np.zeros_like(means), scales)
+    if model.loss == "multinomial":
+        family = ad.glm.multinomial(np.eye(model.width)[b.astype(int)], weights=weights)
+    elif model.loss == "logistic":
+        family = ad.glm.binomial((b + 1) / 2, weights=weights)
+    else:
+        family = (ad.glm.gaussian if model.loss == "square" else ad.glm.poisson)(b, weights=weights)
+    grid = _lead_in(A, b, model, lams, lead) / len(b) / model.width
     state = ad.grpnet(
         view, family, intercept=model.intercept, irls_tol=tol**2 / 100, n_threads=threads,
-        **_adelie_settings(model, grid, tol),
+        offsets=extras.offset, **_adelie_settings(model, A.shape[1], grid, tol),
     )  # fmt: skip
-    return Fit(_adelie_rows(state, grid)[-len(lams) :], state.intercepts[-len(lams) :])
+    x = _adelie_rows(state, grid)[-len(lams) :]
+    if extras.standardize:
+        x = x.toarray() / scales.repeat(model.width)
+    return Fit(x, state.intercepts[-len(lams) :])
 
 
 def adelie_gram(A: Any, b: Vector, model: Model, lams: Vector, tol: float) -> Fit:
@@ -343,16 +435,17 @@ def adelie_gram(A: Any, b: Vector, model: Model, lams: Vector, tol: float) -> Fi
     (means, level), m = _means(A, b, model), len(b)
     gram, settings = (
         np.asfortranarray(_gram(A, means).T / m),
-        _adelie_settings(model, lams / m, tol),
+        _adelie_settings(model, A.shape[1], lams / m, tol),
     )
     x = _adelie_rows(ad.gaussian_cov(gram, (b - level) @ A / m, **settings), lams)
     return Fit(x, level - x @ means)
 
 
-def _adelie_settings(model: Model, grid: Vector, tol: float) -> dict[str, Any]:
+def _adelie_settings(model: Model, n: int, grid: Vector, tol: float) -> dict[str, Any]:
     return {
         "alpha": model.l1_ratio, "lmda_path": grid, "tol": tol**2 / 100, "max_iters": ENDLESS,
         "early_exit": False, "progress_bar": False,
+        "groups": model.group_starts(n) if model.group > model.width else None,
     }  # fmt: skip
 
 

@@ -50,7 +50,9 @@ def answer_of(result: tm.Result) -> Answer:
 
 def _function(problem: Problem) -> tuple[Callable[..., Any], Any, dict[str, Any]]:
     """The function, the lams in its convention, and its other keywords."""
-    (loss, ratio, _), lams, offered = problem.model, problem.lams, tm.problems
+    (loss, ratio, *_), lams, offered = problem.model, problem.lams, tm.problems
+    if loss in ("poisson", "multinomial") or problem.model.group > 1:
+        return offered.glm, lams, glm_keywords(problem)
     if loss == "huber" or (loss == "square" and not lams.any()):
         return offered.huber if loss == "huber" else offered.least_squares, (), {}
     if ratio == 0 and loss == "logistic":
@@ -62,10 +64,21 @@ def _function(problem: Problem) -> tuple[Callable[..., Any], Any, dict[str, Any]
     return offered.elastic_net, lams, {"l1_ratio": ratio, "loss": loss}
 
 
+def glm_keywords(problem: Problem) -> dict[str, Any]:
+    loss, ratio, _, group, width = problem.model
+    family = {"square": "gaussian", "logistic": "binomial"}.get(loss, loss)
+    keywords = {"family": family, "l1_ratio": ratio, "standardize": False}
+    if group > 1:
+        keywords["groups"] = "rows" if width > 1 else np.arange(problem.A.shape[1]) // group
+    return keywords
+
+
 def _read(problem: Problem, found: Any, warned: list[str]) -> Answer:
     if problem.task == "path":
         fit = Fit(found.x, found.intercept)
         return Answer(fit, plan=_plan(found.last), trouble=_trouble(found.status))
+    if problem.model.width > 1:
+        return answer_of(found)._replace(fit=Fit(found.x.reshape(1, -1), found.intercept))
     if problem.task != "cv":
         return answer_of(found)
     answer = answer_of(found.result)

@@ -62,12 +62,19 @@ def entries(problem: Problem, cores: int) -> Iterator[Entry]:
 
 
 def applicable(problem: Problem, cores: int) -> Iterator[Peer]:
-    for family in _scipy, _liblinear, _scikit_learn, _coordinate_descent:
+    families = [_scipy, _liblinear, _scikit_learn, _coordinate_descent]
+    if problem.model.group > 1:
+        families = [_skglm_groups, _adelie]
+    elif problem.model.loss == "multinomial":
+        families = [_scikit_learn, _glmnet]
+    elif problem.model.loss == "poisson":
+        families = [_glum, _adelie]
+    for family in families:
         yield from family(problem, cores)
 
 
 def _scipy(problem: Problem, cores: int) -> Iterator[Peer]:
-    (loss, ratio, _), A = problem.model, problem.A
+    (loss, ratio, *_), A = problem.model, problem.A
 
     def peer(name: str, method: Any, layout: str = "rows", **traits: Any) -> Peer:
         return Peer(f"SciPy {name}", "scipy", layout, method)._replace(**traits)
@@ -109,7 +116,7 @@ def _long_bias(problem: Problem) -> float:
 
 
 def _scikit_learn(problem: Problem, cores: int) -> Iterator[Peer]:
-    (loss, ratio, intercept), (m, n) = problem.model, problem.A.shape
+    (loss, ratio, intercept, *_), (m, n) = problem.model, problem.A.shape
     is_dense, is_penalized = not sp.issparse(problem.A), problem.lams.all()
 
     def peer(name: str, method: Any, layout: str = "rows", **traits: Any) -> Peer:
@@ -137,12 +144,13 @@ def _scikit_learn(problem: Problem, cores: int) -> Iterator[Peer]:
             yield estimator("Ridge", f"Ridge {name}", solver=name)._replace(
                 is_direct=name in direct
             )
-    elif loss == "logistic":
+    elif loss in ("logistic", "multinomial"):
         logistic = partial(estimator, "LogisticRegression", l1_ratio=ratio, warm_start=True)
-        smooth = ["lbfgs", "newton-cg", "sag"] + ["newton-cholesky"] * (n <= LARGEST_GRAM)
+        smooth = ["lbfgs", "newton-cg", "sag"]
+        smooth += ["newton-cholesky"] * (n * problem.model.width <= LARGEST_GRAM)
         for name in *smooth * (not ratio), "saga":
             yield logistic(name, solver=name)
-        for name, dual in duals.items() if ratio in (0, 1) else ():
+        for name, dual in duals.items() if ratio in (0, 1) and loss == "logistic" else ():
             yield logistic(
                 f"liblinear {name}", solver="liblinear", dual=dual, intercept_scaling=scaling
             )
@@ -157,7 +165,7 @@ def _scikit_learn(problem: Problem, cores: int) -> Iterator[Peer]:
 
 
 def _coordinate_descent(problem: Problem, cores: int) -> Iterator[Peer]:
-    (loss, ratio, intercept), (m, n) = problem.model, problem.A.shape
+    loss, ratio, intercept, *_ = problem.model
     if loss != "squared-hinge" and not (loss == "hinge" and intercept):
         layout = "rows" if loss == "hinge" else "columns"
         yield Peer("skglm", "skglm", layout, methods.skglm, shares_cores=False)
@@ -165,24 +173,66 @@ def _coordinate_descent(problem: Problem, cores: int) -> Iterator[Peer]:
         return
     if ratio if loss == "square" else ratio == 1 and not intercept:
         yield Peer("celer", "celer", "columns", methods.celer, overwrites=True, shares_cores=False)
-    has_gram = loss == "square" and n <= min(LARGEST_GRAM, 2 * m)
-    modes = {"naive": 2} if loss == "square" else {"Newton": 0, "bound": 1}
-    modes |= {"covariance": 1} if has_gram else {}
-    if has_gram and ratio:
-        yield Peer("adelie Gram", "adelie", "rows", methods.adelie_gram, shares_cores=False)
-    for lead in (0, 8) if ratio and len(problem.lams) == 1 else (0,):
-        path = ", by a path" * (lead > 0)
+    yield from _glmnet(problem, cores)
+    yield from _adelie(problem, cores)
+
+
+def _has_gram(problem: Problem) -> bool:
+    m, n = problem.A.shape
+    return problem.model.loss == "square" and n <= min(LARGEST_GRAM, 2 * m)
+
+
+def _leads(problem: Problem) -> dict[str, int]:
+    """The numbers of lams that may lead down to a single one, by their part of a peer's name."""
+    has_path = problem.model.l1_ratio and len(problem.lams) == 1
+    return {"": 0, ", by a path": 8} if has_path else {"": 0}
+
+
+def _glmnet(problem: Problem, cores: int) -> Iterator[Peer]:
+    modes = {"naive": 2} if problem.model.loss == "square" else {"Newton": 0, "bound": 1}
+    modes |= {"covariance": 1} if _has_gram(problem) else {}
+    for path, lead in _leads(problem).items():
         for name, mode in modes.items():
             method = partial(methods.glmnet, mode=mode, lead=lead)
             yield Peer(f"glmnet {name}{path}", "glmnet", "columns", method, overwrites=True)
+
+
+def _adelie(problem: Problem, cores: int) -> Iterator[Peer]:
+    if _has_gram(problem) and problem.model.l1_ratio:
+        yield Peer("adelie Gram", "adelie", "rows", methods.adelie_gram, shares_cores=False)
+    for path, lead in _leads(problem).items():
         for threads in sorted({1, cores}):
             method = partial(methods.adelie, threads=threads, lead=lead)
             name = "adelie" + f" on {threads} threads" * (threads > 1) + path
             yield Peer(name, "adelie", "columns", method, shares_cores=False)
 
 
+def _skglm_groups(problem: Problem, cores: int) -> Iterator[Peer]:
+    """It has groups for the logistic loss only on dense data."""
+    is_logistic = problem.model.loss == "logistic"
+    if not (is_logistic and sp.issparse(problem.A)):
+        name = "skglm GroupProxNewton" if is_logistic else "skglm GroupBCD"
+        method = partial(methods.skglm_groups, newton=is_logistic)
+        yield Peer(name, "skglm", "columns", method, overwrites=True)
+
+
+def _glum(problem: Problem, cores: int) -> Iterator[Peer]:
+    if len(problem.lams) > 1:
+        return
+    solvers = ["irls-cd"] if problem.model.l1_ratio else ["irls-ls", "lbfgs"]
+    layouts = ["columns"] if sp.issparse(problem.A) else ["columns", "rows"]
+    pools = {(cores, cores): " on OpenMP and BLAS", (cores, 1): " on OpenMP", (1, 1): ""}
+    for how, layout, threads in product(solvers, layouts, pools):
+        name = f"glum {how}, by {layout}{pools[threads]}"
+        yield Peer(name, "glum", layout, partial(methods.glum, solver=how, threads=threads))
+
+
 def solver(problem: Problem, peer: Peer) -> Solver:
     _warm_up(problem, peer)
+    return cold_solver(problem, peer)
+
+
+def cold_solver(problem: Problem, peer: Peer) -> Solver:
     data = _laid_out(problem, peer.layout)
     each = ThreadPoolExecutor(peer.jobs).map if peer.jobs > 1 else map
     return lambda tol: partial(solve, problem, peer, _own(peer, data), tol, each)
@@ -213,7 +263,7 @@ def _elastic_net_cv(problem: Problem, cores: int) -> Solver:
     """It keeps no fits of the folds, so those are judged by the same paths, untimed."""
     from sklearn.linear_model import ElasticNetCV
 
-    data, (_, ratio, intercept) = _laid_out(problem, "columns"), problem.model
+    data, (_, ratio, intercept, *_) = _laid_out(problem, "columns"), problem.model
     alphas = problem.lams / len(problem.b)
     gram = not sp.issparse(data) and len(problem.folds[0][0]) > data.shape[1]
     twin = Peer("", "", "columns", partial(methods.enet_path, gram=gram), overwrites=True)
@@ -269,6 +319,8 @@ def toy(problem: Problem) -> Problem:
     rng = np.random.default_rng(0)
     A, b = rng.standard_normal((30, 4)), np.resize([1.0, -1.0], 30)
     A[:, 0] += b
+    if problem.model.loss in ("poisson", "multinomial"):
+        b = np.arange(30.0) % max(2, problem.model.width)
     lams = np.ones(1) * problem.lams.all()
     return replace(problem, A=sp.csr_array(A) if sp.issparse(problem.A) else A, b=b, lams=lams)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.special import expit
+from scipy.special import expit, logsumexp, xlogy
 
 Vector = NDArray[np.float64]
 FOLDS = 5
@@ -26,12 +26,14 @@ LOSSES: dict[str, Callable[[Vector, Vector], Vector]] = {
     "squared-hinge": lambda z, b: (1 - b * z).clip(0) ** 2 / 2,
     "hinge": lambda z, b: (1 - b * z).clip(0),
     "huber": _huber,
+    "poisson": lambda z, b: np.exp(z) - b * z + xlogy(b, b) - b,
 }
 SLOPES: dict[str, Callable[[Vector, Vector], Vector]] = {
     "square": lambda z, b: z - b,
     "logistic": lambda z, b: -b * expit(-b * z),
     "squared-hinge": lambda z, b: -b * (1 - b * z).clip(0),
     "huber": lambda z, b: (z - b).clip(-1, 1),
+    "poisson": lambda z, b: np.exp(z) - b,
 }
 REGRESSIONS = "square", "huber"
 
@@ -42,6 +44,24 @@ class Model(NamedTuple):
     loss: str
     l1_ratio: float
     intercept: bool
+    group: int = 1
+    """So many entries of x in a row make a group G, for which √|G| ‖x_G‖ replaces Σ |x_j|."""
+    width: int = 1
+    """The classes of the multinomial loss. A row of `Fit.x` is then an n x width matrix, flat."""
+
+    def group_starts(self, size: int) -> NDArray[Any]:
+        return np.arange(0, size, self.group)
+
+    def group_sizes(self, size: int) -> NDArray[Any]:
+        return np.diff(self.group_starts(size), append=size)
+
+    def group_norms(self, x: Any) -> Any:
+        """‖x_G‖ for each row of x and each group."""
+        if self.group == 1:
+            return abs(x)
+        entries = np.arange(x.shape[1])
+        members = sp.csr_array((np.ones(len(entries)), (entries, entries // self.group)))
+        return ((x * x) @ members) ** 0.5
 
 
 class Fit(NamedTuple):
@@ -79,7 +99,7 @@ class Problem:
     A: Any
     """A C-ordered array or a CSR matrix."""
     b: Vector
-    """Targets, labels ±1, or for the task "classes" the labels 0, 1, 2, ..."""
+    """Targets, labels ±1, or for more classes the labels 0, 1, 2, ..."""
     model: Model
     lams: Vector
     """Descending. The tasks "fit" and "classes" have one."""
@@ -129,18 +149,42 @@ class Problem:
         if fit.x.shape[0] != len(lams) or (np.any(fit.c) and not self.model.intercept):
             return np.full(len(lams), np.inf)
         x, ratio = sp.csr_array(fit.x) if sp.issparse(fit.x) else fit.x, self.model.l1_ratio
-        losses = LOSSES[self.model.loss](fit.scores(self.A)[:, rows], self.targets[:, rows])
-        penalties = ratio * abs(x).sum(axis=1) + (1 - ratio) / 2 * (x * x).sum(axis=1)
+        if self.model.loss == "multinomial":
+            losses = self._multinomial_losses(Fit(x, fit.c))[:, rows]
+        else:
+            losses = LOSSES[self.model.loss](fit.scores(self.A)[:, rows], self.targets[:, rows])
+        norms = self.model.group_norms(x) @ np.sqrt(self.model.group_sizes(x.shape[1]))
+        penalties = ratio * norms + (1 - ratio) / 2 * (x * x).sum(axis=1)
         values = losses.sum(axis=1) + lams * penalties
         return np.where(np.isnan(values), np.inf, values)
+
+    def _multinomial_losses(self, fit: Fit) -> Vector:
+        width, losses = self.model.width, []
+        for k, c in enumerate(np.broadcast_to(fit.c, (fit.x.shape[0], width))):
+            z = Fit(fit.x[[k]].reshape((-1, width)).T, c).scores(self.A)
+            losses.append(logsumexp(z, axis=0) - z[self.b.astype(int), np.arange(len(self.b))])
+        return np.array(losses)
 
 
 def lam_max(A: Any, b: Vector, model: Model) -> float:
     """The least lam at which x is 0."""
+    gradient = (_null_slopes(b, model) @ A).T.reshape(1, -1)
+    norms = model.group_norms(gradient) / np.sqrt(model.group_sizes(gradient.size))
+    return float(norms.max() / model.l1_ratio)
+
+
+def _null_slopes(b: Vector, model: Model) -> Vector:
+    """The loss's slopes at x = 0 and the best intercept; for the multinomial, a row a class."""
+    if model.loss == "multinomial":
+        members = b == np.arange(model.width)[:, None]
+        shares = members.mean(axis=1, keepdims=True) if model.intercept else 1 / model.width
+        return shares - members
     c = b.mean() if model.intercept else 0.0
     if model.loss == "logistic":
         c = 2 * np.arctanh(c)
-    return float(abs(SLOPES[model.loss](np.full(len(b), c), b) @ A).max() / model.l1_ratio)
+    elif model.loss == "poisson" and model.intercept:
+        c = np.log(c)
+    return SLOPES[model.loss](np.full(len(b), c), b)
 
 
 def column_squares(A: Any) -> Vector:

@@ -1,7 +1,9 @@
 """Runs contests as the environment's settings say, and keeps their outcomes."""
 
+import fnmatch
 import json
 import os
+import re
 import time
 import zlib
 from collections.abc import Callable
@@ -36,10 +38,17 @@ def run_map() -> str:
 
 
 def chosen(names: list[str]) -> list[str]:
+    """Those that ONLY names, where * stands for any text."""
     only = os.environ.get("ONLY", "").replace(",", " ").split()
-    if unknown := [name for name in only if name not in names]:
+    if unknown := [name for name in only if not fnmatch.filter(names, name)]:
         raise SystemExit(f"ONLY has {', '.join(unknown)}; there are {', '.join(names)}")
-    return only or names
+    return [name for pattern in only for name in fnmatch.filter(names, pattern)] or names
+
+
+def against(pattern: str, problem: Problem) -> tuple[Contest, str]:
+    """The contest with only the peers whose names start with the regular expression."""
+    contest, stamp = contest_of(problem)
+    return contest._replace(peers=[p for p in contest.peers if re.match(pattern, p.name)]), stamp
 
 
 def settle(
