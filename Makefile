@@ -73,7 +73,7 @@ $(ADELIE_VENV)/.installed:
 	$(PYTHON) -m venv $(ADELIE_VENV)
 	-$(ADELIE_VENV)/bin/python -m pip install --quiet adelie "numpy<2" threadpoolctl && touch $@
 
-bench: build $(VENV)/.extra-bench $(if $(filter map,$(or $(BENCH),map)),$(ADELIE_VENV)/.installed)
+bench: build $(VENV)/.extra-bench $(if $(filter map glm,$(or $(BENCH),map)),$(ADELIE_VENV)/.installed)
 	ADELIE_PYTHON="$${ADELIE_PYTHON:-$(ADELIE_VENV)/bin/python}" $(BIN)/python -m benchmarks $(BENCH)
 
 experiments: $(EXPERIMENTS)

@@ -241,6 +241,10 @@ def _loss_of(scheme: Any) -> Loss:
         )
     if functions[0]._needs_whole:
         raise ValueError("ranks share out the rows of A, so with comm it must not be matrix-free")
+    if functions[0]._width > 1 or functions[0].has_bounded_curvature is False:
+        raise ValueError("with comm, the loss must have one output and a bounded curvature")
+    if isinstance(scheme, ProxNewton) and not scheme.g.is_separable:
+        raise ValueError("with comm, ProxNewton needs a separable penalty")
     if isinstance(scheme, ForwardBackward) and scheme.step is not None:
         raise ValueError("with comm, only ProxGradient takes a step")
     if scheme._certificates:

@@ -97,6 +97,11 @@ def combined(
     scale = _checks.real("factor", scale)
     if not 0 < scale * scale < math.inf:
         raise ValueError(f"factor must have a finite square above 0, but is {scale}")
+    if any(f._intercepts > 1 for _, f in terms):
+        raise ValueError(
+            "a loss with an intercept for each class or task cannot be scaled or summed; add a "
+            "column of ones to its A"
+        )
     intercept = any(f.intercept for _, f in terms)
     size = _common_size([f for _, f in terms if f.size is not None]) or size
     vectors = {}

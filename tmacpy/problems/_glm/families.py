@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_softmax, softmax, xlogy
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
@@ -54,14 +53,31 @@ def _exp(scores: Vector) -> Vector:
         return np.exp(scores)
 
 
+def _log_chances(scores: Vector) -> Vector:
+    shifted = scores - scores.max(axis=-1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
+
+
+def _beyond_tangent(u: Vector) -> Vector:
+    return np.expm1(u) - u
+
+
+def _poisson_terms(b: Vector, z: Vector) -> Vector:
+    """In this form, large counts do not cancel."""
+    counts = np.where(b > 0, b, 1)
+    return np.where(b > 0, counts * _beyond_tangent(z - np.log(counts)), np.exp(z))
+
+
 FAMILIES = {
     "gaussian": Family("square", lambda z: z, lambda b, z: (z - b) ** 2 / 2),
-    "binomial": Family("logistic", expit, lambda b, z: np.logaddexp(0, (1 - 2 * b) * z)),
-    "multinomial": Family(
-        "multinomial", lambda z: softmax(z, axis=-1), lambda b, z: -b * log_softmax(z, axis=-1)
+    "binomial": Family(
+        "logistic", lambda z: 1 / (1 + _exp(-z)), lambda b, z: np.logaddexp(0, (1 - 2 * b) * z)
     ),
-    "poisson": Family("poisson", _exp, lambda b, z: np.exp(z) - b - b * z + xlogy(b, b)),
-    "gamma": Family("gamma", _exp, lambda b, z: b * np.exp(-z) - 1 + z - np.log(b)),
+    "multinomial": Family(
+        "multinomial", lambda z: np.exp(_log_chances(z)), lambda b, z: -b * _log_chances(z)
+    ),
+    "poisson": Family("poisson", _exp, _poisson_terms),
+    "gamma": Family("gamma", _exp, lambda b, z: _beyond_tangent(np.log(b) - z)),
 }
 
 

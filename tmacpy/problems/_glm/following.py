@@ -215,12 +215,12 @@ def _follower(
         return gram and Follower(rows, penalty, None, gram)
     if not problem.l1_ratio:
         return Follower(rows, penalty, None, None)
-    if not penalty.is_separable:
-        return Follower(rows, penalty, GroupSieve(loss, penalty, team), None)
     norms = design.kept("column norms", lambda: column_norms(matrix, team))
-    if problem.structure.groups is not None:  # of which each has one column left
-        return Follower(rows, penalty, Sieve(loss, penalty.table[:, 0].copy(), 1, norms, team), None)
+    if not penalty.is_separable:
+        return Follower(rows, penalty, GroupSieve(loss, penalty, norms, team), None)
     radii = problem.penalty_weight if model.is_weighted else None
+    if model.structure.groups is not None:  # of which each has one column left, and still its √|G|
+        radii = penalty.table[:, 0] / model.l1
     return Follower(rows, penalty, Sieve(loss, radii, model.l1, norms, team), None)
 
 

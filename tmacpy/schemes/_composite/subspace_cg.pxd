@@ -19,7 +19,6 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef Py_ssize_t next_search  # where it has found none, the size of support for another try
     cdef BlockGram preconditioner
     cdef Arena arena
-    cdef bint is_quadratic  # whether the penalty is so on the support, and a whole factor is exact
     cdef Py_ssize_t most_iterations  # on any model so far; `iterations` counts on the current one
     # The run in progress.
     cdef double* x

@@ -28,7 +28,7 @@ cdef class SubspaceCG(ConjugateGradients):
         self.products = Products(team)
         self.twins = TwinFinder(team)
         self.preconditioner = BlockGram(team)
-        self.arena, self.is_quadratic = Arena(), True
+        self.arena = Arena()
         if model.loss._is_coupled:
             self.preconditioner.less = &model.folded
 
@@ -41,8 +41,8 @@ cdef class SubspaceCG(ConjugateGradients):
         if self.team.stopping():
             return 0
         self.start(self.support.count)
-        self.restarts = whole and self.is_quadratic
-        self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if self.restarts else 0))
+        self.restarts = whole
+        self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if whole else 0))
         if not whole:
             self.most_iterations = max(self.most_iterations, self.iterations)
         return 0

@@ -214,6 +214,10 @@ class ProxGradient(GradientMethod):
             raise TypeError(
                 f"a batch needs rows, but {self.f.matrix} is matrix-free; use batch=None"
             )
+        if isinstance(self.f, Loss) and self.f._is_coupled:
+            raise ValueError(
+                f"a batch needs one score for each sample, which {self.f} lacks; use batch=None"
+            )
         if batch == "auto":
             batch = 32
             if isinstance(self.f, Loss):

@@ -41,7 +41,7 @@ cdef class DualityGap(FenchelGap):
     cdef double _term(self, Py_ssize_t j, double correlation) noexcept nogil
     cdef double _correct(self, double scale, double budget, bint holds_all) except? -1 nogil
     cdef bint _is_unlimited(self, const Coordinate* coordinate) noexcept nogil
-    cdef bint _has_unlimited_nonzero(self) noexcept nogil
+    cdef bint _has_drifting_nonzero(self) noexcept nogil
     cdef double _cost_of_drift(self, double scale, double reach) noexcept nogil
     cdef double _scale_with(self, RoundingAllowance allowance) noexcept nogil
     cdef void _add_row_gaps(self, int part) noexcept nogil

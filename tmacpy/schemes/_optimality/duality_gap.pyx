@@ -184,7 +184,7 @@ cdef class DualityGap(FenchelGap):
         if lenient < 0.99 or self.scale >= lenient * (1 - 1e-11):
             return 0
         cost = self._correct(lenient, budget, False)
-        if cost > allowed / 2 and self._has_unlimited_nonzero():
+        if cost > allowed / 2 and self._has_drifting_nonzero():
             cost = min(cost, self._correct(lenient, budget, True))
         if not cost < (1 - self.scale) * excess:
             return 0
@@ -223,7 +223,8 @@ cdef class DualityGap(FenchelGap):
         """A correction of cost c moves G_j by at most norm √(2 c), unless the column is held.
 
         Zeros need room for that, and nonzeros are held. Wide data under an ℓ2 term has too many to
-        hold, so unless `holds_all`, columns with no limit drift, and pay for it.
+        hold, so unless `holds_all`, columns with no limit drift, and pay for it. So do groups: θ is
+        then shrunk by the part δ of their radius that they may drift, for δ times the excess.
         """
         cdef const Coordinate* coordinate
         cdef double cost, dual, limit, room, least_room = INFINITY
@@ -241,6 +242,8 @@ cdef class DualityGap(FenchelGap):
             limit = self.limit_of(coordinate)
             room = self.penalty._radius_near(j, dual, self.x[j]) + fabs(dual)  # on the other side
             room = min(room, limit - fabs(dual))
+            if not holds_all and self.objective.is_grouped(j) and fabs(dual) <= limit:
+                continue
             if room <= 0 or (self.x[j] != 0 and (holds_all or room < INFINITY)):
                 columns[count], excess[count] = j, dual - max(-limit, min(dual, limit))
                 tolerance[count] = self.rounding.gradient_error(j, False)
@@ -269,21 +272,25 @@ cdef class DualityGap(FenchelGap):
             self.penalty._radius_near(j, coordinate.gradient, self.x[j]) == INFINITY
         )
 
-    cdef bint _has_unlimited_nonzero(self) noexcept nogil:
-        cdef Py_ssize_t k
+    cdef bint _has_drifting_nonzero(self) noexcept nogil:
+        cdef Py_ssize_t j, k
         for k in range(self.n_notable):
-            if self.x[self.notable[k].index] != 0 and self._is_unlimited(self.notable[k]):
+            j = self.notable[k].index
+            if self.x[j] == 0:
+                continue
+            if self.objective.is_grouped(j) or self._is_unlimited(self.notable[k]):
                 return True
         return False
 
     cdef double _cost_of_drift(self, double scale, double reach) noexcept nogil:
         """Each term is convex in G_j, so it is largest at one end of G_j ± norm · reach."""
         cdef const Coordinate* coordinate
-        cdef double dual, move, total = 0
+        cdef double dual, move
+        cdef double total = reach * self.objective.group_sensitivity() * self.objective.excess()
         cdef Py_ssize_t j, k
         for k in range(self.objective.survey.count):
             coordinate = &self.objective.survey.live[k]
-            if self._is_unlimited(coordinate):
+            if self._is_unlimited(coordinate) and not self.objective.is_grouped(coordinate.index):
                 j, dual = coordinate.index, scale * coordinate.gradient
                 move = coordinate.norm * reach
                 total += max(self._term(j, dual - move), self._term(j, dual + move))

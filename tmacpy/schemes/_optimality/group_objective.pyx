@@ -112,6 +112,17 @@ cdef class GroupObjective(Objective):
                 each.radius = member.term.l1 + added
         return radius * self.norms[g] - reached
 
+    cdef bint is_grouped(self, Py_ssize_t j) noexcept nogil:
+        return self.groups.radii[self.labels[j]] > 0
+
+    cdef double group_sensitivity(self) noexcept nogil:
+        cdef double radius, largest = 0
+        cdef Py_ssize_t k
+        for k in range(self.by_groups.count):
+            if (radius := self.groups.radii[self.by_groups.live[k].index]) > 0:
+                largest = max(largest, self.by_groups.live[k].norm / radius)
+        return largest
+
     cdef void close_survey(self) noexcept nogil:
         cdef Coordinate* whole
         cdef Py_ssize_t j, k

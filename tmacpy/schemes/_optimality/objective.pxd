@@ -44,6 +44,10 @@ cdef class Objective:
     ) except -1 nogil
     # Fits `minorant` and the radii to the survey's gradient. Returns g(x) less the minorant at x.
     cdef double fit_minorant(self) noexcept nogil
+    # Whether a group's norm takes up a change of G_j; and the most that it must give for that, as a
+    # part of its radius, where no G_j moves by more than its norm.
+    cdef bint is_grouped(self, Py_ssize_t j) noexcept nogil
+    cdef double group_sensitivity(self) noexcept nogil
     # After a check, readies the survey for screening and working sets.
     cdef void close_survey(self) noexcept nogil
     # The factor that makes the survey's norms hold for all dual points within that gap.

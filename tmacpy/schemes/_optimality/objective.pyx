@@ -112,6 +112,12 @@ cdef class Objective:
     cdef double fit_minorant(self) noexcept nogil:
         return 0
 
+    cdef bint is_grouped(self, Py_ssize_t j) noexcept nogil:
+        return False
+
+    cdef double group_sensitivity(self) noexcept nogil:
+        return 0
+
     cdef void close_survey(self) noexcept nogil:
         """A zero that its gradient presses against a bound has no more reason to move than one
         with no gradient.

@@ -377,7 +377,7 @@ cdef class Follower:
             if self.rows.team.stopping():  # a check may be incomplete
                 return False
             if self._is_within_tol():
-                if self.gap < tol / 5 and (self.has_columns or self.caution < 1):
+                if self.gap < tol / 5 and (self.has_columns or self.has_groups or self.caution < 1):
                     self.caution = min(1.5 * self.caution, LOOSEST_TARGETS)  # sweeps were wasted
                 self._remember(lam)
                 return True

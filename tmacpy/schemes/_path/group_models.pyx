@@ -191,11 +191,11 @@ cdef class HeldGroupCG(GroupCG):
         (<HeldBlocks>self.preconditioner).model = model
 
     cdef double _whole_cost(self) noexcept nogil:
-        """LAPACK does about three multiply-adds in the time of one with a vector."""
+        """LAPACK does about as many multiply-adds in a given time as a product with H, at these sizes."""
         cdef double size = self.support.count
         if size > LARGEST_FACTOR:
             return INFINITY
-        return size * size * (size / 18 + 30) / (size * self.model.columns.n_stored + 300 * size + 1)
+        return size * (size / 9 + 20) / (self.model.columns.n_stored + 100)
 
     cdef double* _means(self) except? NULL nogil:
         return NULL

@@ -1,7 +1,9 @@
+from libc.math cimport fabs
+
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
 from tmacpy.linalg._products cimport Products
-from tmacpy.linalg.interface cimport Columns
+from tmacpy.linalg.interface cimport Columns, column_dot
 from tmacpy.operators.interface cimport Loss
 
 
@@ -52,6 +54,7 @@ cdef class Sieve:
     cdef const double* dual
     cdef const double* operand
     cdef double lam
+    cdef Py_ssize_t oldest, first_slot  # the oldest reference, and its place in the ring
     cdef Split splits[MOST_REFERENCES]
     cdef Split whole
     cdef int parts
@@ -64,9 +67,28 @@ cdef class Sieve:
     # it takes those that are furthest over, and sets `has_left_out`.
     cdef Py_ssize_t admit(self, double lam, Py_ssize_t most) except -1 nogil
     cdef void _forget_admitted(self, Py_ssize_t count) noexcept nogil
+    cdef void _find_near(self, double near) noexcept nogil
     cdef int _check_by_rows(self) except -1 nogil
     cdef void _take(self, const double* dual) noexcept nogil
     cdef void _wake(self, double level) noexcept nogil
+    cdef void _add_candidate(self, Py_ssize_t j, double radius) noexcept nogil
     cdef void _split(self, int slot) noexcept nogil
     cdef void _check(self, int part) noexcept nogil
     cdef void _check_near(self, int part) noexcept nogil
+
+
+cdef inline double estimate(Sieve sieve, Candidate* each) noexcept nogil:
+    """Sets the gradient from the column's reference, and returns a bound on the true size."""
+    cdef const Split* split = &sieve.whole
+    cdef Py_ssize_t age = sieve.first_slot + each.reference - sieve.oldest
+    if each.reference >= sieve.oldest:
+        split = &sieve.splits[age if age < sieve.n_references else age - sieve.n_references]
+    each.gradient = split.factor * each.known
+    return fabs(each.gradient) + min(each.length * split.length, each.size * split.largest)
+
+
+cdef inline void renew(Sieve sieve, Candidate* each) noexcept nogil:
+    """Takes the product; or where A is stored by rows, asks for it."""
+    each.reference = sieve.checks
+    if sieve.columns.row_stride == 0:
+        each.gradient = each.known = column_dot(&sieve.columns, each.index, sieve.operand)

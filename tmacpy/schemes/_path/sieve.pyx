@@ -97,11 +97,11 @@ cdef class Sieve:
         """Then `near` lists the columns over their threshold at lam, and those that seem to be
         over it at the smaller lam `near`.
         """
-        cdef Py_ssize_t k, n_rows = self.loss.columns.n_rows
+        cdef Py_ssize_t n_rows = self.loss.columns.n_rows
         cdef Py_ssize_t slot = self.checks % self.n_references
         cdef double energy = self.loss.columns.simd.dense_dot(n_rows, dual, dual)
         self._take(dual)
-        self.lam = lam
+        self.lam, self.oldest, self.first_slot = lam, self.checks - self.n_references, slot
         self.whole = Split(0, sqrt(energy), largest_difference(dual, 0, dual, n_rows))
         if self.level * self.whole.largest > near:
             self._wake(near / self.whole.largest / 2)
@@ -113,11 +113,15 @@ cdef class Sieve:
         copy(self.references + slot * n_rows, dual, n_rows)
         self.energies[slot] = energy
         self.checks += 1
+        self._find_near(near)
+        return 0
+
+    cdef void _find_near(self, double near) noexcept nogil:
+        cdef Py_ssize_t k
         self.n_near = 0
         for k in range(self.n_awake):
             self.near[self.n_near] = &self.awake[k]
             self.n_near += fabs(self.awake[k].gradient) > near * self.awake[k].radius
-        return 0
 
     cdef double zeroing_lam(self) noexcept nogil:
         cdef double top = 0
@@ -169,12 +173,15 @@ cdef class Sieve:
         for j in range(self.columns.n_stored):
             radius = ratio * weight_of(weights, j)
             if (level * radius < sizes[j]) & (sizes[j] <= before * radius):
-                self.awake[self.n_awake] = Candidate(
-                    j, radius, sqrt(self.squares[j]), self.sizes[j], 0, -MOST_REFERENCES - 1, 0
-                )
-                self.n_awake += 1
-                self.entries += column_cost(&self.loss.columns, j)
+                self._add_candidate(j, radius)
         self.level = level
+
+    cdef void _add_candidate(self, Py_ssize_t j, double radius) noexcept nogil:
+        self.awake[self.n_awake] = Candidate(
+            j, radius, sqrt(self.squares[j]), self.sizes[j], 0, -MOST_REFERENCES - 1, 0
+        )
+        self.n_awake += 1
+        self.entries += column_cost(&self.loss.columns, j)
 
     cdef void _split(self, int slot) noexcept nogil:
         cdef Py_ssize_t n_rows = self.loss.columns.n_rows
@@ -188,25 +195,14 @@ cdef class Sieve:
             self.splits[slot].largest = largest_difference(self.dual, factor, reference, n_rows)
 
     cdef void _check(self, int part) noexcept nogil:
-        cdef Py_ssize_t k, age, oldest = self.checks - self.n_references
-        cdef Py_ssize_t first_slot = self.checks % self.n_references
-        cdef Candidate* each
-        cdef const Split* split
-        cdef double bound
+        cdef Py_ssize_t k, end = cut(self.n_awake, part + 1, self.parts)
+        cdef Candidate* awake = self.awake
+        cdef double lam = self.lam
         if self.team.stopping():
             return
-        cdef Py_ssize_t end = cut(self.n_awake, part + 1, self.parts)
         for k in range(cut(self.n_awake, part, self.parts), end):
-            each, split = &self.awake[k], &self.whole
-            if each.reference >= oldest:
-                age = first_slot + each.reference - oldest
-                split = &self.splits[age if age < self.n_references else age - self.n_references]
-            each.gradient = split.factor * each.known
-            bound = fabs(each.gradient) + min(each.length * split.length, each.size * split.largest)
-            if not bound <= self.lam * each.radius:
-                each.reference = self.checks
-                if self.columns.row_stride == 0:
-                    each.gradient = each.known = column_dot(&self.columns, each.index, self.operand)
+            if not estimate(self, &awake[k]) <= lam * awake[k].radius:
+                renew(self, &awake[k])
 
     cdef int _check_by_rows(self) except -1 nogil:
         """Takes the products that `_check` has asked for; or all, if that costs about as much."""
