@@ -265,7 +265,11 @@ def methods():
 
     cases = {}
     for name, call in calls().items():
-        if {"method", "sample_weight"} <= set(call.optional()) and " " not in name:
+        if (
+            {"method", "sample_weight"} <= set(call.optional())
+            and " " not in name
+            and name != "glm"
+        ):
             for driver in None, "admm", "newton", "decentralized":
                 (before, _), (after, warned) = (run(call, m, driver) for m in ("auto", "arock"))
                 cases[f"{name} {driver}"] = [before != after, warned]

@@ -1,6 +1,6 @@
 """A loss and a penalty with constants in them, so that the objective can have any sign."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, exp, fabs, log
 
 from tmacpy.operators.interface cimport Loss, Penalty, Piece, shrunk
 
@@ -23,6 +23,29 @@ cdef class Gaussian(Loss):
 
     cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
         return ((1 - shrink) * (z - self.b[i])) ** 2 / 2
+
+
+cdef class Counts(Loss):
+    """exp(z) − b z, the log-likelihood's form of the Poisson loss. Its curvature has no bound."""
+
+    cdef double[::1] b
+
+    def __init__(self, A, b, intercept=False):
+        super().__init__(A, intercept=intercept)
+        self.b, self.curvature, self.has_dual = b, INFINITY, True
+
+    cdef double row_value(self, Py_ssize_t i, double z) noexcept nogil:
+        return exp(z) - self.b[i] * z
+
+    cdef double row_slope(self, Py_ssize_t i, double z) noexcept nogil:
+        return exp(z) - self.b[i]
+
+    cdef double row_curvature(self, Py_ssize_t i, double z) noexcept nogil:
+        return exp(z)
+
+    cdef double row_gap(self, Py_ssize_t i, double z, double shrink) noexcept nogil:
+        cdef double mean = self.b[i] + shrink * (exp(z) - self.b[i])
+        return exp(z) - mean + (mean * (log(mean) - z) if mean > 0 else 0)
 
 
 cdef class LoweredL1(Penalty):

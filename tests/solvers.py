@@ -65,15 +65,15 @@ def calls(m=48, n=12):
         "lipschitz": 1e5, "stop": "gradient", "restart": False, "boosting": Halve(),
         "smoothing": "rmsprop", "batch": 5, "coordinates": 3, "order": "shuffled",
         "observer": Halve(), "solution": 2 * op.Identity(), "objective": np.sum, "maximize": True,
-        "size": n + 1, "updates": "full",
+        "size": n + 1, "updates": "full", "standardize": True,
     }  # fmt: skip
     found = {}
 
-    def add(name, others=None, **arguments):
+    def add(name, others=None, arock=True, **arguments):
         first = name.split()[0]
         function = getattr(tm.problems if first.islower() else schemes, first)
         found[name] = Call(function, arguments, anywhere | (others or {}))
-        if first.islower():
+        if first.islower() and arock:
             found[f"{name} arock"] = Call(
                 function, arguments | {"method": "arock"}, found[name].others | {"method": "auto"}
             )
@@ -85,6 +85,14 @@ def calls(m=48, n=12):
     add("l1_logistic", A=A, b=y, lam=150 / m)
     add("lasso", A=A, b=b, lam=30.0)
     add("elastic_net", {"loss": "logistic"}, A=A, b=y, lam=8.0)
+    of_glm = {
+        "family": "gamma", "penalty": "mcp", "groups": np.arange(n) // 4, "offset": b / 50,
+        "intercept": False, "standardize": False, "group_ratio": 0.5, "concavity": 5.0,
+        "method": "newton-cg",
+    }  # fmt: skip
+    add("glm", of_glm, arock=False, A=A, b=np.abs(b), lam=30.0, family="poisson")
+    by_classes = {"A": A, "b": np.digitize(b, [-2, 2]), "lam": 3.0, "groups": np.arange(n) // 2}
+    add("glm groups", of_glm | {"offset": A[:, :3]}, arock=False, **by_classes)
     add("jacobi", A=Q + 0.1 * np.eye(n), b=c)
     add("l2_ball_qp", Q=Q, c=c)
     add("ball_and_box", size=n, radius=0.3, bound=0.1, x0=c)

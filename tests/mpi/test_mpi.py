@@ -193,6 +193,8 @@ def test_a_solver_runs_on_ranks_or_says_that_it_does_not(scenario):
     refusals = {
         "ProxGradient coordinates": "not coordinates",
         "ForwardBackward full": "only ProxGradient takes a step",
+        "glm": "glm does not run on MPI",
+        "glm groups": "glm does not run on MPI",
         "Finito": "Finito does not run on MPI",
         "Subgradient": "Subgradient does not run on MPI",
     }

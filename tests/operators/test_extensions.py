@@ -200,6 +200,18 @@ def test_a_constant_in_the_objective_changes_nothing(shifted_parts, scheme, inte
             assert value == pytest.approx(best, rel=1.1e-6)
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+def test_newton_steps_take_a_loss_of_ones_own_with_unbounded_curvature(shifted_parts, intercept):
+    A, b = example("square")
+    counts = np.floor(np.abs(b))
+    result = tm.solve(ProxNewton(shifted_parts.Counts(A, counts, intercept), L1(3.0)), tol=1e-10)
+    best = tm.problems.glm(
+        A, counts, 3, "poisson", intercept=intercept, standardize=False, tol=1e-12
+    )
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, best.x, atol=1e-4)
+
+
 def test_an_exact_fit_of_a_loss_with_a_constant(shifted_parts):
     A = example("square")[0]
     f = shifted_parts.Gaussian(A, A @ np.arange(15.0), 0.1, True)

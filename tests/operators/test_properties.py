@@ -28,6 +28,7 @@ def test_the_catalog_leaves_no_operator_out():
     elsewhere |= {"ImageGradient", "Incidence", "LinearMap", "Stack", "BlackBox"}
     elsewhere |= {"Gradient", "Monotone", "Schedule", "variables"}
     elsewhere |= {"AbsoluteLoss", "HingeLoss", "MiniBatchLoss"}
+    elsewhere |= {"GammaLoss", "MultinomialLoss", "PoissonLoss"}
     elsewhere |= {"Convolution", "Mask", "Wavelet"}
     elsewhere |= {"L0Ball", "LogDeterminant", "NuclearBall", "NuclearNorm", "PSDCone"}
     assert covered | bases | elsewhere >= set(op.__all__)

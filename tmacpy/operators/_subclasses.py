@@ -80,6 +80,8 @@ def require_dual(function: Any) -> None:
     if getattr(function, "_is_coupled", False):  # the built-in one, which has no row methods
         return
     needed = ["row_value", "row_gap"] if base.__name__ == "Loss" else ["value_at"]
+    if base.__name__ == "Loss" and function.has_bounded_curvature is False:
+        needed.append("row_curvature")
     overrides.require(function, base, **dict.fromkeys(needed, "for has_dual"))
     if not overrides.native_base(type(function)).__module__.startswith("tmacpy."):
         # It cimports the base classes, whose module imports this one.

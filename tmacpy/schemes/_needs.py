@@ -84,7 +84,7 @@ def bounded_curvature(parts: str) -> Need:
     """The need of a scheme that takes gradient steps on a `Smooth`."""
     reason = "its steps and its residual are scaled by that bound"
     remedy = (
-        "ProxNewton for a loss with a dual, FISTA with a BlackBox, which backtracks, or "
+        "FISTA with a BlackBox, which backtracks; ProxNewton for a loss with a dual; or "
         "Subgradient if it is not smooth"
     )
     return Need(parts, "bounded curvature", reason, remedy)

@@ -42,6 +42,8 @@ def require_pair(steps: object) -> None:
 
 def step_excess(f: Smooth, step: float | Vector) -> float:
     """About the largest eigenvalue of step · ∇²f. Up to 2, the forward step is nonexpansive."""
+    if f.has_bounded_curvature is False:
+        return np.inf
     return _scaled_range(f, step)[1]
 
 

@@ -84,6 +84,7 @@ cdef class Loss(Smooth):
 
     def _native_methods(self):
         return Smooth._native_methods(self) | {
+            "row_curvature": <size_t>self.row_curvature,
             "row_value": <size_t>self.row_value, "row_slope": <size_t>self.row_slope,
             "row_gap": <size_t>self.row_gap,
         }

@@ -5,10 +5,10 @@ radius s u. For its Hessian a step takes
 
     (radius / r) S (I − (1 − τ) u uᵀ) S  =  (radius / r) S² − v vᵀ.
 
-τ = 0 is exact, but has no curvature along x, so a group that should vanish would shoot past 0. τ = 1
-lies above the norm, but is slow. So τ = ‖w − u‖, where radius s w is what the rest of the objective
-pulls with. Such a group then goes straight to 0, as in the primal-dual Newton method of Chan, Golub
-and Mulet, and τ vanishes at the optimum. A search on the true objective ends each step.
+τ = 0 is exact, but has no curvature along x, so a group that should vanish would shoot past 0.
+τ = 1 lies above the norm, but is slow. So τ = ‖w − u‖, where −radius s w is the gradient of the
+rest of the objective. Such a group then goes straight to 0, as in the primal-dual Newton method of
+Chan, Golub and Mulet, and τ vanishes at the optimum. A search on the true objective ends each step.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
@@ -141,11 +141,12 @@ cdef class GroupCG(SubspaceCG):
         return total
 
     cdef bint _search(self, double descent) noexcept nogil:
-        """To the minimum. If that passes kinks, it stops coordinates there, or ends at the first."""
+        """To the minimum. Where kinks come sooner, coordinates stop there, or the step does."""
         cdef double kink, first = INFINITY
         cdef double curvature = self._curvature_of(self.direction, self.row_image)
         cdef double length = descent / curvature
         cdef Py_ssize_t g, j, k
+        cdef Piece piece
         if not 0 < length < INFINITY:
             return False
         for k in range(self.size):
@@ -173,14 +174,15 @@ cdef class GroupCG(SubspaceCG):
         for k in range(self.size):
             j = self.support.items[k]
             self.x[j] += length * self.direction[k]
-            if self.direction[k] != 0 and not self.pieces[k].lower < self.x[j] < self.pieces[k].upper:
-                self.x[j] = self.pieces[k].upper if self.direction[k] > 0 else self.pieces[k].lower
+            piece = self.pieces[k]
+            if self.direction[k] != 0 and not piece.lower < self.x[j] < piece.upper:
+                self.x[j] = piece.upper if self.direction[k] > 0 else piece.lower
                 self.direction[k] = 0
                 self.preconditioner.drop(k)
         return True
 
     cdef double _project(self, double length) noexcept nogil:
-        """Sets the change that stops at kinks, and its image. Returns what it adds to the quadratic."""
+        """Sets the change that stops at kinks, and its image. Returns the quadratic's change."""
         cdef Py_ssize_t j, k
         cdef double free, total = 0
         fill(self.change_image, self.model.image_size, 0)

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 
 from tmacpy._checks import Vector
-from tmacpy.operators import Penalty
+from tmacpy.operators import Proximable
 from tmacpy.schemes._path.rows import Rows
 from tmacpy.schemes._path.sieve import Sieve
 
@@ -12,7 +12,11 @@ PLANS: tuple[str, ...]
 
 class Follower:
     def __init__(
-        self, rows: Rows, penalty: Penalty, sieve: Sieve | None, gram: tuple[Vector, Vector] | None
+        self,
+        rows: Rows,
+        penalty: Proximable,
+        sieve: Sieve | None,
+        gram: tuple[Vector, Vector] | None,
     ) -> None: ...
     @property
     def solved(self) -> int: ...

@@ -6,20 +6,20 @@ Both take the sweeps of `group_update` and, where those are slow, the steps of `
 from libc.math cimport INFINITY, log
 
 from tmacpy._native.memory cimport Arena, fill
-from tmacpy.linalg._gram cimport Block, BlockGram
-from tmacpy.linalg.interface cimport Indices, index_at, indices_of
+from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
-from tmacpy.operators.interface cimport Cache
 from tmacpy.schemes._composite.group_cg cimport GroupCG
 from tmacpy.schemes._composite.group_update cimport GroupUpdate
 from tmacpy.schemes._composite.working_groups cimport WorkingGroups
+from tmacpy.schemes._path.held_quadratic cimport HeldQuadratic
 from tmacpy.schemes._path.models cimport ColumnModel, GramModel
 from tmacpy.schemes._path.working_group_penalty cimport WorkingGroupPenalty
 from tmacpy.schemes.interface cimport Proposal, Workspace, step_for
 
+from tmacpy.schemes._path.held_quadratic import HeldGroupCG
+
 cdef int MOST_SWEEPS = 100, MOST_RUNS = 10
 cdef double PATIENCE = 4  # the sweeps still needed, from which conjugate gradients are cheaper
-cdef double LARGEST_FACTOR = 2000  # a larger one would delay Ctrl-C
 
 
 cdef class GroupDescent:
@@ -112,90 +112,3 @@ cdef class GroupGramModel(GramModel):
             count, 1, self.group_descent.work.cache.product, gradient
         )
         return 0
-
-
-cdef class HeldQuadratic(QuadraticModel):
-    """A model whose Hessian H is a matrix. The image of Δ is H Δ, and then Δ itself."""
-
-    cdef const double* H
-    cdef Py_ssize_t stride, count
-
-    cdef int hold(
-        self, const double* H, Py_ssize_t stride, Py_ssize_t count, double* gradient
-    ) except -1 nogil:
-        cdef Py_ssize_t k
-        self.H, self.stride, self.gradient = H, stride, gradient
-        self.count = self.columns.n_stored = count
-        self.image_size, self.columns.n_rows, self.columns.offsets = 2 * count, 0, NULL
-        self.arena.rewind()
-        self.squared_norms = self.arena.doubles(count)
-        for k in range(count):
-            self.squared_norms[k] = H[k * stride + k]
-        return 0
-
-    cdef double partial(self, const Cache* cache, Py_ssize_t k) noexcept nogil:
-        return self.gradient[k] + cache.product[k]
-
-    cdef void move(self, Cache* cache, Py_ssize_t k, double change) noexcept nogil:
-        HeldQuadratic.add(self, k, change, cache.product)
-
-    cdef double dot(self, Py_ssize_t k, const double* image) noexcept nogil:
-        return image[k]
-
-    cdef void add(self, Py_ssize_t k, double change, double* image) noexcept nogil:
-        self.columns.simd.dense_axpy(self.count, change, self.H + k * self.stride, image)
-        image[self.count + k] += change
-
-    cdef int multiply(self, Indices chosen, const double* change, double* image) except -1 nogil:
-        cdef Py_ssize_t k
-        fill(image, self.image_size, 0)
-        for k in range(chosen.count):
-            if change[k] != 0:
-                HeldQuadratic.add(self, index_at(chosen, k), change[k], image)
-        return 0
-
-    cdef int multiply_transposed(
-        self, Indices chosen, const double* image, double* out
-    ) except -1 nogil:
-        cdef Py_ssize_t k
-        for k in range(chosen.count):
-            out[k] = image[index_at(chosen, k)]
-        return 0
-
-    cdef double coupling(self, const double* change, const double* other) noexcept nogil:
-        return self.columns.simd.dense_dot(self.count, change, other + self.count)
-
-
-cdef class HeldBlocks(BlockGram):
-    """Reads the entries of its blocks from H."""
-
-    cdef HeldQuadratic model
-
-    cdef void _fill_row(self, const Block* block, int a, double* expanded) noexcept nogil:
-        cdef Py_ssize_t other, position = block.members[a]
-        cdef const double* row = self.model.H + index_at(self.chosen, position) * self.model.stride
-        cdef double entry
-        cdef int b
-        for b in range(a + 1, block.size):
-            other = block.members[b]
-            entry = row[index_at(self.chosen, other)]
-            if self.labels[position] == self.labels[other]:
-                entry -= self.radial[position] * self.radial[other]
-            block.factor[b + a * block.stride] = entry * self.scale[position] * self.scale[other]
-
-
-cdef class HeldGroupCG(GroupCG):
-    def __init__(self, HeldQuadratic model, penalty, team, groups):
-        super().__init__(model, penalty, team, groups)
-        self.preconditioner = HeldBlocks(team)
-        (<HeldBlocks>self.preconditioner).model = model
-
-    cdef double _whole_cost(self) noexcept nogil:
-        """LAPACK does about as many multiply-adds in a given time as a product with H, at these sizes."""
-        cdef double size = self.support.count
-        if size > LARGEST_FACTOR:
-            return INFINITY
-        return size * (size / 9 + 20) / (self.model.columns.n_stored + 100)
-
-    cdef double* _means(self) except? NULL nogil:
-        return NULL

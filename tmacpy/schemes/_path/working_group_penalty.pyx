@@ -16,13 +16,14 @@ cdef int BISECTIONS = 50
 
 cdef double zeroing_lam_of(const Member* members, Py_ssize_t count, double radius) noexcept nogil:
     """The root of ‖(|G| − lam l1)₊ / s‖ = lam radius, whose left side falls."""
-    cdef double low = 0, lam = 0, high = 0, squares
+    cdef double low = 0, lam = 0, high = 0, excess, squares
     cdef Py_ssize_t k
     cdef bint is_sparse = False
     for turn in range(BISECTIONS):
         squares = 0
         for k in range(count):
-            squares += (max(fabs(members[k].pull) - lam * members[k].term.l1, 0.0) / members[k].scale) ** 2
+            excess = max(fabs(members[k].pull) - lam * members[k].term.l1, 0.0)
+            squares += (excess / members[k].scale) ** 2
             is_sparse |= members[k].term.l1 > 0
         if turn == 0:
             high = sqrt(squares) / radius
