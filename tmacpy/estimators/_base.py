@@ -1,7 +1,8 @@
 """The parameters that all estimators share, as options of a solve."""
 
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -20,6 +21,8 @@ class Solving(BaseEstimator):
     max_iter: int | None
     n_jobs: int | None
     random_state: Any
+    # The values of the parameters that only choose among scikit-learn's algorithms.
+    _ALGORITHMS: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -40,6 +43,8 @@ class Solving(BaseEstimator):
 
     def _options(self) -> dict[str, Any]:
         """A seed makes the fit repeatable, which needs the sync mode."""
+        for name, choices in self._ALGORITHMS.items():
+            _checks.choice(name, getattr(self, name), choices)
         seeded = self.random_state is not None
         limit = None if self.max_iter is None else _checks.integer("max_iter", self.max_iter, 0)
         return {
@@ -48,7 +53,7 @@ class Solving(BaseEstimator):
             "threads": self._threads(),
             "mode": "sync" if seeded else "async",
             "seed": check_random_state(self.random_state).randint(2**31) if seeded else 0,
-            "progress": False,
+            "progress": bool(getattr(self, "verbose", False)),
         }
 
     def _warn_unless_converged(self, result: Result) -> None:
@@ -56,3 +61,14 @@ class Solving(BaseEstimator):
             raise KeyboardInterrupt
         if result.status != Status.CONVERGED and not result.gap <= self.tol:
             warn(f"{type(self).__name__}: {result.message}", ConvergenceWarning)
+
+
+def precision_of(X: Any) -> Any:
+    """The type of what is learned from X. The fit itself is in double precision."""
+    return np.float32 if X.dtype == np.float32 else np.float64
+
+
+def fraction(name: str, value: object) -> float:
+    if (number := _checks.number(name, value)) > 1:
+        raise ValueError(f"{name} must be at most 1, not {value}")
+    return number
