@@ -10,13 +10,14 @@ REQUIRE = $(BIN)/python -c "import tomllib; \
 
 EXPERIMENTS := $(addprefix experiment-,logistic portfolio nmf coordinates delays staleness nonseparable pdes)
 
-.PHONY: help build demo test test-slow lint bench experiments $(EXPERIMENTS) ct policies fuzz sanitize stress clean
+.PHONY: help build demo test test-slow test-sklearn lint bench experiments $(EXPERIMENTS) ct policies fuzz sanitize stress clean
 .NOTPARALLEL:
 
 help:
 	@echo "make demo         build, then solve l1 logistic regression on 25,000 film reviews"
 	@echo "make test         run the tests"
 	@echo "make test-slow    run the tests that are marked slow"
+	@echo "make test-sklearn run scikit-learn's own tests on our estimators"
 	@echo "make lint         ruff, cython-lint, mypy, and the checks of stubs and layers"
 	@echo "make bench        measure against the peers; BENCH=\"arock reader\" picks some"
 	@echo "                  BENCH=map races 60 drawn problems; SEED=2 ONLY=\"7 12\" QUICK=us vary it"
@@ -59,6 +60,9 @@ test: build $(VENV)/.extra-dev
 
 test-slow: build $(VENV)/.extra-dev
 	$(BIN)/python -m pytest --numprocesses 2 -m slow
+
+test-sklearn: build $(VENV)/.extra-dev
+	$(BIN)/python tests/sklearn_suite/run.py
 
 lint: build $(VENV)/.extra-dev
 	$(BIN)/ruff check .

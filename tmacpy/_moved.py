@@ -6,6 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MOVED = {
+    "tmacpy.estimators": "_linear",
     "tmacpy.problems": "_classes _differences _paths",
     "tmacpy.operators": "_algebra _black_box _box _calculus _cones _convex _group _huber_loss _l1 "
     "_logistic _low_rank _nonconvex _quadratic _simplex _square _squared_hinge",
