@@ -4,6 +4,7 @@ import ctypes
 import os
 import signal
 import threading
+import time
 from contextlib import contextmanager, suppress
 from functools import partial
 
@@ -94,19 +95,21 @@ def test_the_error_of_another_handler_ends_the_solve():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_ctrl_c_after_the_last_check_is_not_lost(monkeypatch):
+@pytest.mark.parametrize("limit", [None, 100])  # with one, another thread leads the solve
+def test_ctrl_c_after_the_last_check_is_not_lost(monkeypatch, limit):
     class Late:
         def __init__(self, *parts, **options):
             self.loop = Loop(*parts, **options)
 
         def run(self):
             verdict = self.loop.run()
-            signal.raise_signal(signal.SIGINT)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.2 if limit else 0)
             return verdict
 
     monkeypatch.setattr("tmacpy.drivers._on_threads.Loop", Late)
     with pytest.raises(KeyboardInterrupt):
-        tm.problems.lasso(A, B)
+        tm.problems.lasso(A, B, time_limit=limit)
 
 
 def test_the_handler_of_a_c_library_stays():

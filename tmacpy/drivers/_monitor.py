@@ -67,9 +67,7 @@ class Monitor:
         poll = partial(contextvars.copy_context().run, self._poll)
         limited = partial(contextvars.Context().run, self._limited, run)
         verdict = self._team.lead(limited, poll, period, takes_sigint)
-        if self._team.interrupted and verdict != Verdict.STOPPED:
-            raise KeyboardInterrupt  # too late for this solve, but a loop of solves must hear it
-        return verdict
+        return _heard(verdict, self._team.interrupted)
 
     def _limited(self, run: Callable[[], Verdict]) -> Verdict:
         with thread_limit(self._team.size):
@@ -89,6 +87,7 @@ class Monitor:
                 self._events.put(None)
 
         leader = threading.Thread(target=lead, name="tmacpy")
+        is_interrupted = False
         try:
             self._check_limits()
             leader.start()
@@ -96,6 +95,7 @@ class Monitor:
                 try:
                     self._attend()
                 except KeyboardInterrupt:
+                    is_interrupted = True
                     self._stop(Status.INTERRUPTED)
         finally:
             self._stop(self.reason)
@@ -103,7 +103,7 @@ class Monitor:
                 with contextlib.suppress(KeyboardInterrupt):
                     outcome.exception()
         leader.join()
-        return outcome.result()
+        return _heard(outcome.result(), is_interrupted)
 
     def _attend(self) -> None:
         wait = _POLL_SECONDS
@@ -135,3 +135,9 @@ class Monitor:
             self.reason = reason
             self._team.request_stop()
             self._stopped = True
+
+
+def _heard(verdict: Verdict, is_interrupted: bool) -> Verdict:
+    if is_interrupted and verdict != Verdict.STOPPED:
+        raise KeyboardInterrupt  # too late for this solve, but a loop of solves must hear it
+    return verdict
