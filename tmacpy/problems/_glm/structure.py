@@ -12,7 +12,8 @@ from tmacpy._checks import Vector
 from tmacpy._warnings import warn
 from tmacpy.operators import Proximable
 from tmacpy.operators._proximable.bounded_net import BoundedNet
-from tmacpy.operators._proximable.group_net import group_net
+from tmacpy.operators._proximable.group_net import GroupNet, group_net
+from tmacpy.schemes._composite.concave_newton import Bends
 
 # The default concavity of each penalty, and what it must exceed.
 _CONCAVITIES = {"mcp": (3.0, 0), "scad": (3.7, 1)}
@@ -61,9 +62,7 @@ class Structure:
         return replace(self, width=len(kept), lower=lower, upper=upper)
 
     def penalty(self, l1: float, l2: float, l1_weights: Vector, l2_weights: Vector) -> Proximable:
-        """The convex one, of x stored by rows. The weights are by the columns of A."""
-        if self.shape != "l1":
-            raise NotImplementedError("MCP and SCAD are not there yet")
+        """Before any bending, of x stored by rows. The weights are by the columns of A."""
         count, is_held = len(l1_weights), np.isinf(l1_weights)
         if (clash := np.flatnonzero(is_held & ~self.allows_zero(count))).size:
             raise ValueError(
@@ -79,6 +78,23 @@ class Structure:
             return net
         labels, scales = np.repeat(self.groups, self.width), np.repeat(l1_weights, self.width)
         return group_net(net, labels, l1 * share * self.group_weights, scales)
+
+    def bends(
+        self, penalty: Proximable, total_weight: float, scales: Vector, weights: Vector
+    ) -> Bends:
+        """What makes MCP or SCAD of that penalty, given Σ w, and s and v for the columns of A.
+
+        A term t |s_j x_j| is flat from |s_j x_j| = γ t / Σ w. In a group's term t ‖v s x_G‖ the v
+        are inside the norm, so it is flat from γ t mean(v²) / Σ w, which is the same for equal v.
+        """
+        length = self.concavity - (self.shape == "scad")  # of the curved part, over t / Σ w
+        span, group_spans = length / total_weight, None
+        with np.errstate(divide="ignore", over="ignore"):  # where there is no term to bend
+            entry_spans = np.repeat(span / scales**2, self.width)
+            if isinstance(penalty, GroupNet):
+                squares = np.bincount(penalty.labels, np.repeat(weights**2, self.width))
+                group_spans = span * squares / np.bincount(penalty.labels)
+        return Bends(entry_spans, group_spans, (self.shape == "scad") / length)
 
     def _flat(self, values: Any, count: int) -> Any:
         return np.broadcast_to(values, (count, self.width)).ravel() if np.ndim(values) else values

@@ -1,8 +1,12 @@
 """Proximal Newton steps, by coordinate descent on a working set of the features."""
 
+import numpy as np
+
+from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import ProxNewton, Scheme
+from tmacpy.schemes._composite.concave_newton import ConcaveNewton
 
 _NS_PER_DENSE_ENTRY, _NS_PER_SPARSE_ENTRY, _NS_PER_COLUMN = 0.25, 0.8, 10
 _SMOOTH_PASSES = 150
@@ -26,4 +30,11 @@ def cost(task: Task) -> float:
 def scheme(task: Task, b: Vector) -> Scheme:
     is_wide = task.model.structure.width > 1  # each output then reads each column
     f = task.loss(task.design.columns() if is_wide else task.design.features(), b)
-    return ProxNewton(f, task.model.penalty_of(task.design.shape[1]))
+    model, (m, n) = task.model, task.design.shape
+    g = model.penalty_of(n)
+    if model.structure.shape == "l1" or not model.l1:
+        return ProxNewton(f, g)
+    given = task.sample_weight
+    total = m if given is None else float(_checks.sample_weight(given, m).sum())
+    scales, weights = (np.ones(n) if a is None else a for a in (model.scales, model.weights(n, 0)))
+    return ConcaveNewton(f, g, model.structure.bends(g, total, scales, weights))
