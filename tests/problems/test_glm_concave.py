@@ -61,7 +61,7 @@ class Bent(Problem):
         thresholds = t * (1 - self.share) * v
         for G in self.groups if self.share else ():
             members = np.zeros(self.shape, bool)
-            members[G] = v[G] > 0
+            members[G] = (v * s)[G] > 0
             own = t * self.share * np.sqrt(X[G].size)
             if members.sum() <= 1:
                 thresholds[members] += own * v[members]

@@ -3,7 +3,7 @@
 From x = 0, a small penalty takes in every column that is correlated with a strong one, and a flat
 penalty never drives those out again. So lam is c times too large at first, where 0 is stationary,
 and c falls to 1. After each check the driver picks a working set for a lower level, the goal. An
-epoch goes there in small steps of c, and takes a few rounds at each.
+epoch goes there in small steps of c, with one round at each, and more at c = 1.
 
 A round is one of `prox_newton_iteration`, on a surrogate from `concave_penalty`. The tangent always
 lowers the objective, but converges only linearly. The parabola makes the round a Newton step of the
@@ -23,9 +23,7 @@ from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, Sweeps
 cdef double FALL_PER_EPOCH = 0.3, FALL_PER_STEP = 0.8  # of c
 cdef double HIGHEST_LEVEL = 1e100
 cdef double HEADROOM = 10  # over the first level, while the unpenalized columns are fitted
-# How far the movement of a round is to fall at one level, and in how many rounds at most.
-cdef double ROUGH = 1e-1
-cdef int ROUGH_ROUNDS = 3, FINE_ROUNDS = 10
+cdef int MOST_ROUNDS = 8  # of an epoch, at the level 1
 cdef int LONGEST_PAUSE = 8  # rounds
 cdef int LEVEL_STEPS = 8  # of Newton's method, for the level of a group
 
@@ -38,6 +36,7 @@ cdef class ConcaveIteration(Iteration):
     cdef ConcavePenalty penalty
     cdef ConcaveResidual test
     cdef double tol, level, goal
+    cdef double error  # the residual, or the length of the last round's step in its units
     cdef bint awaits_free  # whether unpenalized columns are to be fitted before the level falls
     cdef Py_ssize_t violations  # blocks at 0 that would move at the goal
     cdef int pause, next_pause  # rounds without parabolas: those left, and after the next failure
@@ -142,43 +141,30 @@ cdef class ConcaveIteration(Iteration):
         for k in range(blocks.count):
             zeros += self.survey.x[index_at(blocks, k)] == 0
         self.awaits_free = False
-        while not sweeps.stopping():
+        self.error = self.test.residual
+        while True:
             self.level = max(self.goal, FALL_PER_STEP * self.level)
-            self._descend(blocks, sweeps, self.level == 1 and self.violations <= zeros)
-            if self.level == self.goal:
+            self._round(blocks, sweeps)
+            if self.level == self.goal or sweeps.stopping():
                 break
+        if self.level == 1 and self.violations <= zeros:  # this working set may be the last
+            for _ in range(MOST_ROUNDS - 1):
+                if self.error <= self.tol or sweeps.stopping():
+                    break
+                self._round(blocks, sweeps)
         return 0
 
-    cdef int _descend(self, Indices blocks, Sweeps sweeps, bint may_be_last) except -1 nogil:
-        """Rounds at one level. Their error has the units of the residual."""
-        cdef double movement, value, target = 0, error = self.test.residual
-        cdef int count
-        for count in range(FINE_ROUNDS if may_be_last else ROUGH_ROUNDS):
-            self.rounds.own_measures.gap = self.rounds.own_measures.residual = min(error, 0.9)
-            movement = self._round(blocks, sweeps)
-            if sweeps.stopping():
-                break
-            if movement < 0:
-                continue
-            if target == 0 and not may_be_last:
-                target = ROUGH * movement
-            value = 2 * self._value(blocks)
-            if movement <= max(target, self.tol * self.tol * value, self.update.noise):
-                break
-            error = sqrt(movement / value) if movement < value else 1
-        return 0
-
-    cdef double _round(self, Indices blocks, Sweeps sweeps) except? -2 nogil:
-        """Returns Σ L_j (change of x_j)², or −1 if the round has failed."""
+    cdef int _round(self, Indices blocks, Sweeps sweeps) except -1 nogil:
         cdef Indices places = blocks
         cdef Py_ssize_t k
-        cdef double movement = 0, start = self._value(blocks)
         cdef bint is_curved = False
         self.objective.rebuild()
+        cdef double movement = 0, start = self._value(blocks)
         self.penalty.touch(blocks, self.level)
+        self.rounds.own_measures.gap = self.rounds.own_measures.residual = min(self.error, 0.9)
         self.rounds.open_round(&places)
         if sweeps.stopping():  # which leaves the model incomplete
-            return -1
+            return 0
         if self.pause > 0:
             self.pause -= 1
         else:
@@ -190,14 +176,14 @@ cdef class ConcaveIteration(Iteration):
                 self.objective.x[index_at(self.rounds.penalty.coordinates, k)]
                 - self.rounds.center[k]
             ) ** 2 / self.rounds.inner.steps[k]
-        if not is_curved:
-            return movement
-        if movement > 0 and self._value(blocks) <= start + self.rounds._rounding_of(start):
+        cdef double end = self._value(blocks)
+        if is_curved and not (movement > 0 and end <= start + self.rounds._rounding_of(start)):
+            self.pause, self.next_pause = self.next_pause, min(2 * self.next_pause, LONGEST_PAUSE)
+            return self.rounds._move_to(0)
+        if is_curved:
             self.next_pause = 1
-            return movement
-        self.rounds._move_to(0)
-        self.pause, self.next_pause = self.next_pause, min(2 * self.next_pause, LONGEST_PAUSE)
-        return -1
+        self.error = sqrt(movement / (2 * end)) if movement > self.update.noise and end > 0 else 0
+        return 0
 
     cdef double _value(self, Indices blocks) noexcept nogil:
         """The true objective at the current level."""

@@ -27,6 +27,7 @@ class ConcaveNewton(ProxNewton):
     """Finds a stationary point of f plus g with its ℓ1 terms bent flat."""
 
     g: BoundedNet | GroupNet
+    _patience = 100
     endings = {  # noqa: RUF012
         "unbounded": "there is no finite minimizer: features on which the penalty is flat separate "
         "the classes or the zero counts, wholly or in part, so their coefficients would grow for "

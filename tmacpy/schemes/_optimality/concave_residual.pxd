@@ -13,6 +13,7 @@ cdef class ConcaveResidual(Certificate):
     cdef Rounding rounding
     cdef double tol
     cdef double residual  # of the last check, even where it proved nothing
+    cdef double value  # the objective there
     cdef double* gradient  # of the loss
     cdef Member* members
 

@@ -15,7 +15,8 @@ from tmacpy.operators._proximable.group_net cimport solve_group
 from tmacpy.schemes._optimality.flat_recession cimport FINITE, RAY, Finding
 from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, step_for
 
-cdef double NEARLY_STATIONARY = 1e-8  # a residual at which to look for a ray, whatever tol is
+# Rays are also sought where descent has all but ended, by these parts of the objective.
+cdef double SMALL_LOSS = 1e-3, SMALL_GAIN = 1e-6
 
 
 cdef class ConcaveResidual(Certificate):
@@ -49,17 +50,22 @@ cdef class ConcaveResidual(Certificate):
             self.gradient[j] = self.objective.loss.partial(&self.objective.cache, j)
             measures.nonzeros -= self.objective.x[j] != 0
 
-        cdef double movement = self._movement()
+        cdef double movement = self._movement(), before = self.residual
         self.rounding.forget()
         if movement == 0 or (penalty == 0 and self.rounding.fits_exactly()):
             self.residual = 0
         else:
             self.residual = min(sqrt(movement / (2 * measures.objective)), 1.0)
         measures.residual = self.residual
-        if measures.blown_up or not self.residual <= max(self.tol, NEARLY_STATIONARY):
+        cdef bint is_spent = self.objective.loss_value <= SMALL_LOSS * measures.objective or (
+            fabs(self.value - measures.objective) <= SMALL_GAIN * measures.objective
+            and self.residual > before / 10
+        )
+        self.value = measures.objective
+        if measures.blown_up or not (self.residual <= self.tol or is_spent):
             return 0
         cdef Finding finding = self.recession.examine(self.gradient)
-        if finding != FINITE:
+        if finding != FINITE and self.residual <= self.tol:
             measures.residual = 1
         if finding == RAY:  # without a merit, the driver does not go on along it
             measures.unbounded, measures.merit = True, NAN
