@@ -138,6 +138,8 @@ cdef class ConcaveIteration(Iteration):
 
     cdef int solve_subproblem(self, Indices blocks, Sweeps sweeps) except -1 nogil:
         cdef Py_ssize_t k, zeros = 0
+        if self.test.is_stuck():
+            return 0
         for k in range(blocks.count):
             zeros += self.survey.x[index_at(blocks, k)] == 0
         self.awaits_free = False

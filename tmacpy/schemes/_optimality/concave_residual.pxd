@@ -3,7 +3,7 @@ from tmacpy.schemes._optimality.concave_penalty cimport ConcavePenalty
 from tmacpy.schemes._optimality.flat_recession cimport FlatRecession
 from tmacpy.schemes._optimality.objective cimport Objective
 from tmacpy.schemes._optimality.rounding cimport Rounding
-from tmacpy.schemes.interface cimport Certificate
+from tmacpy.schemes.interface cimport Certificate, Measures
 
 
 cdef class ConcaveResidual(Certificate):
@@ -14,8 +14,12 @@ cdef class ConcaveResidual(Certificate):
     cdef double tol
     cdef double residual  # of the last check, even where it proved nothing
     cdef double value  # the objective there
+    cdef int doubts  # checks in a row with a small residual that proved nothing, and with no gain
     cdef double* gradient  # of the loss
     cdef Member* members
 
+    # Whether x has come to rest where neither a minimizer nor a ray shows. The solve then stalls.
+    cdef bint is_stuck(self) noexcept nogil
+    cdef int _seek_ray(self, Measures* measures, double before) except -1 nogil
     cdef double _movement(self) noexcept nogil
     cdef double _movement_of_group(self, Py_ssize_t block) noexcept nogil

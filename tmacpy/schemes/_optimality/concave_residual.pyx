@@ -12,11 +12,13 @@ from libc.math cimport NAN, fabs, isfinite, sqrt
 
 from tmacpy.linalg.interface cimport Indices, indices_of
 from tmacpy.operators._proximable.group_net cimport solve_group
-from tmacpy.schemes._optimality.flat_recession cimport FINITE, RAY, Finding
+from tmacpy.schemes._optimality.flat_recession cimport FINITE, RAY, UNDECIDED, Finding
 from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, step_for
 
 # Rays are also sought where descent has all but ended, by these parts of the objective.
 cdef double SMALL_LOSS = 1e-3, SMALL_GAIN = 1e-6
+cdef double NO_GAIN = 1e-13
+cdef int MOST_DOUBTS = 10
 
 
 cdef class ConcaveResidual(Certificate):
@@ -57,18 +59,27 @@ cdef class ConcaveResidual(Certificate):
         else:
             self.residual = min(sqrt(movement / (2 * measures.objective)), 1.0)
         measures.residual = self.residual
+        return 0 if measures.blown_up else self._seek_ray(measures, before)
+
+    cdef bint is_stuck(self) noexcept nogil:
+        return self.doubts >= MOST_DOUBTS
+
+    cdef int _seek_ray(self, Measures* measures, double before) except -1 nogil:
+        """A small residual stands only near a minimizer. `before` is that of the last check."""
+        cdef double gain = fabs(self.value - measures.objective)
+        cdef bint is_small = self.residual <= self.tol
         cdef bint is_spent = self.objective.loss_value <= SMALL_LOSS * measures.objective or (
-            fabs(self.value - measures.objective) <= SMALL_GAIN * measures.objective
-            and self.residual > before / 10
+            gain <= SMALL_GAIN * measures.objective and self.residual > before / 10
         )
         self.value = measures.objective
-        if measures.blown_up or not (self.residual <= self.tol or is_spent):
-            return 0
-        cdef Finding finding = self.recession.examine(self.gradient)
-        if finding != FINITE and self.residual <= self.tol:
-            measures.residual = 1
+        cdef Finding finding = UNDECIDED
+        if (is_small or is_spent) and not self.is_stuck():
+            finding = self.recession.examine(self.gradient)
         if finding == RAY:  # without a merit, the driver does not go on along it
             measures.unbounded, measures.merit = True, NAN
+        if is_small and finding != FINITE:
+            measures.residual = 1
+        self.doubts = self.doubts + 1 if is_small and gain <= NO_GAIN * self.value else 0
         return 0
 
     cdef double _movement(self) noexcept nogil:

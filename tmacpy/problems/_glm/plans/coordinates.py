@@ -4,6 +4,7 @@ import numpy as np
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._warnings import warn
 from tmacpy.problems._glm.plans.task import Task
 from tmacpy.schemes import ProxNewton, Scheme
 from tmacpy.schemes._composite.concave_newton import ConcaveNewton
@@ -32,6 +33,8 @@ def scheme(task: Task, b: Vector) -> Scheme:
     f = task.loss(task.design.columns() if is_wide else task.design.features(), b)
     model, (m, n) = task.model, task.design.shape
     g = model.penalty_of(n)
+    if model.structure.shape != "l1" and not model.l1_ratio:
+        warn(f"penalty={model.structure.shape!r} has no effect, since l1_ratio is 0")
     if model.structure.shape == "l1" or not model.l1:
         return ProxNewton(f, g)
     given = task.sample_weight
