@@ -277,6 +277,18 @@ def test_one_sample_on_the_wrong_side_makes_a_minimizer():
     assert fit.x == pytest.approx(glm(A, b, 0.0, tol=1e-12).x, rel=1e-4) and fit.x[0] > 1
 
 
+@pytest.mark.parametrize("groups", [None, np.arange(12) // 2])
+@pytest.mark.parametrize("outlier", [1e8, 1e20, 1e40])
+def test_a_huge_entry_does_not_hide_the_gradient_of_its_column(outlier, groups):
+    A, b = draw("binomial", m=200)
+    arguments = {"penalty": "mcp", "standardize": False, "groups": groups}
+    rest = glm(A[1:], b[1:], 3.0, **arguments)
+    j = np.abs(rest.x).argmax()
+    A[0, j] = outlier * np.sign(rest.x[j]) * (2 * b[0] - 1)
+    fit = glm(A, b, 3.0, **arguments)
+    assert fit.status == "converged" and fit.x[j] == pytest.approx(rest.x[j], rel=0.2)
+
+
 def test_options_that_cannot_act_are_named():
     A, b = draw("gaussian")
     with pytest.warns(UserWarning, match="'mcp' has no effect, since l1_ratio is 0"):

@@ -151,7 +151,7 @@ cdef class ConcaveIteration(Iteration):
                 break
         if self.level == 1 and self.violations <= zeros:  # this working set may be the last
             for _ in range(MOST_ROUNDS - 1):
-                if self.error <= self.tol or sweeps.stopping():
+                if (self.error <= self.tol and not self.test.is_unbalanced) or sweeps.stopping():
                     break
                 self._round(blocks, sweeps)
         return 0

@@ -1,6 +1,6 @@
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._proximable.bounded_net cimport NetTerm
-from tmacpy.operators._proximable.group_net cimport GroupNet
+from tmacpy.operators._proximable.group_net cimport GroupNet, Member
 from tmacpy.schemes._optimality.objective cimport Objective
 from tmacpy.schemes.interface cimport Survey
 
@@ -24,6 +24,8 @@ cdef class ConcavePenalty:
 
     cdef Indices members(self, Py_ssize_t block) noexcept nogil
     cdef double radius(self, Py_ssize_t block) noexcept nogil
+    cdef double threshold(self, Py_ssize_t block, Py_ssize_t j) noexcept nogil
+    cdef double describe(self, Py_ssize_t block, Member* members) noexcept nogil
     cdef double value(self, Indices blocks, double level) noexcept nogil
     cdef void touch(self, Indices blocks, double level) noexcept nogil
     cdef bint curve(self, Indices blocks, double level, const double* steps) noexcept nogil

@@ -92,6 +92,22 @@ cdef class ConcavePenalty:
         """The threshold of its norm at the level 1; 0 for a lone entry."""
         return 0 if self.groups is None else self.radii[block]
 
+    cdef double threshold(self, Py_ssize_t block, Py_ssize_t j) noexcept nogil:
+        """That of member j at the level 1, if the others were 0."""
+        if self.groups is None:
+            return self.terms[j].l1
+        return self.terms[j].l1 + self.radii[block] * self.groups.scales[j]
+
+    cdef double describe(self, Py_ssize_t block, Member* members) noexcept nogil:
+        """Writes the surrogate's terms and scales for `solve_group`, and returns its radius."""
+        if self.groups is not None:
+            self.groups.describe(block, 1, members)
+            return self.groups.radii[block]
+        members.term, members.scale = self.terms[block], 1
+        if block < self.objective.loss.columns.n_stored:
+            members.term = self.surrogate[block]
+        return 0
+
     cdef double value(self, Indices blocks, double level) noexcept nogil:
         """The bent penalty of these blocks, at the objective's x."""
         cdef Indices members

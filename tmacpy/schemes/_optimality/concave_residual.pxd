@@ -13,8 +13,9 @@ cdef class ConcaveResidual(Certificate):
     cdef Rounding rounding
     cdef double tol
     cdef double residual  # of the last check, even where it proved nothing
-    cdef double value  # the objective there
+    cdef bint is_unbalanced  # whether that was for a gradient far from its threshold
     cdef int doubts  # checks in a row with a small residual that proved nothing, and with no gain
+    cdef double value  # the objective of the last check
     cdef double* gradient  # of the loss
     cdef Member* members
 
@@ -22,4 +23,6 @@ cdef class ConcaveResidual(Certificate):
     cdef bint is_stuck(self) noexcept nogil
     cdef int _seek_ray(self, Measures* measures, double before) except -1 nogil
     cdef double _movement(self) noexcept nogil
-    cdef double _movement_of_group(self, Py_ssize_t block) noexcept nogil
+    cdef bint _finds_imbalance(self) noexcept nogil
+    cdef bint _rests(self, Py_ssize_t block) noexcept nogil
+    cdef void _step(self, Py_ssize_t block) noexcept nogil

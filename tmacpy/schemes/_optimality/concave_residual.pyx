@@ -6,6 +6,10 @@ forward-backward step of that convex problem, with the step 1 / L_j in coordinat
     √(Σ L_j Δ_j² / 2 F(x)),
 
 the root of the part of the objective that this step promises to gain. No units enter it.
+
+Unless the loss is quadratic, its curvature can be far below L_j, and the step far too short. So a
+small residual counts only if each gradient is also near its threshold, and `flat_recession` finds
+a minimizer in the flat coordinates. Otherwise it is reported as 1.
 """
 
 from libc.math cimport NAN, fabs, isfinite, sqrt
@@ -13,24 +17,24 @@ from libc.math cimport NAN, fabs, isfinite, sqrt
 from tmacpy.linalg.interface cimport Indices, indices_of
 from tmacpy.operators._proximable.group_net cimport solve_group
 from tmacpy.schemes._optimality.flat_recession cimport FINITE, RAY, UNDECIDED, Finding
-from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, step_for
+from tmacpy.schemes.interface cimport Iteration, Measures
 
 # Rays are also sought where descent has all but ended, by these parts of the objective.
 cdef double SMALL_LOSS = 1e-3, SMALL_GAIN = 1e-6
 cdef double NO_GAIN = 1e-13
 cdef int MOST_DOUBTS = 10
+cdef double IMBALANCE = 0.01  # of a threshold
 
 
 cdef class ConcaveResidual(Certificate):
     def __init__(self, ConcavePenalty penalty not None, double tol):
         self.penalty, self.objective, self.tol = penalty, penalty.objective, tol
         self.rounding, self.recession = Rounding(self.objective), FlatRecession(self.objective)
-        self.recession.penalty = penalty
+        self.recession.penalty, self.recession.tol = penalty, tol
         self.gradient = self.objective.arena.doubles(self.objective.loss.size)
-        if penalty.groups is not None:
-            self.members = <Member*>self.objective.arena.take(
-                penalty.groups.largest, sizeof(Member)
-            )
+        self.members = <Member*>self.objective.arena.take(
+            1 if penalty.groups is None else penalty.groups.largest, sizeof(Member)
+        )
 
     cdef int prepare(self) except -1 nogil:
         return self.recession.prepare()
@@ -54,10 +58,12 @@ cdef class ConcaveResidual(Certificate):
 
         cdef double movement = self._movement(), before = self.residual
         self.rounding.forget()
-        if movement == 0 or (penalty == 0 and self.rounding.fits_exactly()):
+        if movement == 0 or (penalty <= self.objective.loss_value and self.rounding.fits_exactly()):
             self.residual = 0
+        elif movement < 2 * measures.objective:
+            self.residual = sqrt(movement / (2 * measures.objective))
         else:
-            self.residual = min(sqrt(movement / (2 * measures.objective)), 1.0)
+            self.residual = 1
         measures.residual = self.residual
         return 0 if measures.blown_up else self._seek_ray(measures, before)
 
@@ -77,41 +83,74 @@ cdef class ConcaveResidual(Certificate):
             finding = self.recession.examine(self.gradient)
         if finding == RAY:  # without a merit, the driver does not go on along it
             measures.unbounded, measures.merit = True, NAN
-        if is_small and finding != FINITE:
+        self.is_unbalanced = is_small and finding == FINITE and self._finds_imbalance()
+        if is_small and (finding != FINITE or self.is_unbalanced):
             measures.residual = 1
-        self.doubts = self.doubts + 1 if is_small and gain <= NO_GAIN * self.value else 0
+        if is_small and finding == UNDECIDED and gain <= NO_GAIN * self.value:
+            self.doubts += 1
+        else:
+            self.doubts = 0
         return 0
 
     cdef double _movement(self) noexcept nogil:
-        cdef const Coordinate* live = self.objective.survey.live
-        cdef const double* x = self.objective.x
-        cdef double move, step, total = 0
-        cdef Py_ssize_t block, j
+        """Σ L_j Δ_j²"""
+        cdef Indices group
+        cdef Member* each
+        cdef double norm, total = 0
+        cdef Py_ssize_t block, k
         for block in range(self.penalty.blocks.count):
-            if self.penalty.radius(block) > 0:
-                total += self._movement_of_group(block)
+            if self._rests(block):
                 continue
-            j = self.penalty.members(block).items[0]
-            if x[j] != 0 or fabs(self.gradient[j]) > self.penalty.terms[j].l1:
-                step = step_for(live[j].norm * live[j].norm)
-                move = x[j] - self.objective.penalty.prox_at(
-                    j, x[j] - step * self.gradient[j], step
-                )
-                total += move * move / step
+            group = self.penalty.members(block)
+            for k in range(group.count):
+                norm = self.objective.survey.live[group.items[k]].norm
+                self.members[k].metric = max(norm * norm, 1e-300)
+            self._step(block)
+            for k in range(group.count):
+                each = &self.members[k]
+                total += each.metric * (each.value - self.objective.x[group.items[k]]) ** 2
         return total
 
-    cdef double _movement_of_group(self, Py_ssize_t block) noexcept nogil:
-        cdef Indices group = self.penalty.members(block)
-        cdef const double* x = self.objective.x
+    cdef bint _finds_imbalance(self) noexcept nogil:
+        """By steps in which a gradient as large as the threshold moves a block by its own size."""
+        cdef Indices group
         cdef Member* each
-        cdef double total = 0
+        cdef double size, excess
+        cdef Py_ssize_t block, j, k
+        if self.objective.loss.quadratic:
+            return False
+        for block in range(self.penalty.blocks.count):
+            group = self.penalty.members(block)
+            if self._rests(block) or self.penalty.threshold(block, group.items[0]) == 0:
+                continue
+            size = fabs(self.penalty.blocks.x[block]) or 1
+            for k in range(group.count):
+                j, each = group.items[k], &self.members[k]
+                each.metric = self.penalty.threshold(block, j) / size
+                if group.count > 1:
+                    each.metric *= self.penalty.groups.scales[j]
+            self._step(block)
+            for k in range(group.count):
+                j, each = group.items[k], &self.members[k]
+                excess = each.metric * fabs(each.value - self.objective.x[j])
+                if excess > IMBALANCE * self.penalty.threshold(block, j):
+                    if not self.rounding.explains(j, excess, True):
+                        return True
+        return False
+
+    cdef bint _rests(self, Py_ssize_t block) noexcept nogil:
+        """Whether it is a lone zero within its threshold, as most are."""
+        if self.penalty.radius(block) > 0:
+            return False
+        cdef Py_ssize_t j = self.penalty.members(block).items[0]
+        return self.objective.x[j] == 0 and fabs(self.gradient[j]) <= self.penalty.terms[j].l1
+
+    cdef void _step(self, Py_ssize_t block) noexcept nogil:
+        """Given the members' metrics, sets their values to x + Δ."""
+        cdef Indices group = self.penalty.members(block)
+        cdef double radius = self.penalty.describe(block, self.members)
         cdef Py_ssize_t j, k
-        self.penalty.groups.describe(block, 1, self.members)
         for k in range(group.count):
-            j, each = group.items[k], &self.members[k]
-            each.metric = max(self.objective.survey.live[j].norm ** 2, 1e-300)
-            each.pull = each.metric * x[j] - self.gradient[j]
-        solve_group(self.members, group.count, self.penalty.groups.radii[block])
-        for k in range(group.count):
-            total += self.members[k].metric * (self.members[k].value - x[group.items[k]]) ** 2
-        return total
+            j = group.items[k]
+            self.members[k].pull = self.members[k].metric * self.objective.x[j] - self.gradient[j]
+        solve_group(self.members, group.count, radius)

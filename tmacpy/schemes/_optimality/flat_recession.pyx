@@ -15,14 +15,18 @@ from tmacpy._native.memory cimport fill
 from tmacpy.linalg.interface cimport Column, Indices, indices_of
 from tmacpy.operators.interface cimport weight_of
 
-# A computed step leaves this much in the rows that a ray does not move.
-cdef double TOLERANCE = 1e-9
-# Of the objective. A step that takes the part q of some row's slope is charged 2 q of it.
-cdef double SHORT_STEP = 0.1
+# What a computed ray may leave in the rows that it should not move: a part of its largest move, and
+# since that may be an outlier's, a change of a score while some x_j doubles.
+cdef double TOLERANCE = 1e-9, LARGEST_SLIP = 1e-6
+cdef double LEAST_MOVE = 0.1  # of a score, by a candidate that is no mere rounding
+# What a short step may gain, of the objective: tol, within these limits. One that takes the part q
+# of some row's slope is charged 2 q.
+cdef double LEAST_GAIN = 1e-9, MOST_GAIN = 0.1
 cdef double LARGE_SCORE = 10
 # Of the gradient's rounding. With it, the null space has all rows that the step can miss.
 cdef double OVERLAP = 1000
-cdef double FADED = 1e-10  # a column that keeps less of its curvature is in the null space
+cdef double NOISE = 1e-6  # of x_j, in its unseen part
+cdef double FADED = 1e-10  # of a column's curvature
 
 
 cdef class FlatRecession(Recession):
@@ -55,7 +59,7 @@ cdef class FlatRecession(Recession):
             return FINITE
         for k in range(self.n_free):
             self.direction[k] = x[self.free[k]]
-        if self._recedes(self.direction):
+        if self._is_ray(self.direction):
             return RAY
 
         self.rounding.forget()
@@ -66,7 +70,9 @@ cdef class FlatRecession(Recession):
         cdef double cost = self.correction.cost(
             indices_of(self.free, self.n_free), self.direction, self.tolerances, INFINITY
         )
-        cdef bint is_short = cost <= SHORT_STEP * self.objective.loss_value
+        cdef bint is_short = (
+            cost <= min(max(self.tol, LEAST_GAIN), MOST_GAIN) * self.objective.excess()
+        )
         if self.objective.team.stopping():
             return UNDECIDED
         if not is_short:
@@ -75,21 +81,21 @@ cdef class FlatRecession(Recession):
                 self.direction[k], self.last_x[j] = x[j] - self.last_x[j], x[j]
             if self._is_ray(self.correction.solution) or self._is_ray(self.direction):
                 return RAY
+        cdef Finding finding = FINITE
         if self._largest(self.objective.cache.product) > LARGE_SCORE:
-            if not self._find_unseen():
-                return UNDECIDED
-            if self._is_ray(self.direction) and self._largest(self.image) > 1:
-                return RAY
-            is_short &= self._largest(self.image) <= LARGE_SCORE
-        return FINITE if is_short else UNDECIDED
+            finding = self._examine_unseen()
+        return UNDECIDED if finding == FINITE and not is_short else finding
 
-    cdef int _find_unseen(self) except -1 nogil:
-        """Sets `direction` to x − y, for the shortest y with H y = H x. False after a stop."""
+    cdef Finding _examine_unseen(self) except? UNDECIDED nogil:
+        """That is x − y, for the shortest y with H y = H x. Its search scales each column by its
+        curvature, and so overlooks those that have lost it all. They join in a second try.
+        """
+        cdef const double* x = self.objective.x
         cdef Indices every = indices_of(NULL, self.n_free)
-        cdef Py_ssize_t k
+        cdef Py_ssize_t j, k
         cdef double length
         for k in range(self.n_free):
-            self.direction[k] = self.objective.x[self.free[k]]
+            self.direction[k] = x[self.free[k]]
             self.tolerances[k] *= OVERLAP
         self.correction.model.multiply(every, self.direction, self.correction.row_image)
         self.correction.model.multiply_transposed(every, self.correction.row_image, self.right)
@@ -97,12 +103,20 @@ cdef class FlatRecession(Recession):
             indices_of(self.free, self.n_free), self.right, self.tolerances, INFINITY
         )
         if self.objective.team.stopping():
-            return False
+            return UNDECIDED
         for k in range(self.n_free):
-            length = self.objective.survey.live[self.free[k]].norm
-            if self.correction.model.squared_norms[k] > FADED * length * length:
-                self.direction[k] -= self.correction.solution[k]
-        return True
+            self.direction[k] -= self.correction.solution[k]
+            if fabs(self.direction[k]) <= NOISE * fabs(x[self.free[k]]):
+                self.direction[k] = 0
+        if self._is_ray(self.direction):
+            return RAY
+        cdef Finding finding = UNDECIDED if self._largest(self.image) > LARGE_SCORE else FINITE
+        for k in range(self.n_free):
+            j = self.free[k]
+            length = self.objective.survey.live[j].norm
+            if self.correction.model.squared_norms[k] <= FADED * length * length:
+                self.direction[k] = x[j]
+        return RAY if self._is_ray(self.direction) else finding
 
     cdef double _largest(self, const double* scores) noexcept nogil:
         """Of the samples with weight. Of several classes, only the differences count."""
@@ -130,6 +144,12 @@ cdef class FlatRecession(Recession):
         self.objective.products.multiply(
             &self.objective.loss.columns, indices_of(self.free, self.n_free), direction, self.image
         )
-        return self.objective.loss.recedes(
-            Column(NULL, self.image, self.objective.loss.columns.n_rows), TOLERANCE
+        cdef double x, largest = self._largest(self.image), growth = 0
+        cdef Py_ssize_t k
+        for k in range(self.n_free):
+            if (x := self.objective.x[self.free[k]]) != 0:
+                growth = max(growth, fabs(direction[k] / x))
+        return largest > LEAST_MOVE and self.objective.loss.recedes(
+            Column(NULL, self.image, self.objective.loss.columns.n_rows),
+            min(TOLERANCE, LARGEST_SLIP * min(growth, 1.0) / largest),
         )
