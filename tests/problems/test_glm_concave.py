@@ -6,7 +6,6 @@ from glm_reference import KINDS, Problem, draw, family
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit, softmax
-
 from sklearn.datasets import load_iris
 
 import tmacpy as tm
@@ -164,6 +163,18 @@ def test_the_fall_from_lam_max_finds_the_true_columns_of_wide_data(shape, thread
     assert np.array_equal(np.flatnonzero(fit.x), support)
     oracle = np.linalg.lstsq(np.c_[A[:, support], np.ones(len(b))], b)[0]
     assert fit.x[support] == pytest.approx(oracle[:-1], abs=1e-7)
+
+
+def test_a_path_crosses_a_wide_gap_in_steps_but_an_array_is_a_start_at_lam():
+    jumps, steps = [], []
+    for seed in range(8):
+        A, b, _ = correlated(n=2000, count=14, seed=seed)
+        first = glm(A, b, 0.9 * tm.problems.lam_max(glm, A, b), penalty="mcp")
+        steps.append(glm(A, b, 12.0, penalty="mcp", x0=first).objective)
+        jump = glm(A, b, 12.0, penalty="mcp", x0=first.x)
+        assert np.all(np.diff(jump.history.objective) <= 1e-9)
+        jumps.append(jump.objective)
+    assert sum(steps) < 0.8 * sum(jumps)
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(12) // 2])

@@ -1,7 +1,7 @@
 """Proximal Newton rounds for a loss plus MCP or SCAD, along a path.
 
 From x = 0, a small penalty takes in every column that is correlated with a strong one, and a flat
-penalty never drives those out again. So lam is c times too large at first, where 0 is stationary,
+penalty never drives those out again. So lam is c times too large at first, where all zeros rest,
 and c falls to 1. After each check the driver picks a working set for a lower level, the goal. An
 epoch goes there in small steps of c, with one round at each, and more at c = 1.
 
@@ -29,7 +29,7 @@ cdef int LEVEL_STEPS = 8  # of Newton's method, for the level of a group
 
 
 cdef class ConcaveIteration(Iteration):
-    """It drives `rounds`, whose penalty is the surrogate. Only a start at 0 `continues`."""
+    """It drives `rounds`, whose penalty is the surrogate. Unless it `continues`, c is 1."""
 
     cdef NewtonIteration rounds
     cdef Objective objective
@@ -37,6 +37,7 @@ cdef class ConcaveIteration(Iteration):
     cdef ConcaveResidual test
     cdef double tol, level, goal
     cdef double error  # the residual, or the length of the last round's step in its units
+    cdef bint is_cold  # whether the start is 0
     cdef bint awaits_free  # whether unpenalized columns are to be fitted before the level falls
     cdef Py_ssize_t violations  # blocks at 0 that would move at the goal
     cdef int pause, next_pause  # rounds without parabolas: those left, and after the next failure
@@ -49,6 +50,7 @@ cdef class ConcaveIteration(Iteration):
         self.update, self.survey, self.size = rounds.update, rounds.survey, rounds.size
         self.solution, self.has_model, self.descends = rounds.solution, True, True
         self.level, self.next_pause = HIGHEST_LEVEL if continues else 1, 1
+        self.is_cold = not self.solution[: self.objective.loss.columns.n_stored].any()
         self.test = ConcaveResidual(penalty, tol)
         self.attach(self.test)
         rounds.tol = 0  # which is for a gap
@@ -57,7 +59,7 @@ cdef class ConcaveIteration(Iteration):
         cdef Py_ssize_t block
         self.rounds.prepare()
         self.survey.reach = INFINITY  # no zero is safe to drop
-        if self.level > 1:
+        if self.level > 1 and self.is_cold:
             for block in range(self.size - self.objective.intercepts):
                 self.awaits_free |= self.survey.live[block].radius <= 0
         return Iteration.prepare(self)

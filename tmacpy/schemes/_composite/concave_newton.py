@@ -1,6 +1,8 @@
 """Proximal Newton for MCP and SCAD. The algorithm is in `concave_iteration.pyx`."""
 
-from typing import NamedTuple
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 from tmacpy._checks import Vector
 from tmacpy.operators import Loss
@@ -28,6 +30,7 @@ class ConcaveNewton(ProxNewton):
 
     g: BoundedNet | GroupNet
     _patience = 100
+    _continues = True  # whether lam falls from the value at which the zeros of the start rest
     endings = {  # noqa: RUF012
         "unbounded": "there is no finite minimizer: features on which the penalty is flat separate "
         "the classes or the zero counts, wholly or in part, so their coefficients would grow for "
@@ -44,10 +47,16 @@ class ConcaveNewton(ProxNewton):
         reason = "no bound shows that a zero of a nonconvex penalty stays zero"
         return super()._inert_options(kernel) | {"screening": reason}
 
+    def _planned(self, options: Mapping[str, Any]) -> Self:
+        """An earlier result is a point of the path. An array is the user's own choice of basin."""
+        start, twin = options["x0"], copy.copy(self)
+        twin._continues = start is None or hasattr(start, "intercept")
+        return twin
+
     def start(self, x: Vector, settings: Settings) -> Iteration:
         g, net = copy_of(self.g)
         kind = GroupNewtonIteration if isinstance(g, GroupNet) else NewtonIteration
         rounds = kind(self.f, g, x, settings)
         rounds.nonexpansive = self._under_rule
         penalty = ConcavePenalty(rounds.objective, net, *self.bends)
-        return ConcaveIteration(rounds, penalty, settings.tol, not x[: self.size].any())
+        return ConcaveIteration(rounds, penalty, settings.tol, self._continues)
