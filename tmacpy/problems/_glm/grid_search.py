@@ -6,7 +6,8 @@ import numpy as np
 
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
-from tmacpy.problems._glm.folds import LEAST_GAIN, Folds, Trial
+from tmacpy.problems._glm.choice import LEAST_GAIN, Trial
+from tmacpy.problems._glm.folds import Folds
 
 _MOST_PROBES = 60  # past each end of the first grid
 
@@ -24,8 +25,8 @@ class GridSearch:
         self._stride = max(1, round(1 / abs(math.log10(self._step))))
         self._trials = dict(enumerate(folds.try_lams(grid)))
 
-    def run(self) -> list[Trial]:
-        """As many trials as the grid has lams."""
+    def run(self, rule: str) -> list[Trial]:
+        """As many trials as the grid has lams. The one that the rule chooses is among them."""
         count = len(self._grid)
         self._probe_weaker()
         if not self._is_sparse:
@@ -33,9 +34,11 @@ class GridSearch:
         if 0 < self._best() < count - 1 and self._least_error() < count - 1:
             return [self._trials[k] for k in range(count)]
         self._fill_in()
+        if rule == "1se":
+            self._fill_in_stronger()
         # Half are those next to the best, and the others show the rest of the curve.
-        best = self._best()
-        places = sorted(self._trials, key=lambda k: (abs(k - best), -k))
+        best, chosen = self._best(), self._best(rule)
+        places = sorted(self._trials, key=lambda k: (k not in (best, chosen), abs(k - best), -k))
         near = min(max(count // 2, 3), count)
         rest = sorted(places[near:])
         spread = [rest[round(i)] for i in np.linspace(0, len(rest) - 1, count - near)]
@@ -48,6 +51,13 @@ class GridSearch:
         losses = [self._trials[k].losses.mean() for k in around]
         if not self._folds.stop and max(losses) > (1 + LEAST_GAIN) * min(losses):
             self._try([k for k in range(min(around), max(around)) if k not in self._trials])
+
+    def _fill_in_stronger(self) -> None:
+        """The last lam within a standard error may lie between two probes."""
+        chosen = self._best("1se")
+        stronger = max((k for k in self._trials if k < chosen), default=chosen)
+        if not self._folds.stop:
+            self._try(list(range(stronger + 1, chosen)))
 
     def _probe_weaker(self) -> None:
         """Goes on while the error falls, or the score test finds a signal that is held back.
@@ -97,7 +107,8 @@ class GridSearch:
         if is_significant or j is None or weights[j] == 0:
             return is_significant
         # An ℓ1 penalty keeps a column out in proportion to its length, an ℓ2 one to the square.
-        square = lengths[j] ** 2 / weights[j]
+        l2_weights = problem.model.weights(len(weights), 2)
+        square = lengths[j] ** 2 / (1 if l2_weights is None else l2_weights[j])
         if not self._is_sparse:
             return (1 / lam if problem.lam_weighs_loss else lam) > 0.1 * square
         longest = np.max(lengths[weights > 0] / weights[weights > 0])
@@ -108,16 +119,20 @@ class GridSearch:
         means = {k: self._trials[k].errors.mean() for k in sorted(self._trials)}
         return min(means, key=lambda k: np.nan_to_num(means[k], nan=np.inf))
 
-    def _best(self) -> int:
+    def _best(self, rule: str = "min") -> int:
         places = sorted(self._trials)
-        return places[self._folds.best([self._trials[k] for k in places])]
+        return places[self._folds.best([self._trials[k] for k in places], rule)]
 
     def _try(self, places: list[int]) -> None:
         lams = self._grid[0] * self._step ** np.array(places, float)
         for k, trial in zip(places, self._folds.try_lams(lams), strict=True):
             # Where no regularization is best, the error falls by less and less down to lam = 0.
             # Digits beyond the accuracy of a fit are dropped, so that this ends in a tie.
-            trial.losses = np.array([float(f"{loss:.6e}") for loss in trial.losses])
-            if self._folds.is_regression:
-                trial.errors = trial.losses
+            trial.losses = _rounded(trial.losses)
+            if self._folds.scoring.is_smooth:
+                trial.errors = _rounded(trial.errors)
             self._trials[k] = trial
+
+
+def _rounded(values: Vector) -> Vector:
+    return np.array([float(f"{value:.6e}") for value in values])

@@ -8,17 +8,16 @@ import numpy as np
 from tmacpy._checks import Vector
 from tmacpy.drivers import Result
 from tmacpy.linalg._design import Design
-from tmacpy.problems._glm import row_losses
 from tmacpy.problems._glm.following import Stretch
-from tmacpy.problems._glm.one_vs_rest import predictions
 from tmacpy.problems._glm.parametric import ParametricProblem
+from tmacpy.problems._glm.scoring import Scoring
 
 _BAND = 2**17  # entries of a dense matrix that are gathered at a time, to stay in the cache
 _SPARSE_BAND = 2**19
 
 
 class Fits(NamedTuple):
-    """Of several lams. The axes of x are the lam, the class if over two, and the feature."""
+    """Of several lams. The axes of x are the lam, any class or task, and the feature."""
 
     x: Vector
     intercept: Vector
@@ -39,25 +38,13 @@ class Fits(NamedTuple):
 
 
 def errors_of(
-    fits: Fits, problem: ParametricProblem, held: Any, weights: Vector
+    fits: Fits, problem: ParametricProblem, held: Any, weights: Vector, scoring: Scoring
 ) -> tuple[Vector, Vector]:
-    """For each fit, the mean error and the mean smooth loss on the rows `held`."""
-    count, classes = len(fits.x), fits.classes
-    scores, labels = scores_of(fits, problem.design, held), problem.labels[held]
-    shares = weights[held] / weights[held].sum()
-
-    def means(terms: Any) -> Vector:
-        """Not by BLAS, which may round equal columns differently, and so break ties."""
-        return np.einsum("i,ik->k", shares, terms.reshape(-1, count))
-
-    if problem.loss == "square":
-        scores -= labels[:, None]
-        errors = means(np.square(scores, out=scores))
-        return errors, errors
-    labels = np.repeat(labels, count)  # a row of scores for each sample and fit
-    scores = scores.reshape(len(labels), *fits.x.shape[1:-1])
-    losses = row_losses.smooth_losses(problem.loss, scores, labels, classes).sum(axis=1)
-    return means(predictions(scores, classes) != labels), means(losses)
+    """For each fit, the error and the mean smooth loss on the rows `held`."""
+    scores = scores_of(fits, problem.design, held).reshape(len(held), len(fits.x), -1)
+    if problem.offset is not None:
+        scores += problem.offset[held].reshape(len(held), 1, -1)
+    return scoring(scores, problem.labels[held], fits.classes, weights[held])
 
 
 def scores_of(fits: Fits, design: Design, rows: Any) -> Vector:

@@ -38,32 +38,39 @@ def score_test(
     centered: bool,
     noise: float,
     gradients: Vector | None = None,
+    at_bounds: tuple[Any, Any] | None = None,
 ) -> Signal:
     """Tests the `allowed` columns. `slopes` has a column of weighted slopes for each fit.
 
     `centered` says that the fits have an intercept. `gradients`, a row for each fit, replace Aᵀs.
     `noise` is added to each s_i². Without it, samples that a column separates or fits exactly
-    would stay significant however small their slopes become.
+    would stay significant however small their slopes become. `at_bounds` marks the entries of each
+    fit that are at their lower and upper bounds; no lam frees one that its gradient presses there.
     """
     matrix = (without_offsets(design, is_primal=True)[0] if centered else design).features()
     statistics, is_significant = np.zeros(matrix.shape[1]), False
     for k, s in enumerate(slopes.T):
-        if is_significant or not (s.any() and len(allowed)):
+        if is_significant or not s.any():
             continue
         gradient = matrix.rmatvec(s) if gradients is None else gradients[k]
+        free = allowed
+        if at_bounds is not None:
+            at_lower, at_upper = at_bounds
+            free = allowed[~np.where(gradient > 0, at_lower[k], at_upper[k])[allowed]]
+        if not (count := len(free)):
+            continue
         spreads = np.hypot(s, weights * math.sqrt(noise))
         size = spreads.max()
         variances = (spreads / size) ** 2
-        sums, deviations = (each[allowed] for each in _moments(matrix, variances, centered))
+        sums, deviations = (each[free] for each in _moments(matrix, variances, centered))
         deviations[deviations == 0] = np.inf
-        z = gradient[allowed] / size / deviations
-        statistics[allowed] = np.maximum(statistics[allowed], z**2)
-        count = len(allowed)
-        # Of `count` values of χ² with one degree of freedom, the largest is near 2 log(count).
-        is_significant = statistics.max() > 2 * math.log(count) + 4
+        z = gradient[free] / size / deviations
+        statistics[free] = np.maximum(statistics[free], z**2)
+        # Of k values of χ² with one degree of freedom, the largest is near 2 log(k).
+        is_significant = statistics.max() > 2 * math.log(len(allowed)) + 4
         if not is_significant and count <= min(_MOST_JOINT_COLUMNS, np.count_nonzero(s) / 2):
             # All columns together, since nearly parallel ones hide a signal in their difference.
-            gram = CrossProducts(Team(1)).of(matrix, allowed, np.sqrt(variances))
+            gram = CrossProducts(Team(1)).of(matrix, free, np.sqrt(variances))
             gram -= np.outer(sums, sums)
             correlations = gram / deviations / deviations[:, None]
             chi_squared = z @ np.linalg.lstsq(correlations, z, rcond=1e-12)[0]
