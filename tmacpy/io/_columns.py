@@ -79,6 +79,7 @@ class Columns:
 
     def choose(self, wanted: Wanted) -> Choice:
         training = wanted.training
+        wanted = wanted._replace(ignore=(*wanted.ignore, *wanted.tasks))
         if training is None:
             return self._as_told(wanted.target, wanted)
         if training.names and self._names:
@@ -89,11 +90,33 @@ class Columns:
             warn(self._path, f"there is no header, so the features are taken to be {order}")
         return choice
 
-    def dialect(self, choice: Choice) -> Dialect:
+    def tasks(self, wanted: Wanted, features: list[int]) -> list[int]:
+        """The positions of several targets, which `choose` leaves out. A model's may be absent."""
+        training = wanted.training
+        if wanted.tasks:
+            places = list(map(self._find, wanted.tasks))
+            if len(set(places)) < len(places):
+                raise FormatError(self._path, "a column is given twice as a target")
+            return places
+        if not (training and training.tasks and training.dialect):
+            return []
+        if wanted.target is not None:
+            cause = f"the model has {len(training.tasks)} targets, so one column cannot hold them"
+            raise FormatError(self._path, cause)
+        if not (training.names and self._names):
+            is_alike = self._width == training.dialect.width
+            return list(training.dialect.tasks) if is_alike else []
+        found = match_names(list(map(str, training.tasks)), self._names)
+        places = [place for place in found if place is not None and place not in features]
+        if 0 < len(places) < len(found):
+            warn(self._path, f"the labels are not read, since they need {listed(training.tasks)}")
+        return places if len(places) == len(found) else []
+
+    def dialect(self, choice: Choice, tasks: Sequence[int] = ()) -> Dialect:
         target, features = choice
         ignored = sorted(set(range(self._width)) - {target, *features})
         names = [self._names[k] for k in ignored] if self._names else []
-        return Dialect(self._width, target, ignored, names, self._words or [])
+        return Dialect(self._width, target, ignored, names, self._words or [], tasks=tasks)
 
     def _lookup(self, column: Column) -> int | None:
         text = str(column).strip()

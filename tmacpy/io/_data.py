@@ -9,7 +9,7 @@ class _Fields(NamedTuple):
     A: Any
     b: Any = None
     names: list[str] | None = None
-    target: Column | None = None
+    target: Column | list[Column] | None = None
     zero_based: bool | None = None
 
 
@@ -21,11 +21,12 @@ class Data(_Fields):
     A : ndarray or scipy.sparse.csr_array
         The matrix, with a row for each sample.
     b : ndarray or None
-        The labels, as numbers or words; None if the file has none.
+        The labels, as numbers or words; None if the file has none. Several targets each have a
+        column.
     names : list of str or None
         The names of the columns of A, if a table has a header.
-    target : str, int or None
-        The column of a table that holds the labels.
+    target : str, int, list or None
+        The column of a table that holds the labels, or the columns.
     zero_based : bool or None
         Whether LIBSVM text counts its columns from 0; None for other formats.
     """

@@ -4,7 +4,7 @@ import codecs
 import io
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ _USUAL_HEADERS = {"label", "labels", "class", "target", "y"}
 def read_data(
     path: PathLike,
     *,
-    target: Column | None = None,
+    target: Column | Sequence[Column] | None = None,
     ignore: Collection[Column] = (),
     header: bool | None = None,
     decimal: str | None = None,
@@ -48,8 +48,9 @@ def read_data(
     ----------
     path : str or os.PathLike
         The file, plain or packed by gzip, bzip2 or xz. "-" is the standard input.
-    target : str or int, optional
-        The column of the labels: a name, or a number from 1; −1 is the last.
+    target : str, int or list of them, optional
+        The column of the labels: a name, or a number from 1; −1 is the last. With several, `b` has
+        a column of numbers for each.
     ignore : collection of str or int, default ()
         Columns to leave out.
     header : bool, optional
@@ -80,7 +81,8 @@ def read_data(
     >>> data.names, data.b.tolist()
     (['area', 'rooms'], [100.0, 170.0])
     """
-    wanted = Wanted(target, ignore, header, decimal, encoding, zero_based, threads)
+    columns: Any = target  # `checked` takes a list apart
+    wanted = Wanted(columns, ignore, header, decimal, encoding, zero_based, threads)
     data = read_wanted(path, wanted.checked())
     if zero_based is not None and data.zero_based is None:
         warn(path, "zero_based has no effect, since this is not LIBSVM text")
@@ -157,13 +159,18 @@ def read_vector(
 
 
 def read_labels(
-    path: PathLike, counts: Collection[int], decimal: str | None, encoding: str | None
+    path: PathLike,
+    counts: Collection[int],
+    decimal: str | None,
+    encoding: str | None,
+    or_matrix: bool = False,
 ) -> Any:
     """The labels of a data file with one of `counts` samples, which tells if a header comes first.
 
     `decimal` is that of the data file, and counts only where the labels do not tell theirs.
     """
-    vector, may_have_header = _vector(path, Wanted(encoding=encoding, expected_decimal=decimal))
+    wanted = Wanted(encoding=encoding, expected_decimal=decimal)
+    vector, may_have_header = _vector(path, wanted, or_matrix)
     if may_have_header and len(vector) not in counts and len(vector) - 1 in counts:
         first = str(vector[0]) if vector.dtype.kind == "U" else "0"
         if first.lower() not in _USUAL_HEADERS:
@@ -172,11 +179,13 @@ def read_labels(
     return vector
 
 
-def _vector(path: PathLike, wanted: Wanted) -> tuple[Any, bool]:
+def _vector(path: PathLike, wanted: Wanted, or_matrix: bool = False) -> tuple[Any, bool]:
     """Also whether the first entry could be a header: a word that does not recur, or pandas' 0."""
     data = read_wanted(path, wanted._replace(lone=True))
     array = data.A
     if math.prod(array.shape) != max(array.shape, default=0):
+        if or_matrix and array.ndim == 2 and data.b is None:
+            return (array.toarray() if sp.issparse(array) else array).astype(np.float64), False
         cause = f"expected one row or column, but the shape is {array.shape}"
         if data.names:
             cause += f"; keep one of the columns {listed(data.names)}"
@@ -244,7 +253,8 @@ def _is_libsvm(head: bytes, wanted: Wanted) -> bool:
 
 def _with_chosen_columns(data: Data, wanted: Wanted, path: PathLike) -> Data:
     """Of any format but a table."""
-    training, is_told = wanted.training, wanted.target is not None or bool(wanted.ignore)
+    training = wanted.training
+    is_told = wanted.target is not None or bool(wanted.ignore or wanted.tasks)
     if training and data.b is not None:
         if is_told:
             warn(path, "--target and --ignore have no effect, since the file has labels of its own")
@@ -260,12 +270,13 @@ def _with_chosen_columns(data: Data, wanted: Wanted, path: PathLike) -> Data:
     if len(features) == data.A.shape[1]:
         return data
     A = sp.csc_array(data.A) if sp.issparse(data.A) else data.A
-    b = None
-    if target is not None:
-        b = A[:, [target]]
-        b = (b.toarray() if sp.issparse(b) else b).astype(np.float64).ravel()
-    named = training.target if training and wanted.target is None else wanted.target
-    return Data(A[:, features], b, None, named)._with_dialect(columns.dialect(choice))
+    b, tasks = None, columns.tasks(wanted, features)
+    named: Any = training.target if training and wanted.target is None else wanted.target
+    if tasks or target is not None:
+        b = A[:, tasks] if tasks else A[:, [target]]
+        b = (b.toarray() if sp.issparse(b) else b).astype(np.float64)
+        b, named = (b, [k + 1 for k in tasks]) if tasks else (b.ravel(), named)
+    return Data(A[:, features], b, None, named)._with_dialect(columns.dialect(choice, tasks))
 
 
 def transposed(data: Data, path: PathLike) -> Data:

@@ -45,7 +45,8 @@ class _Parser:
         self._target, self._features = columns.choose(wanted)
         if wanted.lone and len(self._features) == 1:
             self._target, self._features = self._features[0], []
-        dialect = columns.dialect((self._target, self._features))
+        self._tasks = columns.tasks(wanted, self._features)
+        dialect = columns.dialect((self._target, self._features), self._tasks)
         self._dialect = dialect._replace(delimiter=layout.delimiter, header=bool(self._names))
 
         expected = wanted.expected_decimal
@@ -57,18 +58,14 @@ class _Parser:
     def parse(self, lines: Iterator[str]) -> Data:
         path, target, features = self._path, self._target, self._features
         tally, summaries = Tally(), Summaries()
-        blocks, places, count = [], [], 0
+        blocks, task_blocks, places, count = [], [], [], 0
         labels: list[str] = []
         rows = self._data_rows(lines, tally)
         while batch := list(itertools.islice(rows, 1 + _BATCH_CELLS // self._width)):
             places.append(np.array([number for number, _ in batch]))
-            try:
-                texts = [cells[k] for _, cells in batch for k in features]
-                values = self._numbers.convert(texts, self._wanted.missing)
-            except BadCell as bad:
-                row, column = divmod(bad.place, len(features))
-                raise self._row_error(batch[row], self._cause(bad, features[column])) from None
-            blocks.append(values.reshape(len(batch), len(features)))
+            blocks.append(self._block(batch, features, self._wanted.missing))
+            if self._tasks:
+                task_blocks.append(self._block(batch, self._tasks, bool(self._wanted.training)))
             for k in self._dialect.ignored:
                 summaries.scan(k, [cells[k] for _, cells in batch], count)
             if target is not None:
@@ -87,7 +84,20 @@ class _Parser:
         if self._names or len(features) < self._width:  # a bare matrix may have any rows
             summaries.report(A, b, target, line_numbers, path)
         dialect = self._dialect._replace(decimal=self._numbers.mark, encoding=self._wanted.encoding)
+        if self._tasks:
+            b = np.concatenate(task_blocks)
+            if (is_missing := np.isnan(b)).any():
+                b = None if is_missing.all() else np.ma.masked_array(b, is_missing)
         return self._named(A, b)._with_dialect(dialect)
+
+    def _block(self, batch: list[Row], columns: list[int], may_be_missing: bool) -> Any:
+        try:
+            texts = [cells[k] for _, cells in batch for k in columns]
+            values = self._numbers.convert(texts, may_be_missing)
+        except BadCell as bad:
+            row, column = divmod(bad.place, len(columns))
+            raise self._row_error(batch[row], self._cause(bad, columns[column])) from None
+        return values.reshape(len(batch), len(columns))
 
     def _named(self, A: Any, b: Any) -> Data:
         """Adds the names of the features and the target. A lone column comes back as A."""
@@ -95,14 +105,16 @@ class _Parser:
         if wanted.lone and not A.size:
             return Data(b)
         name = names[self._target] if names and self._target is not None else None
-        target = name or wanted.target
+        target: Any = name or wanted.target
+        if self._tasks:
+            target = [names[k] if names else k + 1 for k in self._tasks]
         if wanted.training and target is None and b is not None:
             target = wanted.training.target
         return Data(A, b, [names[k] for k in self._features] if names else None, target)
 
     def _data_rows(self, lines: Iterator[str], tally: Tally) -> Iterator[Row]:
         layout, width = self._layout, self._width
-        needed = {*self._features, None if self._wanted.training else self._target}
+        needed = {*self._features, *(() if self._wanted.training else (self._target, *self._tasks))}
         shape = layout.shape._replace(
             numeric=[k for k in layout.shape.numeric if k in needed],
             has_ids=0 in self._dialect.ignored,
@@ -150,7 +162,9 @@ class _Parser:
 
     def _cause(self, bad: BadCell, column: int) -> str:
         cause = f"in column {repr(self._names[column]) if self._names else column + 1}, {bad.cause}"
-        if column == self._target:
+        if column in self._tasks and bad.is_text:
+            return f"{cause}; several targets must all be numbers"
+        if column in (self._target, *self._tasks):
             remedy = ", though other labels are; mend it or drop the row"
             return cause + remedy if bad.is_text else cause
         if column not in self._dialect.words:  # the rest of the column holds numbers

@@ -24,13 +24,16 @@ class Dialect(NamedTuple):
     header: bool | None = None
     encoding: str | None = None
     transposed: bool = False
+    tasks: Sequence[int] = ()
+    """The columns of several targets, which are among the ignored ones."""
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
         """Raises TypeError or ValueError for bad values. Fields of later releases are left out."""
         own = cls(**{name: fields[name] for name in cls._fields if name in fields})
         _checks.integer("width", own.width, 0, 2**31)
-        for column in (*own.ignored, *own.words, *([] if own.target is None else [own.target])):
+        target = [] if own.target is None else [own.target]
+        for column in (*own.ignored, *own.words, *own.tasks, *target):
             _checks.integer("a column", column, 0, own.width - 1)
         if own.decimal is not None:
             _checks.choice("decimal", own.decimal, (".", ","))
@@ -49,6 +52,8 @@ class Training(NamedTuple):
     needs_target: bool = False
     classes: Sequence[str] = ()
     """Where they are words."""
+    tasks: Sequence[Column] = ()
+    """Several targets, in place of `target`."""
 
     def other_names(self) -> list[str]:
         """Of the training file's columns that are no features."""
@@ -77,19 +82,24 @@ class Wanted(NamedTuple):
     """Whether the caller uses SVMlight's costs."""
     missing: bool = False
     """Whether a table's missing features are read as NaN, and are no error."""
+    tasks: Sequence[Column] = ()
+    """Several targets, which `checked` moves here from `target`."""
 
     def names(self) -> list[str]:
         """The columns that are asked for by name."""
-        asked = [self.target, *self.ignore]
+        asked = [self.target, *self.tasks, *self.ignore]
         if self.training:
-            asked += [self.training.target, *(self.training.names or ())]
+            asked += [self.training.target, *self.training.tasks, *(self.training.names or ())]
         return [name for name in asked if isinstance(name, str)]
 
     def checked(self) -> Self:
         """With the options for tables in their plain form. The others are checked on use."""
         ignore: Any = [self.ignore] if isinstance(self.ignore, str | Integral) else self.ignore
+        given: Any = self.target if isinstance(self.target, list | tuple) else [self.target]
+        targets = [int(each) if isinstance(each, Integral) else each for each in given]
         return self._replace(
-            target=int(self.target) if isinstance(self.target, Integral) else self.target,
+            target=targets[0] if len(targets) == 1 else None,
+            tasks=tuple(targets) if len(targets) > 1 else self.tasks,
             ignore=() if ignore is None else tuple(ignore),
             header=None if self.header is None else _checks.flag("header", self.header),
             decimal=_checks.choice("decimal", self.decimal, (".", ",")) if self.decimal else None,
