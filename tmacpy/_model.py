@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks, _warnings
 from tmacpy._checks import Vector
+from tmacpy._model_file import read_model, write_model
 from tmacpy.drivers import Result
 from tmacpy.io import Data, FormatError
-from tmacpy.io._archive import read_archive, write_archive
 from tmacpy.io._files import PathLike
 from tmacpy.io._frames import frame_names, model_columns
 from tmacpy.io._notes import counted, listed
@@ -21,25 +21,31 @@ from tmacpy.io._readers import read_wanted, transposed
 from tmacpy.io._wanted import READ_OPTIONS, Dialect, Training, Wanted
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
+from tmacpy.problems._glm import row_losses
+from tmacpy.problems._glm.families import FAMILIES
 from tmacpy.problems._glm.one_vs_rest import predictions
-
-VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
-    """A fitted linear model, which scores a sample a as weights · a + intercept.
+    """A fitted linear model, which scores a sample a as weights · a + intercept + offset.
 
     Make one with `from_result` or `load`.
 
     Attributes
     ----------
     weights : scipy.sparse.csr_array
-        One row; with more than two classes, one for each.
+        One row; or one for each task, or for each class of a multinomial model or of over two.
     intercept : ndarray
         One for each row of `weights`.
     classes : ndarray or None
-        The labels, or None for a regression. Of two, a positive score means the second.
+        The labels, or None for a regression. With one row of weights, a positive score means the
+        second.
+    family : str or None
+        That of `tmacpy.problems.glm`. It is "binomial" for the other logistic regressions too,
+        where more than two classes each went against the rest, and otherwise None.
+    needs_offset : bool
+        Whether it was fitted with an offset, and so refuses to predict without one.
     zero_based, names, target
         Those of the training file; see `tmacpy.io.Data`.
     about : dict
@@ -58,13 +64,30 @@ class Model:
     classes: Any = None
     zero_based: bool | None = None
     names: list[str] | None = None
-    target: str | int | None = None
+    target: str | int | list[str | int] | None = None
     about: dict[str, Any] = field(default_factory=dict)
+    family: str | None = None
+    needs_offset: bool = False
     _dialect: Dialect | None = None
 
     def __repr__(self) -> str:
         kind = "regression" if self.classes is None else f"{len(self.classes)} classes"
+        if self._is_multi_task:
+            kind = f"{self.weights.shape[0]} tasks"
+        if self.family is not None:
+            kind = self.family if kind == "regression" else f"{self.family}, {kind}"
         return f"Model({kind}, {self.weights.shape[1]:,} features, {self.weights.nnz:,} nonzeros)"
+
+    @property
+    def _is_multi_task(self) -> bool:
+        return self.classes is None and self.weights.shape[0] > 1
+
+    @property
+    def _loss(self) -> str:
+        """Without a family, that of the problems which predict in the same way."""
+        if self.family is None:
+            return "square" if self.classes is None else "hinge"
+        return FAMILIES[self.family].loss
 
     @classmethod
     def from_result(cls, result: Result, data: Any = None, **about: Any) -> Self:
@@ -84,7 +107,7 @@ class Model:
         -------
         Model
         """
-        if result.x.ndim > 1 and result.classes is None:
+        if result.x.ndim > 1 and result.classes is None and result.family is None:
             raise ValueError("a Model needs the result of a regression or a classifier")
         if data is None or _checks.is_frame(data):
             data = Data(None, names=None if data is None else frame_names(data))
@@ -95,17 +118,19 @@ class Model:
             )
         return cls(
             weights=sp.csr_array(np.atleast_2d(result.x.T)),
-            intercept=np.atleast_1d(result.intercept),
+            intercept=np.zeros(result.x.shape[1:] or 1) + result.intercept,
             classes=result.classes,
             zero_based=data.zero_based,
             names=data.names,
             target=data.target,
             about=about,
+            family=result.family or ("binomial" if result._loss == "logistic" else None),
+            needs_offset=result._has_offset,
             _dialect=getattr(data, "_dialect", None),
         )
 
-    def scores(self, A: Any) -> Vector:
-        """Computes weights · a + intercept for each sample.
+    def scores(self, A: Any, offset: ArrayLike | None = None) -> Vector:
+        """Computes weights · a + intercept + offset for each sample.
 
         Columns of pandas, polars and Arrow are matched to `names`; others go by position. A sparse
         A may have fewer columns than the model, or more, which are ignored.
@@ -114,12 +139,19 @@ class Model:
         ----------
         A : array_like, sparse matrix or frame
             A row for each sample.
+        offset : float or array_like, optional
+            One for all samples, or of the shape of the scores. A model that was fitted with an
+            offset needs one; 0 gives the score without it, such as a log rate.
 
         Returns
         -------
         ndarray
-            A score for each sample; with more than two classes, a row of them.
+            A score for each sample; a row of them if `weights` has several rows.
         """
+        if self.needs_offset and offset is None:
+            raise ValueError(
+                "the model was fitted with an offset; give that of these samples, or offset=0"
+            )
         weights = self.weights
         if _checks.is_frame(A):
             A = model_columns(A, _training(self, weights.shape[1]))
@@ -138,23 +170,67 @@ class Model:
             )
         scores = A @ weights.T
         scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept
+        if offset is not None:
+            given = offset if np.ndim(offset) else np.full(scores.shape, offset)
+            scores += _checks.scores("offset", given, *scores.shape).reshape(scores.shape)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def predict(self, A: Any) -> Any:
-        """Predicts a value or a class for each sample, from its `scores`.
+    def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
+        """Predicts the mean or the class of each sample, from its `scores`.
+
+        The mean of a Poisson or gamma model is exp(score).
 
         Parameters
         ----------
         A : array_like, sparse matrix or frame
             A row for each sample.
+        offset : float or array_like, optional
+            As in `scores`.
 
         Returns
         -------
         ndarray
+            An entry for each sample; for several tasks, a row.
         """
-        return predictions(self.scores(A), self.classes)
+        return self._predictions(self.scores(A, offset))
 
-    def evaluate(self, A: Any, b: ArrayLike) -> dict[str, float]:
+    def _predictions(self, scores: Vector) -> Any:
+        if self.classes is None and self._loss != "square":
+            return row_losses.means(self._loss, scores)[:, 0]
+        return predictions(scores, self.classes)
+
+    def probabilities(self, A: Any, offset: ArrayLike | None = None) -> Vector:
+        """Computes the probability of each class, in a binomial or multinomial model.
+
+        Those of classes that each went against the rest are scaled to sum to 1.
+
+        Parameters
+        ----------
+        A : array_like, sparse matrix or frame
+            A row for each sample.
+        offset : float or array_like, optional
+            As in `scores`.
+
+        Returns
+        -------
+        ndarray
+            A row for each sample, and a column for each of `classes`.
+
+        Examples
+        --------
+        >>> result = tm.problems.glm([[0], [0], [0], [0]], ["no", "no", "no", "yes"])
+        >>> tm.Model.from_result(result).probabilities([[0]]).round(2).tolist()
+        [[0.75, 0.25]]
+        """
+        if self.classes is None:
+            raise ValueError("the model is a regression, so it has no probabilities of classes")
+        if self.family is None:
+            raise ValueError(
+                "the model is not known to be logistic, so it has scores but no probabilities"
+            )
+        return row_losses.means(self._loss, self.scores(A, offset))
+
+    def evaluate(self, A: Any, b: ArrayLike, offset: ArrayLike | None = None) -> dict[str, float]:
         """Compares the predictions with known labels.
 
         Parameters
@@ -162,36 +238,66 @@ class Model:
         A : array_like, sparse matrix or frame
             A row for each sample.
         b : array_like
-            Their labels. Masked ones are left out.
+            Their labels, with a column for each task. Samples with a masked one are left out.
+        offset : float or array_like, optional
+            As in `scores`.
 
         Returns
         -------
         dict
-            `accuracy`; or for a regression, `mse` and `r2`.
+            `accuracy`; or for a regression, `mse` and `r2`, which are means over the tasks. With a
+            `family`, also the mean `deviance` of a sample.
         """
-        guesses = self.predict(A)
+        scores = self.scores(A, offset)
+        if self._is_multi_task and np.shape(b) != scores.shape:
+            raise ValueError(f"b has the shape {np.shape(b)}, but the predictions {scores.shape}")
         if np.ma.is_masked(b):
-            known = ~_checks.flat("b", np.asarray(np.ma.asarray(b).mask), len(guesses))
+            masked: Any = np.ma.asarray(b).mask
+            masked = masked.any(axis=1) if self._is_multi_task else masked
+            known = ~_checks.flat("b", masked, len(scores))
             if not known.any():
                 raise ValueError("every label is masked, so there is nothing to compare with")
             unlabelled = counted(int(np.sum(~known)), "sample")
             _warnings.warn(f"the figures leave out {unlabelled} without a label")
-            guesses, b = guesses[known], np.ma.compressed(b)
+            scores, b = scores[known], np.ma.getdata(b)[known]
         if self.classes is None:
-            b = _checks.vector("b", b, len(guesses))
-            error = float(np.mean((guesses - b) ** 2))
-            return {"mse": error, "r2": 1 - error / float(b.var()) if b.var() else np.nan}
-        labels, which = np.unique(labels_of(b, len(guesses)), return_inverse=True)
+            return self._evaluate_quantities(scores, b)
+        return self._evaluate_classes(scores, b)
+
+    def _evaluate_quantities(self, scores: Vector, given: Any) -> dict[str, float]:
+        if self._is_multi_task:
+            b = _checks.scores("b", given, *scores.shape)
+        else:
+            b = _checks.vector("b", given, len(scores))
+        if self.family == "poisson":
+            _checks.entries("b", b, b >= 0, "at least 0 in a Poisson model")
+        elif self.family == "gamma":
+            _checks.entries("b", b, b > 0, "above 0 in a gamma model")
+        errors, variances = np.mean((self._predictions(scores) - b) ** 2, axis=0), b.var(axis=0)
+        r2 = float(np.mean(1 - errors / variances)) if np.all(variances) else np.nan
+        return {"mse": float(np.mean(errors)), "r2": r2} | self._deviance(scores, b, None)
+
+    def _evaluate_classes(self, scores: Vector, b: Any) -> dict[str, float]:
+        labels, which = np.unique(labels_of(b, len(scores)), return_inverse=True)
         places = _class_of_each(labels, self.classes)
+        own = places[which]
         if unknown := labels[places < 0].tolist():
             classes = listed(self.classes.tolist())
             cause = f"the label {unknown[0]!r} is none of the model's: {classes}"
             if len(self.classes) == 2 or len(unknown) == len(labels):
                 raise ValueError(cause)
-            count = counted(int(np.sum(places[which] < 0)), "sample")
-            _warnings.warn(f"{cause}; such labels make {count} wrong")
-        is_right = (places[which] >= 0) & (self.classes[places[which]] == guesses)
-        return {"accuracy": float(np.mean(is_right))}
+            count = counted(int(np.sum(own < 0)), "sample")
+            more = ", and are left out of the deviance" if self.family else ""
+            _warnings.warn(f"{cause}; such labels make {count} wrong{more}")
+        codes = np.arange(len(self.classes))
+        accuracy = float(np.mean(predictions(scores, codes) == own))
+        return {"accuracy": accuracy} | self._deviance(scores[own >= 0], own[own >= 0], codes)
+
+    def _deviance(self, scores: Vector, labels: Any, classes: Any) -> dict[str, float]:
+        if self.family is None:
+            return {}
+        deviances = row_losses.deviances(self._loss, scores, labels, classes)
+        return {"deviance": float(deviances.sum(axis=1).mean())}
 
     def read(self, path: PathLike, **options: Any) -> Data:
         """Reads samples as the training file was read.
@@ -214,34 +320,12 @@ class Model:
 
     def save(self, path: PathLike) -> None:
         """Writes the model to `path`, atomically. Every later release opens it."""
-        header = {name: getattr(self, name) for name in ("zero_based", "names", "target", "about")}
-        header["features"] = self.weights.shape[1]
-        header["classes"] = None if self.classes is None else self.classes.tolist()
-        header["layout"] = self._dialect and self._dialect._asdict()
-        arrays = {name: getattr(self.weights, name) for name in ("data", "indices", "indptr")}
-        write_archive(path, "model", VERSION, header, arrays | {"intercept": self.intercept})
+        write_model(path, vars(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Reads a model that `save`, or a command's `--model`, wrote to `path`."""
-        header, arrays = read_archive(path, "model", VERSION)
-        try:
-            classes = None if header["classes"] is None else labels_of(header["classes"], None)
-            rows = 1 if classes is None or len(classes) == 2 else len(classes)
-            values = _checks.vector("the weights", arrays["data"])
-            weights = sp.csr_array(
-                (values, arrays["indices"], arrays["indptr"]), (rows, header["features"])
-            )
-            weights.check_format(full_check=True)
-            return cls(
-                weights=weights,
-                intercept=_checks.vector("the intercept", arrays["intercept"], rows),
-                classes=classes,
-                _dialect=Dialect.from_json(header["layout"]) if header.get("layout") else None,
-                **{name: header[name] for name in ("zero_based", "names", "target", "about")},
-            )
-        except (KeyError, OverflowError, TypeError, ValueError) as error:
-            raise FormatError(path, f"the model is damaged ({error})") from None
+        return cls(**read_model(path))
 
 
 def read_like(source: Model | Data, width: int, path: PathLike, **options: Any) -> Data:
@@ -273,7 +357,10 @@ def _training(source: Model | Data, width: int) -> Training:
     names = source.names if source.names and len(source.names) == width else None
     classes = np.asarray(source.classes if isinstance(source, Model) else None)
     words = classes.tolist() if classes.dtype.kind == "U" else ()
-    return Training(width, names, source.target, source._dialect, isinstance(source, Data), words)
+    target, tasks = (
+        (None, source.target) if isinstance(source.target, list) else (source.target, [])
+    )
+    return Training(width, names, target, source._dialect, isinstance(source, Data), words, tasks)
 
 
 def _class_of_each(labels: Any, classes: Any) -> Any:

@@ -12,12 +12,20 @@ from tmacpy.drivers import Result
 from tmacpy.io._output import PathLike, atomic_write, check_writable, output_format
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__ = ["convergence", "delays", "path", "speedup"]
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _MOST_CURVES, _MOST_NAMED = 200, 8
+_SCORES = {
+    "deviance": "mean deviance",
+    "error": "rate of wrong labels",
+    "auc": "AUC",
+    "mse": "mean squared error",
+    "mae": "mean absolute error",
+}
 
 
 def convergence(results: Result | Mapping[str, Result], file: PathLike | None = None) -> Figure:
@@ -98,33 +106,59 @@ def path(
     """
     figure = _new_figure()
     if isinstance(found, problems.CrossValidation):
-        axes, errors = figure.subplots(), found.errors
-        spread = errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
-        axes.errorbar(
-            found.lams, errors.mean(axis=0), spread, marker=".", label="mean and standard error"
-        )
-        axes.axvline(found.lam, color="C1", linestyle=":", label=f"chosen: {found.lam:.3g}")
-        kind = "mean squared error" if found.result.classes is None else "rate of wrong labels"
-        axes.set(ylabel=f"held-out {kind}")
-        axes.legend()
+        _draw_errors(figure.subplots(), found)
     else:
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-        used = np.unique(found.x.indices)
-        sizes = abs(found.x[:, used]).max(axis=0).toarray().ravel() if len(used) else used
-        for rank, j in enumerate(used[np.argsort(-sizes)[:_MOST_CURVES]]):
-            named = rank < _MOST_NAMED and found.last.x.ndim == 1
-            style: Any = {"color": "0.7", "linewidth": 0.6, "zorder": 1}
-            if named:
-                style = {"label": _plain(names[j]) if names else f"feature {j + 1}"}
-            left.plot(found.lams, found.x[:, [j]].toarray(), **style)
-        if left.get_legend_handles_labels()[0]:
-            left.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
-        left.set(ylabel="coefficient")
+        _draw_coefficients(left, found, names)
         right.plot(found.lams, found.nonzeros, marker=".")
         right.set(ylabel="nonzeros")
     for axes in figure.axes:
         axes.set(xlabel="lam", xscale="log")
     return _finished(figure, file)
+
+
+def _draw_errors(axes: Axes, found: problems.CrossValidation) -> None:
+    axes.update_datalim([(lam, 0) for lam in found.lams], updatey=False)  # also those with no error
+    means = found.errors.mean(axis=0)
+    means[np.isinf(means)] = np.nan
+    shown = 1 - means if found.scoring == "auc" else means
+    label = "mean and standard error" if len(found.errors) > 1 else "a single fold"
+    axes.errorbar(found.lams, shown, found.standard_errors, marker=".", label=label)
+    rules = ("min", found.lam_min, "best"), ("1se", found.lam_1se, "within a standard error")
+    for color, (rule, lam, text) in zip(("C1", "C2"), rules, strict=True):
+        if rule == found.rule:
+            axes.axvline(found.lam, color=color, label=f"{text}, chosen: {found.lam:.3g}")
+        elif len(found.errors) > 1 and not np.isnan(lam):
+            axes.axvline(lam, color=color, linestyle=":", label=f"{text}: {lam:.3g}")
+    # An overfitted exp can be off by many decades, which would flatten the rest.
+    if found.scoring != "auc" and np.fmax.reduce(means) > 100 * np.fmin.reduce(means) > 0:
+        axes.set(yscale="log")
+    axes.set(ylabel=f"held-out {_SCORES.get(found.scoring) or _plain(found.scoring).lstrip()}")
+    axes.legend()
+
+
+def _draw_coefficients(axes: Axes, found: problems.Path, names: Sequence[str] | None) -> None:
+    x, classes = found.last.x, found.last.classes
+
+    def label(entry: int) -> str:
+        j, k = divmod(entry, x.size // len(x))
+        feature = _plain(names[j]) if names else f"feature {j + 1}"
+        if x.ndim == 1:
+            return feature
+        if classes is None:
+            return f"{feature}, task {k + 1}"
+        return f"{feature}, class{_plain(str(classes[k]).removesuffix('.0'))}"
+
+    used = np.unique(found.x.indices)
+    sizes = abs(found.x[:, used]).max(axis=0).toarray().ravel() if len(used) else used
+    for rank, entry in enumerate(used[np.argsort(-sizes)[:_MOST_CURVES]]):
+        style: Any = {"color": "0.7", "linewidth": 0.6, "zorder": 1}
+        if rank < _MOST_NAMED:
+            style = {"label": label(entry)}
+        axes.plot(found.lams, found.x[:, [entry]].toarray(), **style)
+    if len(used):
+        axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(ylabel="coefficient")
 
 
 def speedup(seconds: Mapping[str, Mapping[int, float]], file: PathLike | None = None) -> Figure:

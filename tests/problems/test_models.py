@@ -74,7 +74,7 @@ def test_the_stored_model_of_version_1_opens():
 
 
 def test_a_newer_damaged_or_foreign_model_is_refused(tmp_path):
-    for version, cause in (2, "version 2"), (1, "damaged"):
+    for version, cause in (3, "version 3"), (2, "damaged"), (1, "damaged"):
         write_archive(tmp_path / "model", "model", version, {}, {})
         with pytest.raises(tm.io.FormatError, match=cause):
             tm.Model.load(tmp_path / "model")
