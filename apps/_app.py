@@ -28,7 +28,8 @@ SOLVED, BAD_INPUT, FAILED = 0, 2, 3
 SIGNALLED = 128  # plus the signal's number, as a shell reports it
 INTERRUPTED = SIGNALLED + signal.SIGINT
 _OPTIONAL = (
-    "data label certificate model test table path cv found layout weight as_tmac writes_image"
+    "data label certificate model test table path cv found layout weight offsets test_offset "
+    "test_offsets arguments folds as_tmac writes_image"
 )
 
 
@@ -101,9 +102,13 @@ class App(Command):
     defaults: Mapping[str, object] = field(default_factory=dict)
     plans: Sequence[str] = ()
     """Their names, for --method."""
+    runs_on_ranks: bool = True
 
     def _add_flags(self, parser: Parser) -> None:
-        for_samples = [add_model_flags, add_mpi_flags] if add_data_flags in self.flags else []
+        has_samples = any(getattr(each, "func", each) is add_data_flags for each in self.flags)
+        for_samples = [add_model_flags] if has_samples else []
+        if has_samples and self.runs_on_ranks:
+            for_samples.append(add_mpi_flags)
         # Before the flags, so that the help can show them.
         parser.set_defaults(**{"generates_at_random": True, **self.defaults})
         solve_flags: Callable[[Parser], None] = partial(add_solve_flags, plans=self.plans)
@@ -130,6 +135,8 @@ class App(Command):
         problem = data
         if flags.weight is not None:
             options["sample_weight"], problem = flags.weight, (*data, flags.weight)
+        if flags.offsets is not None:
+            options["offset"], problem = flags.offsets, (*problem, flags.offsets)
         if flags.checkpoint or flags.resume:
             options["checkpoint"] = tm.Checkpoint(
                 flags.checkpoint, solver, *problem, resume=flags.resume

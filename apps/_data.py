@@ -9,15 +9,21 @@ from ._flags import table_options
 from ._streams import write_error
 
 
-def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[Any, Any]:
-    """With `classes`, a generated problem gets the labels ±1. Costs go to `flags.weight`."""
+def read_samples(
+    flags: argparse.Namespace, *, classes: bool = False, family: str | None = None
+) -> tuple[Any, Any]:
+    """With `classes`, labels may be words, and generated ones are ±1. Costs go to `flags.weight`.
+
+    With a `family`, generated labels are of that one, and -label may have a column for each task.
+    """
     from tmacpy.io._readers import transposed
 
     flags.layout = tm.io.Data(None)
     if _wants_generated(flags):
-        from ._generated import samples
+        from ._generated import of_family, samples
 
-        A, b = samples(flags.problem_size, flags.seed, classes)
+        A, b = samples(flags.problem_size, flags.seed, classes and not family)
+        b = of_family(b, family, flags.seed) if family else b
         if flags.comm is None:
             return A, b
         own = slice(flags.comm.rank, None, flags.comm.size)
@@ -34,7 +40,7 @@ def read_samples(flags: argparse.Namespace, *, classes: bool = False) -> tuple[A
         return data.A, data.b
 
     data = _read(flags, **labelled)
-    labels = _labels(flags, data)
+    labels = _labels(flags, data, or_matrix=bool(family))
     _check_kind(labels, classes)
     if data.A.ndim == 2 and _is_by_features(flags, data, len(labels)):
         data = transposed(data, flags.data)
@@ -76,11 +82,44 @@ def read_factorable(flags: argparse.Namespace) -> tuple[Any]:
     return (_read(flags, word_labels=False, missing=flags.observed is not None).A,)
 
 
-def read_label_file(flags: argparse.Namespace, counts: tuple[int, ...]) -> Any:
+def read_label_file(
+    flags: argparse.Namespace, counts: tuple[int, ...], or_matrix: bool = False
+) -> Any:
     """`counts` are the numbers of labels that would fit -data."""
     from tmacpy.io._readers import read_labels
 
-    return read_labels(flags.label, counts, flags.decimal, flags.encoding)
+    return read_labels(flags.label, counts, flags.decimal, flags.encoding, or_matrix)
+
+
+def read_sample_file(
+    flags: argparse.Namespace, name: str, count: int, or_matrix: bool = False, words: bool = False
+) -> Any:
+    """The file of that flag, with a row for each of `count` samples."""
+    if flags.comm is not None:
+        raise ValueError(f"{flags.given[name].spelling} does not go with --mpi")
+    return _read_rows(flags, name, count, "samples", or_matrix, words)
+
+
+def read_column_file(flags: argparse.Namespace, name: str, count: int, words: bool) -> Any:
+    """The file of that flag, with a row for each of `count` features."""
+    return _read_rows(flags, name, count, "features", not words, words)
+
+
+def _read_rows(
+    flags: argparse.Namespace, name: str, count: int, noun: str, or_matrix: bool, words: bool
+) -> Any:
+    from tmacpy.io._readers import read_labels
+
+    path, spelling = getattr(flags, name), flags.given[name].spelling
+    try:
+        values = read_labels(path, [count], flags.decimal, flags.encoding, or_matrix)
+    except FileNotFoundError:
+        raise ValueError(f"{spelling}: there is no file {path!r}") from None
+    if len(values) != count:
+        raise ValueError(f"{spelling}: {path} has {len(values):,} rows for {count:,} {noun}")
+    if values.dtype.kind == "U" and not words:
+        raise ValueError(f"{spelling} needs numbers, but {path} has {str(values[0])!r}")
+    return values
 
 
 def _read(flags: argparse.Namespace, **more: Any) -> "tm.io.Data":
@@ -107,9 +146,9 @@ def _wants_generated(flags: argparse.Namespace) -> bool:
     return flags.data is None
 
 
-def _labels(flags: argparse.Namespace, data: "tm.io.Data") -> Any:
+def _labels(flags: argparse.Namespace, data: "tm.io.Data", or_matrix: bool = False) -> Any:
     if flags.label is not None:
-        return read_label_file(flags, data.A.shape)
+        return read_label_file(flags, data.A.shape, or_matrix)
     if data.b is None:
         known = f", one of {', '.join(data.names[-12:])[:200]}" if data.names else ""
         raise ValueError(f"{flags.data} has no labels; give -label FILE, or --target COLUMN{known}")

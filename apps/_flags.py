@@ -25,7 +25,7 @@ class Parser(argparse.ArgumentParser):
         self.given: dict[str, Given] = {}
         """By the flag's attribute, once the words are parsed."""
         super().__init__(prog, "%(prog)s [flags]", description, allow_abbrev=False, add_help=False)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own misses -1e-3
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # argparse misses -1e-3
         self.add_argument("-h", "--help", action="help", help="show this help")
         self.add_argument("-help", action="help", help=argparse.SUPPRESS)
 
@@ -36,6 +36,11 @@ class Parser(argparse.ArgumentParser):
         other = spelling[1:] if spelling.startswith("--") else f"-{spelling}"
         settings.update(dest=action.dest, help=argparse.SUPPRESS)
         self.add_argument(other, **settings)
+
+    def switch_off(self, name: str, text: str) -> None:
+        """Adds --no-NAME. Other commands need --NAME, so that is taken too."""
+        self.flag(f"--{name}", action="store_true", default=True, help=argparse.SUPPRESS)
+        self.flag(f"--no-{name}", dest=name, action="store_false", help=text)
 
     def print_help(self, file: Any = None) -> None:
         if not self._silent:
@@ -73,19 +78,27 @@ def add_matrix_flags(parser: Parser, data: str, label: str | None) -> None:
     add_size_flag(parser)
 
 
-def add_data_flags(parser: Parser) -> None:
+def add_data_flags(parser: Parser, is_glm: bool = False) -> None:
+    """`is_glm` allows several targets, and fits an intercept by default."""
     parser.flag(
         "-data", metavar="FILE", help="LIBSVM, CSV, Matrix Market, .npy or .npz; - for stdin"
     )
-    add_table_flags(parser)
+    add_table_flags(parser, several_targets=is_glm)
     parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
     parser.flag("--transpose", action="store_true", help="-data is features x samples")
-    parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
+    if is_glm:
+        parser.switch_off("intercept", "fit no intercept")
+    else:
+        parser.flag("--intercept", action="store_true", help="fit an unpenalized intercept")
     add_size_flag(parser)
 
 
-def add_table_flags(parser: Parser) -> None:
-    parser.flag("--target", metavar="COLUMN", help="a table's labels: a name, or a number from 1")
+def add_table_flags(parser: Parser, several_targets: bool = False) -> None:
+    text = "a table's labels: a name, or a number from 1"
+    if several_targets:
+        parser.flag("--target", nargs="+", metavar="COLUMN", help=f"{text}; several are tasks")
+    else:
+        parser.flag("--target", metavar="COLUMN", help=text)
     parser.flag(
         "--ignore",
         nargs="+",

@@ -19,6 +19,19 @@ def samples(size: int, seed: int, classes: bool) -> tuple[Any, Vector]:
     return matrix, np.where(targets > 0, 1.0, -1.0) if classes else targets
 
 
+def of_family(targets: Vector, family: str, seed: int) -> Vector:
+    """Labels of a glm's family, which rise with the real `targets`."""
+    rng, means = np.random.default_rng([seed, 1]), np.exp(targets / (targets.std() or 1))
+    if family == "poisson":
+        return rng.poisson(means).astype(float)
+    if family == "gamma":
+        return rng.gamma(5, means / 5)
+    if family == "gaussian":
+        return targets
+    classes = 2 if family == "binomial" else 3
+    return (targets.argsort().argsort() * classes // len(targets)).astype(float)
+
+
 def equations(size: int, seed: int) -> tuple[Any, Vector]:
     """A sparse, strictly diagonally dominant system."""
     rng = np.random.default_rng(seed)

@@ -8,7 +8,11 @@ from typing import Any
 
 import tmacpy as tm
 
+from ._data import read_sample_file
 from ._flags import Parser, at_least, table_options
+from ._folds import folds_of
+
+_OF_CV = "scoring", "rule", "fold_groups", "time_series"
 
 
 def linear_plans(problem: str) -> list[str]:
@@ -41,6 +45,20 @@ def add_path_flags(parser: Parser) -> None:
         "--cv", type=at_least(2, int), nargs="?", const=5, metavar="FOLDS",
         help="choose lam by cross-validation (default 5 folds, 20 lams)",
     )  # fmt: skip
+    parser.flag(
+        "--scoring", choices=["deviance", "error", "auc", "mse", "mae"],
+        help="of --cv (default deviance in glm; else mse, or the rate of errors)",
+    )  # fmt: skip
+    parser.flag(
+        "--rule", choices=["min", "1se"],
+        help="the best lam (default), or the strongest within a standard error of it",
+    )  # fmt: skip
+    parser.flag(
+        "--fold-groups", metavar="FILE", help="a label for each sample; equal ones share a fold"
+    )
+    parser.flag(
+        "--time-series", action="store_true", help="each fold is predicted from the rows before it"
+    )
     parser.flag("--table", metavar="FILE", help="write the figures of each lam as CSV")
 
 
@@ -50,11 +68,20 @@ def _lams(text: str) -> Any:
     return [at_least(0)(word) for word in text.strip(",").split(",")]
 
 
-def solver_of(name: str) -> Callable[..., "tm.Result"]:
-    """The `solve` of a command for that problem, which has a lam."""
+def solver_of(
+    name: str, arguments: Callable[[Namespace, int], dict[str, Any]]
+) -> Callable[..., "tm.Result"]:
+    """The `solve` of a command for that problem, which has a lam.
+
+    `arguments(flags, features)` gives the problem's further keywords.
+    """
 
     def solve(flags: Namespace, A: Any, b: Any, **options: Any) -> "tm.Result":
-        options["intercept"] = flags.intercept
+        if not flags.cv and (stray := [key for key in _OF_CV if key in flags.given]):
+            raise ValueError(f"{flags.given[stray[0]].spelling} goes with --cv")
+        if flags.arguments is None:  # a pipe can be read only once
+            flags.arguments = arguments(flags, A.shape[1])
+        options |= {"intercept": flags.intercept, **flags.arguments}
         if flags.cv or flags.path:
             if flags.lambda_ratio is not None and not isinstance(flags.path, list):
                 options["lam_ratio"] = flags.lambda_ratio
@@ -75,11 +102,18 @@ def _solve_for_many_lams(
 
     started = perf_counter()
     if flags.cv:
-        flags.found = found = tm.problems.cross_validate(
-            name, A, b, flags.path or 20, folds=flags.cv, **options
-        )
+        flags.folds = folds_of(flags, len(b)) if flags.folds is None else flags.folds
+        options |= {"folds": flags.folds, "scoring": flags.scoring, "rule": flags.rule or "min"}
+        flags.found = found = tm.problems.cross_validate(name, A, b, flags.path or 20, **options)
         result, flags.lam = found.result, found.lam
-        columns = {"error": found.errors.mean(axis=0), "spread": found.errors.std(axis=0, ddof=1)}
+        spread = found.standard_errors * np.sqrt(len(found.errors))
+        columns = {"error": found.errors.mean(axis=0), "spread": spread}
+        if name == "glm" or flags.scoring or flags.rule:  # scripts may rely on the plain report
+            columns["standard_error"] = found.standard_errors
+            if found.scoring == "auc":
+                columns["auc"] = 1 - columns["error"]
+            flags.more |= {"scoring": found.scoring, "rule": found.rule}
+            flags.more |= {"lambda_min": found.lam_min, "lambda_1se": found.lam_1se}
     else:
         flags.found = path = tm.problems.path(name, A, b, flags.path, **options)
         result, flags.lam = path.last, float(path.lams[-1])
@@ -105,6 +139,8 @@ def read_test(flags: Namespace, width: int) -> "tm.io.Data":
     data = read_like(flags.layout, width, flags.test, **options)
     if data.b is None:
         raise ValueError(f"{flags.test} has no labels; `tmacpy predict` takes them with -label")
+    if flags.test_offset is not None:
+        flags.test_offsets = read_sample_file(flags, "test_offset", len(data.b), or_matrix=True)
     return data
 
 
@@ -117,4 +153,4 @@ def use_model(
     if flags.model is not None:
         model.save(flags.model)
     if test is not None:
-        flags.more |= model.evaluate(test.A, test.b)
+        flags.more |= model.evaluate(test.A, test.b, flags.test_offsets)

@@ -20,6 +20,9 @@ from ._tmac_report import tmac_report
 from ._unused import note_no_effect
 
 _OUTPUTS = "out", "certificate", "plot", "model", "table", "checkpoint"
+_INPUTS = (
+    "data label test weights offset test_offset fold_groups groups lower upper penalty_weights"
+)
 
 
 def check_paths(
@@ -46,7 +49,8 @@ def check_paths(
 
 def check_outputs(flags: argparse.Namespace) -> None:
     outputs = {f"--{name}": getattr(flags, name) for name in _OUTPUTS}
-    check_paths(outputs, [flags.data, flags.label, flags.test], flags.writes_image)
+    inputs = [getattr(flags, name, None) for name in _INPUTS.split()]
+    check_paths(outputs, [path for path in inputs if isinstance(path, str)], flags.writes_image)
     if flags.plot is not None:
         tm.plots._check_target(flags.plot)
     elif flags.plot_kind:
@@ -108,6 +112,8 @@ def plot(flags: argparse.Namespace, result: tm.Result, seconds_on: Callable[[int
 def print_report(flags: argparse.Namespace, result: tm.Result, read_seconds: float) -> None:
     names = "objective", "gap", "residual", "epochs", "nonzeros", "threads", "seconds"
     fields: dict[str, Any] = {"status": str(result.status)}
+    if result.family is not None:
+        fields["family"] = result.family
     fields |= {name: getattr(result, name) for name in names} | {"read_seconds": read_seconds}
     if result.plan is not None and flags.json:
         fields |= {"plan": result.plan.name, "plan_costs": result.plan.costs}
@@ -115,6 +121,8 @@ def print_report(flags: argparse.Namespace, result: tm.Result, read_seconds: flo
         fields["plan"] = str(result.plan)
     if result.classes is not None and len(result.classes) > 2:
         fields["classes"] = len(result.classes)
+    elif result.family == "gaussian" and result.x.ndim == 2:
+        fields["tasks"] = result.x.shape[1]
     if getattr(flags, "intercept", False):
         fields["intercept"] = np.asarray(result.intercept).tolist()
     if result.traffic:
@@ -148,7 +156,7 @@ def print_fields(flags: argparse.Namespace, fields: dict[str, Any]) -> None:
 def _shown(name: str, value: Any) -> str:
     if isinstance(value, list):
         return " ".join(f"{entry:.4g}" for entry in value)
-    rough = name in {"gap", "residual", "seconds", "read_seconds", "spread"}
+    rough = name in {"gap", "residual", "seconds", "read_seconds", "spread", "standard_error"}
     digits = 3 if rough else 10 if name in {"objective", "intercept", "lambda_max"} else 6
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 

@@ -20,7 +20,8 @@ def note_unused(flags: Namespace) -> None:
         if any(value != values[-1] for value in values):
             warn(f"{spelling} is given {len(values)} times; the last counts")
     if {"label", "target", "data"} <= flags.given.keys():
-        column = repr(flags.target)
+        targets = flags.target if isinstance(flags.target, list) else [flags.target]
+        column = ", ".join(map(repr, targets))
         warn(f"the labels come from -label, so --target only leaves out the column {column}")
 
 
@@ -32,7 +33,8 @@ def note_no_effect(flags: Namespace, name: str, reason: str) -> None:
 
 def _draws_with_seed(flags: Namespace) -> bool:
     is_generated = "problem_size" in flags.given and "data" not in flags.given
-    return "cv" in flags.given or (is_generated and flags.generates_at_random)
+    draws_folds = "cv" in flags.given and "time_series" not in flags.given
+    return draws_folds or (is_generated and flags.generates_at_random)
 
 
 def _unused(flags: Namespace) -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 import tmacpy as tm
 
 from ._app import SOLVED, Command
-from ._data import read_label_file
+from ._data import read_label_file, read_sample_file
 from ._flags import Parser, add_report_flags, add_table_flags, table_options
 
 
@@ -18,6 +18,11 @@ class Predict(Command):
         parser.flag("-data", metavar="FILE", help="the samples, with or without labels")
         parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
         add_table_flags(parser)
+        parser.flag(
+            "--offset",
+            metavar="FILE|0",
+            help="of each sample, for a model that was fitted with one",
+        )
         parser.flag("--out", metavar="FILE", help="write the predictions: .csv, .txt, .npy or .mtx")
         add_report_flags(parser)
 
@@ -28,13 +33,21 @@ class Predict(Command):
 
         if flags.model is None or flags.data is None:
             raise ValueError("give --model FILE and -data FILE")
-        _report.check_paths({"--out": flags.out}, [flags.model, flags.data, flags.label])
+        inputs = [flags.model, flags.data, flags.label, flags.offset]
+        _report.check_paths({"--out": flags.out}, inputs)
         model = tm.Model.load(flags.model)
+        if model.needs_offset and flags.offset is None:
+            raise ValueError(
+                "the model was fitted with an offset; give --offset FILE, or --offset 0 for none"
+            )
         A, b = model.read(flags.data, **table_options(flags))[:2]
+        offset: Any = 0.0 if flags.offset == "0" else None
+        if flags.offset not in (None, "0"):
+            offset = read_sample_file(flags, "offset", A.shape[0], or_matrix=True)
         if flags.label is not None:
             if b is not None:
                 self._say(f"note: the labels of -label replace those in {flags.data}")
-            b = read_label_file(flags, A.shape[:1])
+            b = read_label_file(flags, A.shape[:1], model._is_multi_task)
             if len(b) != A.shape[0]:
                 raise ValueError(
                     f"{flags.data} has {A.shape[0]:,} samples, "
@@ -50,13 +63,13 @@ class Predict(Command):
             self._say(f"note: {cause}, so there is no mse or r2")
             b = None
         if flags.out is not None:
-            _write(flags.out, model.predict(A))
+            _write(flags.out, model.predict(A, offset))
         elif b is None:
             raise ValueError(
                 f"{flags.data} has no labels to compare with; give --out FILE for the predictions"
             )
         _report.print_fields(
-            flags, {"samples": A.shape[0]} | ({} if b is None else model.evaluate(A, b))
+            flags, {"samples": A.shape[0]} | ({} if b is None else model.evaluate(A, b, offset))
         )
         return SOLVED
 

@@ -1,6 +1,7 @@
 """Stochastic and accelerated gradient methods."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import tmacpy as tm
@@ -74,7 +75,7 @@ def solve(
         return getattr(tm.schemes, name)(loss(A, b, **terms), tm.operators.L1(flags.lam), **given)
 
     samples = Samples(A, b, flags.intercept, sample_weight, has_classes=flags.loss in _OF_CLASSES)
-    return fit(samples, scheme, options)
+    return replace(fit(samples, scheme, options), _loss=flags.loss)
 
 
 APP = App(

@@ -168,7 +168,8 @@ def test_help_lists_the_solvers_without_loading_numpy(run):
 def test_every_solver_solves_its_generated_problem(run, solver, tmp_path):
     status, out, err = run(solver, "-problem_size", 40, "--json", "--out", tmp_path / "x.mtx")
     assert (status, json.loads(out)["status"], err) == (0, "converged", "")
-    assert scipy.io.mmread(tmp_path / "x.mtx").shape == ((80, 10) if solver == "nmf" else (40, 1))
+    shape = {"nmf": (80, 10), "glm": (41, 1)}.get(solver, (40, 1))
+    assert scipy.io.mmread(tmp_path / "x.mtx").shape == shape
 
 
 @pytest.mark.parametrize("solver", TMAC_PROGRAMS)

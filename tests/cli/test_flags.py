@@ -33,6 +33,10 @@ VALUES = {
     "--l1-w": "0.1", "--l1-h": "0.1", "--l2-w": "0.1", "--l2-h": "0.1", "--observed": "stored",
     "--blur": "0.5", "--psf": "square.npy", "--boundary": "wrap", "--mask": "mask.npy",
     "--noise": "poisson", "--channel-axis": "0",
+    "--scoring": "mae", "--rule": "1se", "--fold-groups": "labels.txt", "--family": "multinomial",
+    "--l1-ratio": "0.5", "--penalty": "mcp", "--concavity": "5", "--groups": "1,1,2",
+    "--group-ratio": "0.5", "--lower": "0.5", "--upper": "-0.5", "--penalty-weights": "2",
+    "--weights": "weights.txt", "--offset": "weights.txt", "--test-offset": "weights.txt",
 }  # fmt: skip
 LP = """NAME
 ROWS
@@ -69,7 +73,7 @@ def situations(command, flags):
         yield "-data table.csv --target 4"
     if command == "fbs-lasso":  # the other commands with these flags share its code
         yield from ("-data samples.svm", "-problem_size 12 --mpi -lambda 0.01")
-        for lams in "--path 3", "--path 1", "--path 2,1", "--cv 3 --path 9,0", "--lambda-max":
+        for lams in "--path 3", "--path 1", "--path 2,0.1", "--cv 3 --path 9,0.1", "--lambda-max":
             yield f"-problem_size 12 {lams}"
 
 
@@ -85,6 +89,7 @@ def files(tmp_path, monkeypatch):
     Path("samples.svm").write_text("".join(rows))
     np.savetxt("labels.txt", np.sort(b))
     np.savetxt("other.txt", np.roll(b, 1) * 2)
+    np.savetxt("weights.txt", np.arange(1, 7))
     root = rng.random((6, 6))
     np.save("square.npy", root @ root.T + 20 * np.eye(6))
     np.save("mask.npy", root > 0.3)
