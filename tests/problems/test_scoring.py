@@ -144,8 +144,9 @@ def test_the_rule_of_one_standard_error(problem, kind):
     assert "by 1se" in repr(pickle.loads(pickle.dumps(found)))
 
 
-def test_the_rule_holds_between_the_probes_of_a_search():
-    data, b = A * [1, 1, 1, 1, 1, 1e6], TARGETS["gaussian"]
+@pytest.mark.parametrize("giant", [1e6, 2e6, 4e6, 7e6])
+def test_the_rule_holds_between_the_probes_of_a_search(giant):
+    data, b = A * [1, 1, 1, 1, 1, giant], Z[:, 0] + 0.3 * A[::-1, 4]
     found = P.cross_validate("lasso", data, b, 12, rule="1se")
     step = 100 ** (1 / 11)
     errors = P.cross_validate("lasso", data, b, [found.lam * step, found.lam]).errors.mean(axis=0)
