@@ -239,6 +239,9 @@ class Result(Progress):
     relaxation: float
     history: np.recarray[Any, Any]
     _state: tuple[str, Vector] | None = None
+    # What a `Model` must know of a linear fit: the name of its loss, and whether it had an offset.
+    _loss: str | None = None
+    _has_offset: bool = False
 
     def __repr__(self) -> str:
         return f"Result({self.status}, {self._summary()}, threads={self.threads})"

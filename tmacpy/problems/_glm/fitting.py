@@ -38,6 +38,10 @@ _PATIENCE_BEFORE_STORING = 15  # rounds without a tenfold gain
 
 def minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
     """Fits the model by a plan; or, for "arock" and on ranks, by the one scheme that there is."""
+    return replaced(_minimize(samples, model, method, options), _loss=model.loss)
+
+
+def _minimize(samples: Samples, model: LinearModel, method: str, options: SolveOptions) -> Result:
     warn_of_method_with_driver(method, options.get("driver"))
     if _checks.flag("standardize", model.standardize):
         if options.get("comm") is not None:

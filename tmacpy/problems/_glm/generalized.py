@@ -194,11 +194,12 @@ class Statement:
 
     def solve(self, lam: float, method: str, options: SolveOptions) -> Result:
         model = self.standardized_model.at(_checks.number("lam", lam))
+        known: Any = {"family": self.family, "_has_offset": self.offset is not None}
         if model.structure.width == 1:
-            return replaced(minimize(self.samples, model, method, options), family=self.family)
+            return replaced(minimize(self.samples, model, method, options), **known)
         outputs = Outputs(self.samples, model, self.classes)
         result = minimize(outputs.samples, outputs.model, method, outputs.options(options))
-        return replaced(outputs.whole(result), family=self.family, classes=self.classes)
+        return replaced(outputs.whole(result), classes=self.classes, **known)
 
 
 def _checked_classes(family: str, labels: Any) -> Any:

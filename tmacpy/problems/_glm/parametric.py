@@ -25,6 +25,7 @@ from tmacpy.linalg._probing import entries_of
 from tmacpy.operators._labels import distinct, labels_of
 from tmacpy.problems._decorator import keywords_of
 from tmacpy.problems._glm import linear_models as models
+from tmacpy.problems._glm.families import FAMILIES, checked_targets
 from tmacpy.problems._glm.generalized import Statement, glm
 from tmacpy.problems._glm.model import LinearModel
 from tmacpy.problems._glm.one_vs_rest import _classes_of
@@ -257,11 +258,29 @@ class UserProblem(ParametricProblem):
         super().__init__(function, A, b, options)
         self._A, self._lam_factor, self._caller = A, 1.0, caller
         self._keywords = _named_keywords(function)
+        if options.get("offset") is not None:
+            self.offset = _checks.real_array("offset", options["offset"])
+
+    @cached_property
+    def _sample_fit(self) -> Result:
+        return self.without_limits().solve(1.0)
+
+    @cached_property
+    def family(self) -> str | None:  # type: ignore[override]
+        return self._sample_fit.family
+
+    @cached_property
+    def labels(self) -> Any:
+        if self.family is None:
+            return super().labels
+        return checked_targets(self.family, self.b, self.design.shape[0])
 
     @cached_property
     def loss(self) -> str:
         """The loss of the built-in problem that is most like it."""
-        if self.without_limits().solve(1.0).classes is None:
+        if self.family is not None:
+            return FAMILIES[self.family].loss
+        if self._sample_fit.classes is None:
             return "square"
         # The scores spread more where the regularization is weaker.
         for lam in 4.0, 64.0, 1e6, 1e18:
@@ -319,6 +338,8 @@ class UserProblem(ParametricProblem):
         fold._lam_factor = 1 / fraction if self.lam_weighs_loss else fraction
         if self.options.get("sample_weight") is not None:
             fold.options["sample_weight"] = weights[kept]
+        if self.offset is not None:
+            fold.options["offset"] = self.offset[kept]
         return fold
 
 

@@ -278,9 +278,12 @@ def _unfinished(problem: ParametricProblem, lam: float, start: Any) -> Result:
 
 def result_at(problem: ParametricProblem, stretches: list[Stretch], k: int) -> Result:
     if len(stretches) == 1:
-        return replaced(stretches[0].result(k, problem.classes), family=problem.family)
-    results = [stretch.result(k, None) for stretch in stretches]
-    return joined_classes(results, problem.classes, sum(each.seconds for each in results))
+        result = stretches[0].result(k, problem.classes)
+    else:
+        results = [stretch.result(k, None) for stretch in stretches]
+        result = joined_classes(results, problem.classes, sum(each.seconds for each in results))
+    has_offset = problem.offset is not None
+    return replaced(result, family=problem.family, _loss=problem.loss, _has_offset=has_offset)
 
 
 def _path_of(stretches: list[Stretch], grid: Vector, last: Result) -> Path:
