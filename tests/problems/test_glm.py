@@ -300,6 +300,17 @@ def test_separation_without_a_penalty_has_no_minimizer(name, b):
     assert glm(A, b, 0.01, name).status == "converged"
 
 
+@pytest.mark.parametrize("name", ["binomial", "poisson"])
+@pytest.mark.parametrize("rows", [slice(5), slice(-5, None)])
+def test_a_few_rows_of_tall_data_can_be_separated_by_two_columns_together(name, rows):
+    A, b = draw(name, m=3000, n=4, seed=15)
+    assert glm(A, b, 0, name).status == "converged"
+    A[:, 3] = A[:, 2]
+    A[rows, 3] += 1
+    b[rows] = 0
+    assert glm(A, b, 0, name, tol=1e-12).status == "unbounded"
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("groups", [None, np.arange(15) // 3])
 def test_degenerate_columns(kind, groups):

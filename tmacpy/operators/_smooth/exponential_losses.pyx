@@ -146,10 +146,13 @@ cdef class _ExponentialLoss(Loss):
     cdef double _sum_gaps(
         self, const Cache* cache, Py_ssize_t begin, Py_ssize_t end, double positive, double negative
     ) noexcept nogil:
+        """The gap is convex in the shrink. Near 0 its chord is close, and takes no logarithm."""
         cdef double means[BATCH]
         cdef double[2] shrinks = [negative, positive]
         cdef double total = 0
         cdef Py_ssize_t i, count
+        if max(positive, negative) < 0.1:
+            return (1 - min(positive, negative)) * self._sum_values(cache, begin, end)
         while begin < end:
             count = self._means(cache, begin, end, means)
             for i in range(begin, begin + count):

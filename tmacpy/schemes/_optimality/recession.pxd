@@ -7,6 +7,7 @@ cdef class Recession:
     cdef Objective objective
     cdef Py_ssize_t* free
     cdef Py_ssize_t n_free
+    cdef double* norms  # of the free columns
     cdef double* previous
     cdef double* direction
     cdef double* image
@@ -17,4 +18,5 @@ cdef class Recession:
     cdef int found(self) except -1 nogil
     cdef int _recedes_along_any(self) except -1 nogil
     cdef int _recedes_along(self, Py_ssize_t j) except -1 nogil
+    cdef bint _fails_in_first_rows(self, const double* direction) noexcept nogil
     cdef int _recedes(self, const double* direction) except -1 nogil

@@ -1,6 +1,6 @@
 """Detects that there is no finite minimizer, as with separable classes and no penalty."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from tmacpy._native.memory cimport fill
 from tmacpy.linalg._bands cimport band_sums, band_transposed
@@ -39,6 +39,7 @@ cdef class Recession:
         if self.objective.loss.quadratic or self.objective.loss._is_residual:
             return 0
         self.free = self.objective.arena.indices(self.objective.survey.count)
+        self.norms = self.objective.arena.doubles(self.objective.survey.count)
         for k in range(self.objective.survey.count):
             coordinate = &self.objective.survey.live[k]
             if coordinate.radius == 0 and not (
@@ -46,6 +47,7 @@ cdef class Recession:
                 or self.objective.penalty.dual_radius(coordinate.index, -1)
             ):
                 self.free[self.n_free] = coordinate.index
+                self.norms[self.n_free] = coordinate.norm / sqrt(self.objective.curvature)
                 self.n_free += 1
         self.previous = self.objective.arena.doubles(self.n_free)
         self.direction = self.objective.arena.doubles(self.n_free)
@@ -111,7 +113,32 @@ cdef class Recession:
             self.previous[k] = self.objective.x[self.free[k]]
         return self._recedes(self.direction) or self._recedes(self.previous)
 
+    cdef bint _fails_in_first_rows(self, const double* direction) noexcept nogil:
+        """Whether those alone rule the direction out, which spares a pass over a dense matrix.
+
+        `bound` is about the most that any row can move, to which the tolerance is relative.
+        """
+        cdef const Columns* a = &self.objective.loss.columns
+        cdef Entries column
+        cdef Py_ssize_t i, k
+        cdef double bound = 0, largest = 0
+        if a.offsets != NULL or a.block != NULL or a.n_rows < 8 * FIRST_ENTRIES:
+            return False
+        fill(self.image, FIRST_ENTRIES, 0)
+        for k in range(self.n_free):
+            column, bound = entries_of(a, self.free[k]), bound + fabs(direction[k]) * self.norms[k]
+            for i in range(FIRST_ENTRIES):
+                self.image[i] += direction[k] * entry_at(column, i)
+        for i in range(FIRST_ENTRIES):
+            if weight_of(self.objective.loss.weights, i) > 0:
+                largest = max(largest, fabs(self.image[i]))
+        return largest > sqrt(TOLERANCE) * bound and not self.objective.loss.recedes(
+            Column(NULL, self.image, FIRST_ENTRIES), sqrt(TOLERANCE)
+        )
+
     cdef int _recedes(self, const double* direction) except -1 nogil:
+        if self._fails_in_first_rows(direction):
+            return False
         self.objective.products.multiply(
             &self.objective.loss.columns, indices_of(self.free, self.n_free), direction, self.image
         )
