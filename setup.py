@@ -21,7 +21,7 @@ NATIVE_SOURCES = {
     "tmacpy.linalg._simd": ["csrc/tm_simd.c"],
     "tmacpy.io._scanner": ["csrc/tm_libsvm.cpp"],
 }
-PRIVATE_HEADERS = {"tmacpy.linalg._simd": ["csrc/tm_simd_loops.inc", "csrc/tm_compact_loops.inc"]}
+PRIVATE_HEADERS = {"tmacpy.linalg._simd": sorted(map(str, Path("csrc").glob("*.inc")))}
 CPP_MODULES = {"tmacpy._native.ranking", "tmacpy.io._scanner"}
 HOT_GLUE = {"tmacpy.operators._scalar"}  # calls Python for each coordinate or sample
 HEADERS = sorted(str(path) for path in Path("csrc").glob("*.h"))

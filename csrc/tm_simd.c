@@ -49,7 +49,8 @@ static void plain_exponential(int64_t count, double *t) {
     {#name, name##_dense_dot, name##_dense_axpy, name##_sparse_dot, name##_sparse_axpy,    \
      name##_falling_sigmoid, name##_combine_rows, name##_descend, name##_softplus,         \
      name##_compact_dot, name##_compact_axpy, name##_column_sums, name##_band_times,       \
-     name##_band_transposed, name##_band_sums, name##_exponential}
+     name##_band_transposed, name##_band_sums, name##_exponential, name##_table_dot,       \
+     name##_table_axpy, name##_panel_times, name##_panel_transposed}
 
 #define WIDTH 2
 #define TARGET

@@ -52,6 +52,19 @@ typedef struct {
                       double *squares, double *sizes);
     /* t[k] = exp(t[k]). The vector paths first cut t[k] to [-708, 708]. */
     void (*exponential)(int64_t count, double *t);
+    /* For a sparse column and a table whose rows are `width` long, a multiple of 8: out = the sum
+     * of a_ij, or its square, times row i; and row i += a_ij factors. */
+    void (*table_dot)(const struct tm_matrix *a, int64_t j, const double *table, int64_t width,
+                      int squared, double *out);
+    void (*table_axpy)(const struct tm_matrix *a, int64_t j, const double *factors, int64_t width,
+                       double *table);
+    /* For a band B of listed dense columns: out += B x; and out += B' v, or the same with B's
+     * squares. Of the matrices with `width` columns, those as high as `a` are stored by columns,
+     * and the others by rows. x ends with 8 rows of zeros. */
+    void (*panel_times)(const struct tm_matrix *a, tm_band band, const double *x, int64_t width,
+                        double *out);
+    void (*panel_transposed)(const struct tm_matrix *a, tm_band band, const double *v,
+                             int64_t width, int squared, double *out);
 } tm_simd;
 
 /* The paths that this CPU can run: level 0 is plain, the last is the widest, and then NULL. */

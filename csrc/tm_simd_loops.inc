@@ -159,6 +159,7 @@ TARGET static void NAMED(softplus)(int64_t count, double *t) {
 #endif
 
 #include "tm_compact_loops.inc"
+#include "tm_output_loops.inc"
 
 #undef VECTOR
 #undef BITS

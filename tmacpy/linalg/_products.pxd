@@ -1,11 +1,13 @@
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Task, Team
+from tmacpy.linalg._runs cimport Runs
 from tmacpy.linalg.interface cimport Band, Columns, Indices
 
 
 cdef class Products:
     cdef Team team
     cdef Arena arena
+    cdef Runs runs
     # The product in progress.
     cdef const Columns* matrix
     cdef Indices chosen
@@ -25,6 +27,15 @@ cdef class Products:
         self, const Columns* matrix, Indices chosen, const double* v, double* result
     ) except -1 nogil
     cdef int square(
+        self, const Columns* matrix, Indices chosen, const double* weights, double* result
+    ) except -1 nogil
+    cdef int _multiply(
+        self, const Columns* matrix, Indices chosen, const double* coefficients, double* result
+    ) except -1 nogil
+    cdef int _multiply_transposed(
+        self, const Columns* matrix, Indices chosen, const double* v, double* result
+    ) except -1 nogil
+    cdef int _square(
         self, const Columns* matrix, Indices chosen, const double* weights, double* result
     ) except -1 nogil
     cdef int _split(

@@ -1,6 +1,7 @@
 """Products with a subset of columns, on a team. A result depends on the team's size alone.
 
-A matrix that is stored by rows is read by rows, each thread taking a band of them.
+A matrix that is stored by rows is read by rows, each thread taking a band of them. Of a matrix
+for several outputs, `_runs` takes the columns that are chosen for many of them.
 """
 
 from tmacpy._native.memory cimport fill
@@ -43,12 +44,38 @@ cdef inline bint is_ones(const Columns* matrix, Py_ssize_t j) noexcept nogil:
 cdef class Products:
     def __cinit__(self, Team team not None):
         self.team = team
-        self.arena = Arena()
+        self.arena, self.runs = Arena(), Runs(team)
 
     cdef int multiply(
         self, const Columns* matrix, Indices chosen, const double* coefficients, double* result
     ) except -1 nogil:
         """result = Σ coefficients[k] · column chosen[k]"""
+        if matrix.block == NULL or not self.runs.find(matrix, chosen):
+            return self._multiply(matrix, chosen, coefficients, result)
+        self._multiply(matrix, self.runs.rest, self.runs.of_rest(coefficients), result)
+        return self.runs.add_product(coefficients, result)
+
+    cdef int multiply_transposed(
+        self, const Columns* matrix, Indices chosen, const double* v, double* result
+    ) except -1 nogil:
+        """result[k] = column chosen[k] · v"""
+        if matrix.block == NULL or not self.runs.find(matrix, chosen):
+            return self._multiply_transposed(matrix, chosen, v, result)
+        self._multiply_transposed(matrix, self.runs.rest, v, self.runs.rest_values)
+        return self.runs.correlate(v, False, result)
+
+    cdef int square(
+        self, const Columns* matrix, Indices chosen, const double* weights, double* result
+    ) except -1 nogil:
+        """result[k] = Σ_i weights[i] · (entry i of column chosen[k])², where NULL is all ones"""
+        if matrix.block == NULL or not self.runs.find(matrix, chosen):
+            return self._square(matrix, chosen, weights, result)
+        self._square(matrix, self.runs.rest, weights, self.runs.rest_values)
+        return self.runs.correlate(weights, True, result)
+
+    cdef int _multiply(
+        self, const Columns* matrix, Indices chosen, const double* coefficients, double* result
+    ) except -1 nogil:
         cdef Py_ssize_t i
         cdef int part
         self._split(matrix, chosen, coefficients, result)
@@ -69,10 +96,9 @@ cdef class Products:
             matrix.simd.dense_axpy(matrix.n_rows, coefficients[self.ones_at], matrix.ones, result)
         return 0
 
-    cdef int multiply_transposed(
+    cdef int _multiply_transposed(
         self, const Columns* matrix, Indices chosen, const double* v, double* result
     ) except -1 nogil:
-        """result[k] = column chosen[k] · v"""
         cdef double* scaled
         cdef Py_ssize_t i
         self._split(matrix, chosen, v, result)
@@ -88,10 +114,9 @@ cdef class Products:
             result[self.ones_at] = matrix.simd.dense_dot(matrix.n_rows, matrix.ones, v)
         return 0
 
-    cdef int square(
+    cdef int _square(
         self, const Columns* matrix, Indices chosen, const double* weights, double* result
     ) except -1 nogil:
-        """result[k] = Σ_i weights[i] · (entry i of column chosen[k])², where NULL is all ones"""
         cdef double* scaled
         cdef double sums[2]
         cdef Py_ssize_t i

@@ -54,6 +54,19 @@ cdef extern from "tm_column.h" nogil:
         ) noexcept nogil
         # t[k] = exp(t[k]), which may stop at exp(±708)
         void (*exponential)(int64_t count, double* t) noexcept nogil
+        # Columns without row scales, for `width` outputs at once; tm_simd.h has the layouts.
+        void (*table_dot)(
+            const void* a, int64_t j, const double* table, int64_t width, int squared, double* out
+        ) noexcept nogil
+        void (*table_axpy)(
+            const void* a, int64_t j, const double* factors, int64_t width, double* table
+        ) noexcept nogil
+        void (*panel_times)(
+            const void* a, Band band, const double* x, int64_t width, double* out
+        ) noexcept nogil
+        void (*panel_transposed)(
+            const void* a, Band band, const double* v, int64_t width, int squared, double* out
+        ) noexcept nogil
 
     ctypedef struct Columns "tm_matrix"
 
