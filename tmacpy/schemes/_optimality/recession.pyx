@@ -49,6 +49,8 @@ cdef class Recession:
                 self.free[self.n_free] = coordinate.index
                 self.norms[self.n_free] = coordinate.norm / sqrt(self.objective.curvature)
                 self.n_free += 1
+        if self.objective.loss._is_coupled and self.n_free == self.objective.intercepts:
+            self.n_free = 0  # the loss has checked that each class has weight
         self.previous = self.objective.arena.doubles(self.n_free)
         self.direction = self.objective.arena.doubles(self.n_free)
         self.image = self.objective.arena.doubles(self.objective.loss.columns.n_rows)
