@@ -142,9 +142,10 @@ def test_a_standardized_fit_ignores_the_units_and_origins_of_the_columns(kind):
     fit, other = glm(A, b, **arguments), glm((A + origins) * units, b, **arguments)
     assert other.status == "converged"
     np.testing.assert_allclose(other.x.T * units, fit.x.T, atol=1e-5)
-    np.testing.assert_allclose(
-        other.intercept + (origins * units) @ other.x, fit.intercept, atol=1e-4
-    )
+    error = other.intercept + (origins * units) @ other.x - fit.intercept
+    if kind == "multinomial":  # the origins magnify a tiny shift of all classes
+        error -= error.mean()
+    np.testing.assert_allclose(error, 0, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS)
