@@ -43,3 +43,5 @@ cdef class BlockGram:
 
 
 cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogil
+# Makes the factor from the cosines below the diagonal.
+cdef void factorize_block(Block* block, double ridge) noexcept nogil

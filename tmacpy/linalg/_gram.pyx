@@ -6,7 +6,8 @@ may be those of CᵀC, and u uᵀ is then put back by Sherman and Morrison's for
 """
 
 from libc.math cimport INFINITY, hypot, sqrt
-from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
+from scipy.linalg.cython_blas cimport dtrsv
+from scipy.linalg.cython_lapack cimport dpotrf
 
 from tmacpy._native.memory cimport copy, fill
 from tmacpy._native.team cimport Task
@@ -29,6 +30,15 @@ cdef double whole_gram_cost(const Columns* matrix, Indices chosen) noexcept nogi
         iteration += 2 * column_cost(matrix, index_at(chosen, k))
     # LAPACK does about twenty multiply-adds in the time of one of ours.
     return size / 4 + size * size * size / (6 * 20) / iteration
+
+
+cdef inline bint share_rows(const Columns* matrix, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    """Whether two columns belong to the same output."""
+    if matrix.block == NULL:
+        return True
+    if matrix.picks != NULL:
+        a, b = matrix.picks[a], matrix.picks[b]
+    return (a - b) % matrix.width == 0
 
 
 cdef class BlockGram:
@@ -170,7 +180,9 @@ cdef class BlockGram:
             column_axpy(self.less, j, 1, rest)
         for b in range(a + 1, block.size):
             other = block.members[b]
-            product = column_dot(self.matrix, index_at(self.chosen, other), expanded)
+            product = 0
+            if share_rows(self.matrix, j, index_at(self.chosen, other)):
+                product = column_dot(self.matrix, index_at(self.chosen, other), expanded)
             if self.less != NULL:
                 product -= column_dot(self.less, index_at(self.chosen, other), rest)
             if self.radial != NULL and self.labels[position] == self.labels[other]:
@@ -196,11 +208,12 @@ cdef void factorize_block(Block* block, double ridge) noexcept nogil:
 
 
 cdef void solve_block(Block* block, double* v) noexcept nogil:
-    """v ← (RᵀR)⁻¹ v. For a few twins, a call of LAPACK would cost more than the solve."""
+    """v ← (RᵀR)⁻¹ v. For a few twins, a call of BLAS would cost more than the solve."""
     cdef const double* column
-    cdef int a, b, info, one = 1
+    cdef int a, b, one = 1
     if block.size > SMALL_BLOCK:
-        dpotrs("U", &block.size, &one, block.factor, &block.stride, v, &block.size, &info)
+        dtrsv("U", "T", "N", &block.size, block.factor, &block.stride, v, &one)
+        dtrsv("U", "N", "N", &block.size, block.factor, &block.stride, v, &one)
         return
     for b in range(block.size):
         column = block.factor + b * block.stride

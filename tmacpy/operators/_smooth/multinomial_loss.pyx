@@ -84,12 +84,12 @@ cdef class MultinomialLoss(Loss):
         Unless `out` is NULL, it gets those terms, in the rows of the product.
         """
         cdef double batch[BATCH]
-        cdef const Py_ssize_t* labels = self.labels + begin
+        cdef double labels[BATCH]  # as doubles, which every vector unit can compare
         cdef const double* scores = cache.product + begin
         cdef double* terms
         cdef Py_ssize_t i, k
         for i in range(count):
-            tops[i] = scores[i]
+            tops[i], labels[i] = scores[i], self.labels[begin + i]
         for k in range(1, self._width):
             for i in range(count):
                 tops[i] = max(tops[i], scores[k * self.count + i])
@@ -100,7 +100,7 @@ cdef class MultinomialLoss(Loss):
                 terms[i] = scores[k * self.count + i] - tops[i]
             self.columns.simd.exponential(count, terms)
             for i in range(count):
-                others[i] += terms[i] * (labels[i] != k)
+                others[i] += terms[i] * (1.0 if labels[i] != <double>k else 0.0)
 
     cdef void _derive_range(self, Cache* cache, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         """The own class's slope is minus the sum of the others, so that it does not cancel."""
@@ -193,15 +193,16 @@ cdef class MultinomialLoss(Loss):
         A line with indices lies in the rows of one class, and is 0 in the others.
         """
         cdef double lead, rise = 0, fall = 0
-        cdef Py_ssize_t i, k, row
+        cdef Py_ssize_t i, k, output = 0, top = 0
         for k in range(line.count):
-            row = row_of(line, k)
-            i = row % self.count
+            while row_of(line, k) >= top + self.count:
+                output, top = output + 1, top + self.count
+            i = row_of(line, k) - top
             if weight_of(self.weights, i) == 0:
                 continue
             if line.rows == NULL:
                 lead = line.values[self.labels[i] * self.count + i] - line.values[k]
             else:
-                lead = line.values[k] if self.labels[i] == row // self.count else -line.values[k]
+                lead = line.values[k] if self.labels[i] == output else -line.values[k]
             rise, fall = max(rise, lead), max(fall, -lead)
         return rise != fall and min(rise, fall) <= tolerance * max(rise, fall)

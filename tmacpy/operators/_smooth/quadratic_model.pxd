@@ -22,7 +22,11 @@ cdef class QuadraticModel(Smooth):
     cdef Indices chosen
     cdef double damping
     cdef double* roots
-    cdef double* spare  # an entry for each column
+    # With several outputs.
+    cdef Columns unscaled  # the chosen columns of A
+    cdef double* curvatures  # the diagonal of the loss's Hessian in the scores
+    cdef double* factors  # C's row scales
+    cdef double* spare  # as long as an image
     cdef Columns source  # of a copy
     cdef Py_ssize_t* cuts
     cdef int parts
@@ -36,7 +40,9 @@ cdef class QuadraticModel(Smooth):
     cdef int multiply_transposed(
         self, Indices chosen, const double* image, double* out
     ) except -1 nogil
-    cdef int _couple(self) except -1 nogil
+    cdef int _expand_outputs(self) except -1 nogil
+    cdef void _couple(self, int part) noexcept nogil
+    cdef bint _has_unit_roots(self) noexcept nogil
     cdef int _view(self) except -1 nogil
     cdef int _scale_rows(self, Columns* view, double* factors) except -1 nogil
     cdef int _copy(self) except -1 nogil

@@ -1,12 +1,14 @@
 """q(Δ) = gᵀΔ + ½ ‖B Δ‖², the second-order expansion of a loss on some of its columns.
 
-The classes of a multinomial sample share the Hessian w (diag(p) − p pᵀ). Its second part takes
-½ ‖C Δ‖² from q, where row i of C Δ is √w_i Σ_k p_ik (A Δ)_ik. A coordinate still costs its column.
+The classes of a multinomial sample share the Hessian diag(v) − v vᵀ / Σ v, for v = w p. Its second
+part takes ½ ‖C Δ‖² from q, where row i of C Δ is Σ_k v_ik (A Δ)_ik / √Σ_k v_ik. A coordinate still
+costs its column.
 """
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
+from tmacpy._native.memory cimport fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg._bands cimport is_by_rows
 from tmacpy.linalg._lazy_columns cimport are_few, fetch_columns
@@ -48,6 +50,14 @@ cdef void damped_curvatures(
             h[i] = max(h[i], damping * fabs(cache.slope[i]) / loss.row_reach(i, cache.product[i]))
 
 
+cdef bint is_leading(Indices chosen) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(chosen.count):
+        if index_at(chosen, k) != k:
+            return False
+    return True
+
+
 cdef class QuadraticModel(Smooth):
     """With B = diag(√h) A, a step reads one vector, B Δ, and calls no exp.
 
@@ -84,20 +94,42 @@ cdef class QuadraticModel(Smooth):
             column_axpy(&self.folded, k, change, image + self.columns.n_rows)
 
     cdef int multiply(self, Indices chosen, const double* change, double* image) except -1 nogil:
-        self.products.multiply(&self.columns, chosen, change, image)
-        if self.folded.n_rows:
-            self.products.multiply(&self.folded, chosen, change, image + self.columns.n_rows)
+        if not self.folded.n_rows:
+            return self.products.multiply(&self.columns, chosen, change, image)
+        cdef Py_ssize_t i, k, count = self.folded.n_rows
+        cdef double* sums = image + self.columns.n_rows
+        cdef const double* roots = self.roots
+        cdef const double* factors = self.factors
+        self.products.multiply(&self.unscaled, chosen, change, image)
+        fill(sums, count, 0)
+        for k in range(self.columns.width):
+            for i in range(count):
+                sums[i] += factors[k * count + i] * image[k * count + i]
+            for i in range(k * count, (k + 1) * count):
+                image[i] *= roots[i]
         return 0
 
     cdef int multiply_transposed(
         self, Indices chosen, const double* image, double* out
     ) except -1 nogil:
-        self.products.multiply_transposed(&self.columns, chosen, image, out)
-        if self.folded.n_rows:
-            image += self.columns.n_rows
-            self.products.multiply_transposed(&self.folded, chosen, image, self.spare)
-            self.columns.simd.dense_axpy(chosen.count, -1, self.spare, out)
-        return 0
+        if not self.folded.n_rows:
+            return self.products.multiply_transposed(&self.columns, chosen, image, out)
+        cdef Py_ssize_t i, k, top, count = self.folded.n_rows
+        cdef const double* sums = image + self.columns.n_rows
+        cdef const double* roots = self.roots
+        cdef const double* factors = self.factors
+        cdef const Py_ssize_t* labels = (<MultinomialLoss>self.loss).labels
+        cdef double* slopes = self.spare
+        cdef double* totals = self.spare + self.columns.n_rows
+        fill(totals, count, 0)
+        for k in range(self.columns.width):
+            top = k * count
+            for i in range(count):
+                slopes[top + i] = roots[top + i] * image[top + i] - factors[top + i] * sums[i]
+            self.columns.simd.dense_axpy(count, 1, slopes + top, totals)
+        for i in range(count):  # they sum to 0, but a nearly certain class's term has cancelled
+            slopes[labels[i] * count + i] -= totals[i]
+        return self.products.multiply_transposed(&self.unscaled, chosen, slopes, out)
 
     cdef double coupling(self, const double* change, const double* other) noexcept nogil:
         cdef Py_ssize_t top = self.columns.n_rows
@@ -121,50 +153,83 @@ cdef class QuadraticModel(Smooth):
         self.squared_norms = self.arena.doubles(chosen.count)
         self.roots = self.arena.doubles(a.n_rows)
         self.parts = self.team.parts_for(10.0 * a.n_rows)
-        self.team.run(<Task>self._take_roots, <void*>self, self.parts)
-
         self._view()
         self.products.multiply_transposed(&self.columns, every, center.slope, self.gradient)
-        if self.loss._is_coupled:
-            return self._couple()
+        if a.block != NULL:
+            return self._expand_outputs()
+        self.team.run(<Task>self._take_roots, <void*>self, self.parts)
         for k in range(chosen.count):
             nnz += count_of(&self.columns, k)
-        cdef bint has_unit_roots = (
-            self.loss.quadratic and self.loss.weights == NULL and self.loss.curvature == 1
-            and damping == 0
-        )
+        cdef bint has_unit_roots = self._has_unit_roots()
         cdef bint has_sparse_values = a.offsets != NULL and (a.values != NULL or a.singles != NULL)
         cdef bint pays = nnz <= LONG_COLUMN * chosen.count or (
             has_sparse_values and not has_unit_roots
         )
         cdef bint fits = a.singles == NULL or nnz < SMALL_COPY + MOST_COPIED * self.loss.matrix.nnz
-        if pays and fits and not is_by_rows(&self.columns) and a.block == NULL:
+        if pays and fits and not is_by_rows(&self.columns):
             return self._copy()
         if not has_unit_roots:
             self._scale_rows(&self.columns, self.roots)
         return self.products.square(&self.columns, every, NULL, self.squared_norms)
 
-    cdef int _couple(self) except -1 nogil:
-        """Makes B and C of the view. `roots` has those of H's diagonal, to which C adds."""
-        cdef Py_ssize_t i, k, row, count = self.columns.block_stride
-        cdef double* factors = self.arena.doubles(self.columns.n_rows)
-        cdef double weight
-        for row in range(self.columns.n_rows):
-            self.roots[row] *= self.roots[row]
-        self.products.square(
-            &self.columns, indices_of(NULL, self.chosen.count), self.roots, self.squared_norms
+    cdef int _expand_outputs(self) except -1 nogil:
+        """Makes B and C of the view."""
+        cdef Py_ssize_t row, n_rows = self.columns.n_rows
+        self.unscaled, self.curvatures = self.columns, self.arena.doubles(n_rows)
+        if self.loss._is_coupled:
+            self.factors = self.arena.doubles(n_rows)
+            self.spare = self.arena.doubles(self.image_size)
+            self.team.run(<Task>self._couple, <void*>self, self.parts)
+            self.folded = self.columns
+            self._scale_rows(&self.folded, self.factors)
+            self.folded.n_rows, self.folded.block_stride = self.columns.block_stride, 0
+        else:
+            damped_curvatures(self.loss, self.center, self.damping, 0, n_rows, self.curvatures)
+            for row in range(n_rows):
+                self.roots[row] = sqrt(self.curvatures[row])
+        if not self._has_unit_roots():
+            self._scale_rows(&self.columns, self.roots)
+        return self.products.square(
+            &self.unscaled, indices_of(NULL, self.chosen.count), self.curvatures, self.squared_norms
         )
+
+    cdef void _couple(self, int part) noexcept nogil:
+        """The damping raises v for the own class, to that part of its slope. So H only grows, and
+        still ignores a shift of all classes.
+        """
+        cdef const Py_ssize_t* labels = (<MultinomialLoss>self.loss).labels
+        cdef const double* slope = self.center.slope
+        cdef Py_ssize_t i, k, row, count = self.columns.block_stride
+        cdef Py_ssize_t begin = cut(count, part, self.parts), end = cut(count, part + 1, self.parts)
+        cdef double* totals = self.spare
+        cdef double* inverses = self.spare + count  # 1 / √total
+        cdef double* roots = self.roots
+        cdef double* factors = self.factors
+        cdef double* curvatures = self.curvatures
+        cdef double v, wrong
+        for i in range(begin, end):
+            wrong = -slope[labels[i] * count + i]
+            totals[i] = max(weight_of(self.loss.weights, i), (1 + self.damping) * wrong)
+            inverses[i] = 1 / sqrt(totals[i]) if totals[i] > 0 else 0
         for k in range(self.columns.width):
-            for i in range(count):
-                row, weight = k * count + i, weight_of(self.loss.weights, i)
-                factors[row] = (<MultinomialLoss>self.loss).weighted_chance(self.center, i, k)
-                factors[row] /= sqrt(weight) if weight > 0 else 1
-                self.roots[row] = sqrt(self.roots[row] + factors[row] * factors[row])
-        self.spare, self.folded = self.arena.doubles(self.chosen.count), self.columns
-        self._scale_rows(&self.columns, self.roots)
-        self._scale_rows(&self.folded, factors)
-        self.folded.n_rows, self.folded.block_stride = count, 0
-        return 0
+            for i in range(begin, end):
+                roots[k * count + i] = sqrt(fabs(slope[k * count + i]))
+            for i in range(begin, end):
+                factors[k * count + i] = slope[k * count + i] * inverses[i]
+            for i in range(begin, end):
+                row = k * count + i
+                curvatures[row] = fabs(factors[row] * ((totals[i] - slope[row]) * inverses[i]))
+        for i in range(begin, end):
+            row = labels[i] * count + i
+            v = totals[i] + slope[row]
+            roots[row], factors[row] = sqrt(v), v * inverses[i]
+            curvatures[row] = factors[row] * (-slope[row] * inverses[i])
+
+    cdef bint _has_unit_roots(self) noexcept nogil:
+        return (
+            self.loss.quadratic and self.loss.weights == NULL and self.loss.curvature == 1
+            and self.damping == 0
+        )
 
     cdef int _view(self) except -1 nogil:
         """Makes `columns` the chosen columns of A."""
@@ -174,8 +239,11 @@ cdef class QuadraticModel(Smooth):
         if a.row_stride:
             self.gathered.gather(a, self.chosen)
             return self.gathered.view(self.chosen, picks, &self.columns)
-        for k in range(self.chosen.count):
-            picks[k] = index_at(self.chosen, k)
+        if a.block != NULL and is_leading(self.chosen):  # so that products need not look for runs
+            picks = NULL
+        else:
+            for k in range(self.chosen.count):
+                picks[k] = index_at(self.chosen, k)
         self.columns = a[0]
         self.columns.n_stored, self.columns.n_viewed = self.chosen.count, a.n_stored
         self.columns.picks = picks

@@ -6,6 +6,7 @@ from tmacpy.linalg._gram cimport BlockGram
 from tmacpy.linalg._products cimport Products
 from tmacpy.linalg._twins cimport TwinFinder
 from tmacpy.linalg.interface cimport Indices
+from tmacpy.operators._smooth.outputs_gram cimport OutputsGram
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.operators.interface cimport Penalty, Piece
 
@@ -18,8 +19,10 @@ cdef class SubspaceCG(ConjugateGradients):
     cdef TwinFinder twins
     cdef Py_ssize_t next_search  # where it has found none, the size of support for another try
     cdef BlockGram preconditioner
+    cdef OutputsGram of_outputs  # the same, if there are several; else None
     cdef Arena arena
     cdef Py_ssize_t most_iterations  # on any model so far; `iterations` counts on the current one
+    cdef Py_ssize_t diagonal_steps  # of the last run with a diagonal `of_outputs`
     # The run in progress.
     cdef double* x
     cdef double* product

@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, sqrt
 from tmacpy._native.ranking cimport sort_ranked
 from tmacpy.linalg._gram cimport whole_gram_cost
 from tmacpy.linalg.interface cimport indices_of
+from tmacpy.operators._smooth.outputs_gram cimport DIAGONAL
 
 # Relative to a column's squared norm. It bounds steps along exactly dependent columns.
 cdef double RIDGE = 1e-13
@@ -29,26 +30,33 @@ cdef class SubspaceCG(ConjugateGradients):
         self.twins = TwinFinder(team)
         self.preconditioner = BlockGram(team)
         self.arena = Arena()
-        if model.loss._is_coupled:
-            self.preconditioner.less = &model.folded
+        if model.loss._width > 1:
+            self.preconditioner = self.of_outputs = OutputsGram(team).use(model)
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil:
         """Improves x, and the product B (x − center) with it, until the movement is `target`."""
         self.x, self.product, self.target = x, product, target
         self._find_support()
+        if self.of_outputs is not None:
+            self.of_outputs.open(self.support, self.squared_norms, self.pieces)
         cdef bint whole = self._whole_cost() <= 10 + self.most_iterations
         self._factorize(whole)
         if self.team.stopping():
             return 0
         self.start(self.support.count)
         self.restarts = whole
+        cdef Py_ssize_t before = self.iterations
         self.iterate(LEAST_ITERATIONS + self.most_iterations + (self.size if whole else 0))
         if not whole:
             self.most_iterations = max(self.most_iterations, self.iterations)
+        if self.of_outputs is not None and self.of_outputs.fidelity == DIAGONAL:
+            self.diagonal_steps = self.iterations - before
         return 0
 
     cdef double _whole_cost(self) noexcept nogil:
         """Of one factor for the whole support, in steps."""
+        if self.of_outputs is not None:
+            return self.of_outputs.whole_cost
         return whole_gram_cost(&self.model.columns, self.support)
 
     cdef int precondition(self) except -1 nogil:
@@ -96,6 +104,8 @@ cdef class SubspaceCG(ConjugateGradients):
         return 0
 
     cdef int _factorize(self, bint whole) except -1 nogil:
+        if self.of_outputs is not None:
+            return self.of_outputs.build(INFINITY if whole else 3 + self.diagonal_steps / 2.0)
         cdef Py_ssize_t* group = self.arena.indices(self.support.count)
         cdef Py_ssize_t k
         for k in range(self.support.count):
@@ -112,7 +122,7 @@ cdef class SubspaceCG(ConjugateGradients):
         cdef Py_ssize_t k, twins = 0
         # Far more columns than rows can only be a penalty with curvature, which needs no twins.
         cdef bint is_wide = self.support.count > 4 * self.model.columns.n_rows
-        if is_wide or self.support.count < self.next_search or self.model.loss._width > 1:
+        if is_wide or self.support.count < self.next_search:
             return 0
         self.twins.find(&self.model.columns, self.support, block)
         for k in range(self.support.count):
@@ -127,7 +137,7 @@ cdef class SubspaceCG(ConjugateGradients):
         cdef const double* roots = self.model.roots
         cdef double* means = self.arena.doubles(self.support.count)
         cdef double length = sqrt(self.model.columns.simd.dense_dot(n_rows, roots, roots))
-        if length == 0 or self.model.loss._width > 1:
+        if length == 0:
             return NULL
         self.products.multiply_transposed(&self.model.columns, self.support, roots, means)
         for k in range(self.support.count):

@@ -2,6 +2,7 @@ from tmacpy._native.memory cimport Arena
 from tmacpy.linalg._conjugate_gradients cimport ConjugateGradients
 from tmacpy.linalg._gram cimport BlockGram
 from tmacpy.linalg.interface cimport Indices
+from tmacpy.operators._smooth.outputs_gram cimport OutputsGram
 from tmacpy.operators._smooth.quadratic_model cimport QuadraticModel
 from tmacpy.schemes._optimality.objective cimport Objective
 
@@ -10,6 +11,7 @@ cdef class Correction(ConjugateGradients):
     cdef Objective objective
     cdef QuadraticModel model
     cdef BlockGram preconditioner
+    cdef OutputsGram of_outputs  # the same, if there are several; else None
     cdef Arena arena
     # The correction in progress.
     cdef const double* tolerance
@@ -23,7 +25,7 @@ cdef class Correction(ConjugateGradients):
         self, Indices columns, const double* excess, const double* tolerance, double budget
     ) except -1 nogil
     cdef int _open(self, Py_ssize_t count, const double* excess, double ridge) except -1 nogil
-    cdef int _factorize(self, bint whole) except -1 nogil
+    cdef double _factorize(self, double budget) except -1 nogil
     cdef bint _is_removed(self) noexcept nogil
     cdef bint _keeps_chances(self) noexcept nogil
     cdef double _cost_of_solution(self) except? -1 nogil

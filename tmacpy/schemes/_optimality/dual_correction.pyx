@@ -10,10 +10,12 @@ from libc.math cimport INFINITY, fabs, sqrt
 from tmacpy._native.memory cimport copy
 from tmacpy.linalg._gram cimport whole_gram_cost
 from tmacpy.linalg.interface cimport indices_of
+from tmacpy.operators._smooth.outputs_gram cimport DIAGONAL
 from tmacpy.operators.interface cimport Cache, weight_of
 
 cdef double RIDGE = 1e-13, LEAST_SQUARE = 1e-300
 cdef int BOUNDED_STEPS = 10
+cdef double FIRST_BUDGET = 10  # of steps, for the preconditioner of several outputs
 # Rows where the loss is flat take a part of the move too, or some excesses could not be removed.
 cdef double FLAT = 1e-4
 # Once the energy has fallen by this factor the cost is about known, long before it is proved.
@@ -26,8 +28,9 @@ cdef class Correction(ConjugateGradients):
         self.objective, self.arena = objective, Arena()
         self.model = QuadraticModel(objective.loss, objective.team, products_only=True)
         self.preconditioner = BlockGram(objective.team)
-        if objective.loss._is_coupled:
-            self.preconditioner.less = &self.model.folded
+        if objective.loss._width > 1:
+            self.of_outputs = OutputsGram(objective.team).use(self.model)
+            self.preconditioner = self.of_outputs
 
     cdef double cost(
         self, Indices columns, const double* excess, const double* tolerance, double budget
@@ -40,7 +43,7 @@ cdef class Correction(ConjugateGradients):
         run off. Then they start again, bounded by a ridge.
         """
         self.tolerance, self.budget = tolerance, budget
-        # A damped move would change the sum of a sample's chances.
+        # The bound on the cost for classes needs their true Hessian.
         cdef double damping = 0 if self.objective.loss._is_coupled else FLAT
         self.model.expand(&self.objective.cache, columns, damping)
         if self.objective.team.stopping():
@@ -48,17 +51,20 @@ cdef class Correction(ConjugateGradients):
         self.arena.rewind()
         self.row_image = self.arena.doubles(self.model.image_size)
         self._open(columns.count, excess, 0)
-        cdef Py_ssize_t limit = 100 + 10 * self.size
-        cdef Py_ssize_t diagonal_steps = <Py_ssize_t>min(
-            1 + whole_gram_cost(&self.model.columns, indices_of(NULL, self.size)), limit
-        )
-        self._factorize(False)
-        if not (self.iterate(diagonal_steps) or self._is_removed()) and diagonal_steps < limit:
-            self._factorize(True)
-            self.iterate(limit - diagonal_steps)
-            if not self._is_removed():
-                self._open(columns.count, excess, RIDGE)
-                self.iterate(BOUNDED_STEPS)
+        cdef Py_ssize_t steps, left = 100 + 10 * self.size
+        cdef double better = self._factorize(-1)
+        cdef bint has_factor = self.of_outputs is not None and self.of_outputs.fidelity != DIAGONAL
+        while True:
+            steps = <Py_ssize_t>min(1 + better, left)
+            left -= steps
+            if self.iterate(steps) or self._is_removed() or left == 0:
+                break
+            better, has_factor = self._factorize(better), True
+            if self.objective.team.stopping():
+                return INFINITY
+        if has_factor and not self._is_removed():
+            self._open(columns.count, excess, RIDGE)
+            self.iterate(BOUNDED_STEPS)
         return self._cost_of_solution() if self._is_removed() else INFINITY
 
     cdef int _open(self, Py_ssize_t count, const double* excess, double ridge) except -1 nogil:
@@ -109,15 +115,23 @@ cdef class Correction(ConjugateGradients):
                 return False
         return True
 
-    cdef int _factorize(self, bint whole) except -1 nogil:
+    cdef double _factorize(self, double budget) except -1 nogil:
+        """The best preconditioner for that many steps. Returns the cost of a better one."""
         cdef Py_ssize_t k, count = self.model.columns.n_stored
-        cdef Py_ssize_t* group = self.arena.indices(count)
+        cdef Indices every = indices_of(NULL, count)
+        cdef double* squares = self.model.squared_norms
         for k in range(count):
-            group[k] = 0 if whole else k
-            self.model.squared_norms[k] = max(self.model.squared_norms[k], LEAST_SQUARE)
-        return self.preconditioner.factorize(
-            &self.model.columns, indices_of(NULL, count), self.model.squared_norms, group, RIDGE
-        )
+            squares[k] = max(squares[k], LEAST_SQUARE)
+        if self.of_outputs is not None:
+            self.of_outputs.open(every, squares, NULL)
+            self.of_outputs.build(max(budget, FIRST_BUDGET))
+            return self.of_outputs.next_cost()
+        cdef Py_ssize_t* group = self.arena.indices(count)
+        cdef double cost = whole_gram_cost(&self.model.columns, every)
+        for k in range(count):
+            group[k] = 0 if cost <= budget else k
+        self.preconditioner.factorize(&self.model.columns, every, squares, group, RIDGE)
+        return INFINITY if cost <= budget else cost
 
     cdef bint _keeps_chances(self) noexcept nogil:
         """Whether the move leaves each class half its chance. It takes the part u_k − Σ_l p_l u_l
