@@ -9,8 +9,10 @@ from tmacpy.schemes._composite.forward_backward import NO_ZEROS, sets_zeros
 from tmacpy.schemes._composite.group_newton_iteration import GroupNewtonIteration
 from tmacpy.schemes._composite.product_newton_iteration import ProductNewtonIteration
 from tmacpy.schemes._composite.prox_newton_iteration import NewtonIteration
+from tmacpy.schemes._composite.ridge_newton_iteration import RidgeNewtonIteration
 from tmacpy.schemes._needs import Kinds, Need
 from tmacpy.schemes._optimality.outputs_gap import gap_for
+from tmacpy.schemes._optimality.ridge_objective import is_ridge
 from tmacpy.schemes._scheme import (
     CHECKS_EACH_EPOCH,
     LongStepScheme,
@@ -80,12 +82,21 @@ class ProxNewton(CompositeScheme, LongStepScheme):
     def _intercepts(self) -> int:
         return self.f._intercepts
 
+    def _is_ridge(self) -> bool:
+        """Whether there are several outputs, under a squared ℓ2 penalty or none."""
+        if self.f._width == 1 or self.f._needs_whole or not isinstance(self.g, Penalty):
+            return False
+        return is_ridge(self.g, self.f.size - self._intercepts)
+
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         reasons = {"check_every": CHECKS_EACH_EPOCH}
         if self.f._needs_whole:
             reason = "a matrix-free operator has no coordinate updates"
             own = "relaxation", "controller"
             return reasons | inert_in_full_updates(reason) | dict.fromkeys(own, reason)
+        if self._is_ridge():
+            unused = "mode", "kernel", "block_size", "sharing", "relaxation", "controller"
+            reasons |= dict.fromkeys(unused, "this smooth fit has no coordinate updates")
         if not sets_zeros(self.g):
             reasons["screening"] = reasons["working_set"] = NO_ZEROS
         return reasons
@@ -94,6 +105,8 @@ class ProxNewton(CompositeScheme, LongStepScheme):
         if self.f._needs_whole:
             return ProductNewtonIteration(self.f, self.g, x, settings)
         kind = GroupNewtonIteration if self._groups else NewtonIteration
+        if self._is_ridge():
+            kind = RidgeNewtonIteration
         iteration = kind(self.f, self.g, x, settings)
         iteration.nonexpansive = self._under_rule
         iteration.attach(gap_for(iteration.objective, settings.tol, is_sharp=True))

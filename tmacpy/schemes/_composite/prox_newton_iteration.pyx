@@ -16,7 +16,8 @@ nonzeros of x, and the zeros whose gradients are furthest beyond their threshold
 
 A sweep's movement is Σ L_j (change of d_j)², for L_j = ‖B_j‖². The driver's threads run the sweeps.
 
-`gram_newton_iteration` and `truncated_newton_iteration` hold and minimize the model in other ways.
+`gram_newton_iteration` and `truncated_newton_iteration` hold and minimize the model in other ways,
+as does `ridge_newton_iteration` for several outputs.
 In `group_newton_iteration` the working set and the sweeps go by groups of coordinates.
 
 The base class provides:

@@ -56,6 +56,7 @@ cdef class Objective:
     cdef double excess(self) noexcept nogil
     cdef double scale(self) noexcept nogil
     cdef double sum_of_parts(self) noexcept nogil
+    cdef void _find_support(self) noexcept nogil
     cdef int _find_floor(self) except -1 nogil
     cdef int _multiply(self) except -1 nogil
     cdef void _survey_columns(self, int part) noexcept nogil

@@ -79,9 +79,17 @@ cdef class Objective:
 
     cdef int rebuild(self) except -1 nogil:
         """Computes the cache and the values afresh from x."""
-        cdef Py_ssize_t j, k, count = 0
         if self.current:
             return 0
+        self._find_support()
+        self.evaluate()
+        self.loss_value = self.sum_of_parts()
+        self.current, self.surveyed = True, False
+        return 0
+
+    cdef void _find_support(self) noexcept nogil:
+        """Lists the nonzeros, and sums the penalty."""
+        cdef Py_ssize_t j, k, count = 0
         self.penalty_value = 0
         for k in range(self.survey.count):
             j = self.survey.live[k].index
@@ -92,10 +100,6 @@ cdef class Objective:
                 self.penalty_value += self.penalty.value_at(j, self.x[j])
                 count += 1
         self.support_size = count
-        self.evaluate()
-        self.loss_value = self.sum_of_parts()
-        self.current, self.surveyed = True, False
-        return 0
 
     cdef int evaluate(self) except -1 nogil:
         """Computes the cache from the support, and the loss in `part_sums`."""
@@ -198,6 +202,7 @@ cdef class Objective:
         cdef const Columns* a = &self.loss.columns
         cdef Coordinate* coordinate
         cdef double sums[2]
+        cdef Py_ssize_t summed = 0  # the outputs of a column share its sums, up to here
         cdef bint from_sums = self.loss._is_standard or self.loss.curvature == INFINITY
         for j in range(cut(size, part, self.column_parts), cut(size, part + 1, self.column_parts)):
             coordinate = &self.survey.live[j]
@@ -207,8 +212,10 @@ cdef class Objective:
             if self.squares != NULL and j < a.n_stored:
                 coordinate.norm = sqrt(self.curvature * self.squares[j])
             else:
-                if from_sums or self.loss.slope_bound < INFINITY:
+                if j >= summed and (from_sums or self.loss.slope_bound < INFINITY):
                     a.simd.column_sums(a, j, self.loss.weights, sums)
+                    if a.block != NULL:
+                        summed = j - j % a.width + a.width
                 if from_sums:
                     coordinate.norm = sqrt(self.curvature * sums[0])
                 else:

@@ -7,17 +7,23 @@ rows sum to 0, and only its diagonal is negative: it generates a Markov chain, w
 distribution is the s with Σ_c s_c Θ_ck = 0.
 """
 
-from libc.math cimport sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, sqrt
 
 from tmacpy._native.memory cimport fill
 from tmacpy._native.team cimport Task, cut
+from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators._smooth.multinomial_loss cimport MultinomialLoss
 from tmacpy.schemes._optimality.duality_gap cimport DualityGap
 from tmacpy.schemes._optimality.objective cimport Objective
+from tmacpy.schemes._optimality.ridge_objective cimport RidgeObjective
+from tmacpy.schemes.interface cimport Coordinate, step_for
 
 
 def gap_for(Objective objective not None, double tol, bint is_sharp=False):
     """The duality gap that suits the objective's loss."""
+    if isinstance(objective, RidgeObjective):
+        return RidgeGap(objective, tol, is_sharp)
     return (OutputsGap if objective.loss._width > 1 else DualityGap)(objective, tol, is_sharp)
 
 
@@ -95,6 +101,40 @@ cdef class OutputsGap(DualityGap):
                     self.scaled[2 * k],
                 )
         self.objective.part_sums[part] = total
+
+
+cdef class RidgeGap(OutputsGap):
+    """With all c_j > 0, each θ is feasible, and the penalty's terms are (G_j + c_j x_j)² / 2 c_j.
+
+    The general rules take over where the rounding of G_j could matter in such a term.
+    """
+
+    cdef double evaluate(self) except? -1 nogil:
+        cdef const double* c = (<RidgeObjective>self.objective).curvatures
+        cdef const Coordinate* live = self.objective.survey.live
+        cdef Py_ssize_t j, count = self.loss.columns.n_stored
+        cdef double residual, square, inverse, terms = 0, movement = 0, steepest = 0
+        cdef double bound = sqrt(2 * self.objective.loss_at_zero)
+        if not (<RidgeObjective>self.objective).is_curved:
+            return OutputsGap.evaluate(self)
+        if self.intercept:
+            self.sum_slopes()
+            self._balance()
+            movement = self.positive ** 2 * step_for(live[count].norm ** 2)
+        self.objective.correlate(indices_of(NULL, count), self.dual, 1, 1, self.gradients)
+        for j in range(count):
+            residual, square = self.gradients[j] + c[j] * self.x[j], live[j].norm * live[j].norm
+            inverse = 1 / c[j]
+            terms += residual * residual * inverse
+            movement += square * (residual / (square + c[j])) ** 2
+            bound += live[j].norm * fabs(self.x[j])
+            steepest = max(steepest, square * inverse)
+        bound *= 8 * DBL_EPSILON
+        if not steepest * bound * bound / 2 <= self.tol * self.objective.scale():
+            return OutputsGap.evaluate(self)
+        self.scale, self.movement, self.objective.surveyed = 1, movement, False
+        self.row_part = self.sum_row_gaps()
+        return self.row_part + terms / 2
 
 
 cdef void find_stationary(double* rates, Py_ssize_t size, double* out) noexcept nogil:

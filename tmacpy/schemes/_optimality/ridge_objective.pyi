@@ -1,0 +1,6 @@
+from tmacpy.operators import Penalty
+from tmacpy.schemes._optimality.objective import Objective
+
+def is_ridge(penalty: Penalty, size: int) -> bool: ...
+
+class RidgeObjective(Objective): ...
