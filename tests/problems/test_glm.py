@@ -122,6 +122,28 @@ def test_a_path_starts_where_x_leaves_zero_and_solves_each_lam(kind, penalty):
             assert value == pytest.approx(cold.objective, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"groups": "rows", "group_ratio": 0.7, "l1_ratio": 0.9},
+        {"bounds": (np.where(np.arange(5000) == 4999, 0.1, -np.inf), 0.5)},
+        {"sample_weight": np.arange(200) % 3, "penalty_weight": 1 + np.arange(5000) % 2},
+    ],
+    ids=lambda more: " ".join(more),
+)
+def test_leaving_out_the_rare_columns_of_a_multinomial_fit_changes_nothing(more):
+    A, b = draw("multinomial", m=200, n=5000, seed=16, density=0.005)
+    A = sp.hstack([draw("multinomial", m=200, n=20, seed=16, density=0.3)[0], A[:, 20:]]).tocsr()
+    arguments = {"lam": 2.0, "standardize": False, "tol": 1e-11} | more
+    assert np.mean(abs(A).sum(axis=0) < 2) > 0.8
+    fit, whole = glm(A, b, **arguments), glm(A, b, screening=False, **arguments)
+    assert fit.status == "converged" and 0 < fit.nonzeros == np.count_nonzero(fit.x)
+    assert fit.objective == pytest.approx(whole.objective, rel=1e-10)
+    np.testing.assert_allclose(fit.x, whole.x, atol=1e-3)
+    assert glm(A, b, x0=fit, **arguments | {"tol": 1e-8}).epochs == 0
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_integer_weights_are_repeated_rows(kind):
     A, b = draw(kind, seed=5, scaled=False)

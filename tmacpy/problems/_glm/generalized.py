@@ -197,7 +197,7 @@ class Statement:
         known: Any = {"family": self.family, "_has_offset": self.offset is not None}
         if model.structure.width == 1:
             return replaced(minimize(self.samples, model, method, options), **known)
-        outputs = Outputs(self.samples, model, self.classes)
+        outputs = Outputs(self.samples, model, self.classes, options)
         result = minimize(outputs.samples, outputs.model, method, outputs.options(options))
         return replaced(outputs.whole(result), classes=self.classes, **known)
 

@@ -80,6 +80,16 @@ class LinearModel:
     def at(self, lam: float) -> Self:
         return replace(self, lam=lam)
 
+    def of_columns(self, kept: Any, count: int) -> Self:
+        """For some of the `count` columns of A."""
+        weights = self._weights(count)
+        return replace(
+            self,
+            penalty_weight=None if weights is None else weights[kept],
+            scales=None if self.scales is None else self.scales[kept],
+            structure=self.structure.of_columns(kept),
+        )
+
     def standardized(self, samples: Samples) -> Self:
         """With its `scales`, if it is to be standardized. `samples.A` is a `Design`."""
         if not _checks.flag("standardize", self.standardize):

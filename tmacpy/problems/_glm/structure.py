@@ -53,6 +53,19 @@ class Structure:
         """For each column of A."""
         return np.broadcast_to((self.lower <= 0) & (self.upper >= 0), (count, self.width)).all(1)
 
+    @property
+    def has_no_group_of_columns(self) -> bool:
+        return self.groups is None or len(self.group_weights) == len(self.groups)
+
+    def of_columns(self, kept: Any) -> Structure:
+        """For some of the columns of A, where it `has_no_group_of_columns`."""
+        lower, upper = (end[kept] if np.ndim(end) else end for end in (self.lower, self.upper))
+        part = replace(self, lower=lower, upper=upper)
+        if self.groups is None:
+            return part
+        weights = self.group_weights[self.groups[kept]]
+        return replace(part, groups=np.arange(len(kept)), group_weights=weights)
+
     def of_outputs(self, kept: Any) -> Structure:
         """For some of the columns of x."""
         lower, upper = (
