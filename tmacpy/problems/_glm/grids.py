@@ -47,9 +47,11 @@ def grid_of(problem: ParametricProblem, lams: Any, ratio: float | None) -> tuple
     is_sparse = top is not None
     if ratio is None:
         ratio = 0.01 if is_sparse else 0.1 / problem.design.shape[0]
-    grid = ((top if is_sparse else _trace(problem)) or 1.0) * ratio ** (
-        np.arange(count) / max(count - 1, 1)
-    )
+    if top is None:
+        top = _trace(problem)
+        if problem.family == "poisson":  # whose curvature is the mean, and so has the units of b
+            top *= np.average(problem.labels, weights=problem.sample_weight) or 1.0
+    grid = (top or 1.0) * ratio ** (np.arange(count) / max(count - 1, 1))
     return 1 / grid if problem.lam_weighs_loss else grid, is_sparse
 
 
@@ -144,7 +146,7 @@ def _by_bisection(problem: UserProblem) -> float | None:
         return not (fit.x[zeros].any() or is_inexact)
 
     # By Cauchy-Schwarz, this bounds the gradient at 0.
-    targets = problem.labels if problem.loss == "square" else 1.0
+    targets = problem.labels.T if problem.loss == "square" else 1.0
     upper = math.sqrt(_trace(problem) * np.sum(problem.sample_weight * targets**2)) or 1.0
     while upper < _HUGE_LAM and not is_null(upper):
         upper *= 10

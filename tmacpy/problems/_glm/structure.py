@@ -123,6 +123,9 @@ class Structure:
         if self.groups is None or not 0 < largest < np.inf:
             return largest
         sizes /= largest
+        holds = self._holds_off_zero(l1_weights)
+        off_zero = float((sizes[holds > 0] / holds[holds > 0]).max(initial=0))
+        sizes[holds > 0] = 0
 
         def level_given(level: float) -> float:
             """What the groups need, if the single entries are held at `level`."""
@@ -136,7 +139,19 @@ class Structure:
             for _ in range(_BISECTIONS):
                 middle = (low + high) / 2
                 low, high = (middle, high) if level_given(middle) > middle else (low, middle)
-        return largest * high
+        return largest * max(high, off_zero)
+
+    def _holds_off_zero(self, l1_weights: Vector) -> Vector:
+        """Where bounds keep a group from 0 its norm is smooth, so each entry has a fixed slope.
+
+        These are the slopes of the ℓ1 term over v, at the point nearest to 0; 0 in other groups.
+        """
+        nearest = np.clip(np.zeros((len(l1_weights), self.width)), self.lower, self.upper)
+        scaled = np.abs(nearest) * np.where(np.isfinite(l1_weights), l1_weights, 0)[:, None]
+        norms = np.sqrt(np.bincount(self.groups, (scaled * scaled).sum(axis=1)))
+        factors = self.group_ratio * self.group_weights / np.where(norms > 0, norms, np.inf)
+        of_entries = (1 - self.group_ratio) * (norms > 0)
+        return of_entries[self.groups, None] + factors[self.groups, None] * scaled
 
 
 PLAIN = Structure()
