@@ -22,7 +22,7 @@ from tmacpy.io._wanted import READ_OPTIONS, Dialect, Training, Wanted
 from tmacpy.linalg import Matrix
 from tmacpy.operators._labels import labels_of
 from tmacpy.problems._glm import row_losses
-from tmacpy.problems._glm.families import FAMILIES
+from tmacpy.problems._glm.families import FAMILIES, checked_targets
 from tmacpy.problems._glm.one_vs_rest import predictions
 
 
@@ -107,6 +107,10 @@ class Model:
         -------
         Model
         """
+        if not isinstance(result, Result):
+            fields = [name for name in ("result", "last") if hasattr(result, name)]
+            remedy = f"; give its .{fields[0]}" if fields else ""
+            raise TypeError(f"result must be a Result, not {type(result).__name__}{remedy}")
         if result.x.ndim > 1 and result.classes is None and result.family is None:
             raise ValueError("a Model needs the result of a regression or a classifier")
         if data is None or _checks.is_frame(data):
@@ -238,7 +242,8 @@ class Model:
         A : array_like, sparse matrix or frame
             A row for each sample.
         b : array_like
-            Their labels, with a column for each task. Samples with a masked one are left out.
+            Their labels, with a column for each task in the order of the fit. Samples with a
+            masked one are left out.
         offset : float or array_like, optional
             As in `scores`.
 
@@ -265,14 +270,9 @@ class Model:
         return self._evaluate_classes(scores, b)
 
     def _evaluate_quantities(self, scores: Vector, given: Any) -> dict[str, float]:
-        if self._is_multi_task:
-            b = _checks.scores("b", given, *scores.shape)
-        else:
-            b = _checks.vector("b", given, len(scores))
-        if self.family == "poisson":
-            _checks.entries("b", b, b >= 0, "at least 0 in a Poisson model")
-        elif self.family == "gamma":
-            _checks.entries("b", b, b > 0, "above 0 in a gamma model")
+        if not self._is_multi_task:
+            given = _checks.vector("b", given, len(scores))
+        b = checked_targets(self.family or "gaussian", given, len(scores))
         errors, variances = np.mean((self._predictions(scores) - b) ** 2, axis=0), b.var(axis=0)
         r2 = float(np.mean(1 - errors / variances)) if np.all(variances) else np.nan
         return {"mse": float(np.mean(errors)), "r2": r2} | self._deviance(scores, b, None)

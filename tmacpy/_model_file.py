@@ -79,7 +79,7 @@ def _family_in(header: dict[str, Any]) -> str | None:
 
 
 def _check_family(family: str | None, classes: Any, rows: int) -> None:
-    if family is not None and (classes is not None) != (family in ("binomial", "multinomial")):
+    if family is not None and (classes is not None) != FAMILIES[family].has_classes:
         raise ValueError(f"the classes do not fit the family {family}")
     expected = len(classes) if family == "multinomial" else _usual_rows(classes)
     if rows != expected and (classes is not None or family not in (None, "gaussian")):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tmacpy import problems
+from tmacpy._warnings import warn
 from tmacpy.drivers import Result
 from tmacpy.io._output import PathLike, atomic_write, check_writable, output_format
 
@@ -112,8 +113,14 @@ def path(
         _draw_coefficients(left, found, names)
         right.plot(found.lams, found.nonzeros, marker=".")
         right.set(ylabel="nonzeros")
+    positive = found.lams[found.lams > 0]
     for axes in figure.axes:
-        axes.set(xlabel="lam", xscale="log")
+        axes.set(xlabel="lam")
+        if len(positive) == len(found.lams):
+            axes.set_xscale("log")
+        else:  # linear below the least other lam, so that 0 has a place
+            axes.set_xscale("symlog", linthresh=positive.min() if len(positive) else 1)
+            axes.autoscale_view()
     return _finished(figure, file)
 
 
@@ -139,10 +146,13 @@ def _draw_errors(axes: Axes, found: problems.CrossValidation) -> None:
 
 def _draw_coefficients(axes: Axes, found: problems.Path, names: Sequence[str] | None) -> None:
     x, classes = found.last.x, found.last.classes
+    names = [] if names is None else [str(name) for name in names]
+    if 0 < len(names) < len(x):
+        warn(f"names covers only {len(names):,} of the {len(x):,} features; the rest are numbered")
 
     def label(entry: int) -> str:
         j, k = divmod(entry, x.size // len(x))
-        feature = _plain(names[j]) if names else f"feature {j + 1}"
+        feature = _plain(names[j]) if j < len(names) else f"feature {j + 1}"
         if x.ndim == 1:
             return feature
         if classes is None:

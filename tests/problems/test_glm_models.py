@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
@@ -71,7 +72,7 @@ def test_an_offset_is_never_left_out_silently():
     for offset, cause in (A[:3, 0], "3 entries"), (np.full(120, np.nan), r"offset\[0\] is nan"):
         with pytest.raises(ValueError, match=cause):
             model.predict(A, offset)
-    with pytest.raises(ValueError, match="at least 0 in a Poisson model"):
+    with pytest.raises(ValueError, match="at least 0 in the Poisson family"):
         model.evaluate(A, b - 1, 0)
 
 
@@ -137,3 +138,26 @@ def test_a_cross_validation_shows_its_score_and_both_lams():
     best, chosen = axes.lines[-2:]
     assert (best.get_xdata()[0], chosen.get_xdata()[0]) == (found.lam_min, found.lam_1se)
     assert "chosen" in chosen.get_label() and "chosen" not in best.get_label()
+
+
+def test_a_path_takes_the_columns_of_a_frame_as_names():
+    found = P.path("glm", A, TARGETS["gaussian"], LAMS)
+    for names in pd.Index(list("uvwxyz")), np.arange(6) + 10:
+        labels = {
+            line.get_label().strip() for line in tm.plots.path(found, names=names).axes[0].lines
+        }
+        assert labels and labels <= set(map(str, names))
+    with pytest.warns(UserWarning, match="names covers only 1 of the 6 features"):
+        tm.plots.path(found, names=["u"])
+
+
+@pytest.mark.parametrize("search", [P.path, P.cross_validate])
+def test_a_plot_shows_lam_zero(search):
+    for axes in tm.plots.path(search("glm", A, TARGETS["gaussian"], [*LAMS, 0])).axes:
+        assert -min(LAMS) / 2 < axes.get_xlim()[0] <= 0 < max(LAMS) <= axes.get_xlim()[1]
+
+
+@pytest.mark.parametrize(("search", "field"), [(P.path, "last"), (P.cross_validate, "result")])
+def test_a_model_of_a_whole_search_is_refused_with_the_remedy(search, field):
+    with pytest.raises(TypeError, match=rf"give its \.{field}"):
+        tm.Model.from_result(search("glm", A, TARGETS["gaussian"], LAMS))

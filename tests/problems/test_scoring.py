@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -303,3 +304,55 @@ def test_rare_counts_are_spread_over_the_folds():
 def test_the_search_reaches_the_noise_of_huge_counts():
     b = np.random.default_rng(0).poisson(1e10 * np.exp(A[:, 0]))
     assert P.cross_validate("glm", A, b, 8, family="poisson").errors.mean(axis=0).min() < 2
+
+
+def test_a_gain_is_refused_inside_a_partial_too():
+    gain = partial(metrics.roc_auc_score, multi_class="ovr")
+    with pytest.raises(ValueError, match="roc_auc_score is a gain"):
+        P.cross_validate("glm", A, TARGETS["multinomial"], LAMS, scoring=gain)
+    error = partial(metrics.log_loss, labels=[0, 1, 2])
+    found = P.cross_validate("glm", A, TARGETS["multinomial"], LAMS, scoring=error)
+    assert found.scoring == "log_loss"
+
+
+def test_a_splitter_that_was_not_called_is_named():
+    with pytest.raises(TypeError, match="folds is the class KFold"):
+        P.cross_validate("glm", A, TARGETS["gaussian"], folds=KFold)
+
+
+def test_an_offset_that_a_function_keeps_to_itself_cannot_be_scored():
+    def rates(A, b, lam):
+        return P.glm(A, b, lam, "poisson", offset=A[:, 5])
+
+    assert P.path(rates, A, TARGETS["poisson"], LAMS).last.status == "converged"
+    with pytest.raises(ValueError, match=r"give it to cross_validate\(\) as offset="):
+        P.cross_validate(rates, A, TARGETS["poisson"], LAMS)
+
+
+def test_a_function_may_mean_something_else_by_offset():
+    def shifted(A, b, lam, offset):
+        return P.lasso(A, b, lam + offset)
+
+    found = P.cross_validate(shifted, A, TARGETS["gaussian"], LAMS, offset=0.0)
+    expected = P.cross_validate("lasso", A, TARGETS["gaussian"], LAMS)
+    assert_allclose(found.errors, expected.errors, rtol=1e-3)
+
+
+def test_a_function_of_several_tasks_finds_its_own_grid():
+    def tasks(A, b, lam, **options):
+        return P.glm(A, b, lam, groups="rows", **options)
+
+    found = P.cross_validate(tasks, A, NOISY, 3, lam_ratio=0.01)
+    expected = P.cross_validate("glm", A, NOISY, 3, lam_ratio=0.01, groups="rows")
+    assert_allclose(found.errors, expected.errors, rtol=1e-3)
+
+
+def test_negative_counts_are_refused_before_anything_is_computed():
+    with pytest.raises(ValueError, match="at least 0 in the Poisson family"):
+        P.cross_validate("glm", A, -1.0 - TARGETS["poisson"], family="poisson")
+
+
+def test_lam_max_takes_the_options_of_a_cross_validation():
+    with pytest.warns(UserWarning, match="(rule|scoring) has no effect on lam_max"):
+        top = P.lam_max("glm", A, NOISY, rule="1se", scoring="mae")
+    assert top == P.lam_max("glm", A, NOISY)

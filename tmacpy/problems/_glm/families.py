@@ -53,7 +53,7 @@ def _exp(scores: Vector) -> Vector:
         return np.exp(scores)
 
 
-def _log_chances(scores: Vector) -> Vector:
+def log_softmax(scores: Vector) -> Vector:
     shifted = scores - scores.max(axis=-1, keepdims=True)
     return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
 
@@ -74,7 +74,7 @@ FAMILIES = {
         "logistic", lambda z: 1 / (1 + _exp(-z)), lambda b, z: np.logaddexp(0, (1 - 2 * b) * z)
     ),
     "multinomial": Family(
-        "multinomial", lambda z: np.exp(_log_chances(z)), lambda b, z: -b * _log_chances(z)
+        "multinomial", lambda z: np.exp(log_softmax(z)), lambda b, z: -b * log_softmax(z)
     ),
     "poisson": Family("poisson", _exp, _poisson_terms),
     "gamma": Family("gamma", _exp, lambda b, z: _beyond_tangent(np.log(b) - z)),
@@ -121,4 +121,11 @@ def checked_targets(family: str, b: Any, count: int) -> Any:
                 f"tasks; the {family} family takes one value for each sample"
             )
         return _checks.scores("b", b, count, np.shape(b)[1])
-    return labels_of(b, count) if FAMILIES[family].has_classes else _checks.vector("b", b, count)
+    if FAMILIES[family].has_classes:
+        return labels_of(b, count)
+    values = _checks.vector("b", b, count)
+    if family == "poisson":
+        _checks.entries("b", values, values >= 0, "at least 0 in the Poisson family")
+    elif family == "gamma":
+        _checks.entries("b", values, values > 0, "above 0 in the gamma family")
+    return values

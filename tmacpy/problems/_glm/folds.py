@@ -41,8 +41,8 @@ class Folds:
         if callable(callback):
             problem = problem.with_options(callback=self._noting(callback))
         self.problem, self.scoring = problem, scoring
-        if not isinstance(problem, UserProblem):
-            _ = problem.classes  # cached, so that the copies for the folds share them
+        # Cached, so that the copies for the folds share them.
+        _ = problem.offset if isinstance(problem, UserProblem) else problem.classes
         self._latest: dict[int, tuple[float, Result]] = {}  # the last lam and fit of each fold
 
         self._held = [split.held for split in splits]

@@ -258,8 +258,6 @@ class UserProblem(ParametricProblem):
         super().__init__(function, A, b, options)
         self._A, self._lam_factor, self._caller = A, 1.0, caller
         self._keywords = _named_keywords(function)
-        if options.get("offset") is not None:
-            self.offset = _checks.real_array("offset", options["offset"])
 
     @cached_property
     def _sample_fit(self) -> Result:
@@ -268,6 +266,19 @@ class UserProblem(ParametricProblem):
     @cached_property
     def family(self) -> str | None:  # type: ignore[override]
         return self._sample_fit.family
+
+    @cached_property
+    def offset(self) -> Vector | None:  # type: ignore[override]
+        """An option of that name is the function's own affair, unless its fit has an offset."""
+        if not self._sample_fit._has_offset:
+            return None
+        count, width = self.design.shape[0], self._sample_fit.x[0].size
+        if (given := self.options.get("offset")) is None:
+            raise ValueError(
+                "problem fits with an offset, which the held-out samples need too; give it to "
+                f"{self._caller}() as offset=, and let problem pass that on"
+            )
+        return _checks.scores("offset", given, count, width)
 
     @cached_property
     def labels(self) -> Any:

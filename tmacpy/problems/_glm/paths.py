@@ -72,8 +72,8 @@ def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
     """Computes the least lam at which every penalized entry of x is 0.
 
     For a loss f and the penalty weights v, that is the largest |∂_j f| / (l1_ratio v_j), at the
-    best fit of the intercept and the unpenalized columns. For a function of your own, it is found
-    by bisection.
+    best fit of the intercept and the unpenalized columns. With groups, it is the largest
+    ‖∂_G f / v‖ / (l1_ratio √|G|). For a function of your own, it is found by bisection.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
         The data, with a row a_i for each sample. It may also be a DataFrame, a `linalg.Matrix`,
         or a matrix-free LinearOperator.
     b : array_like, shape (m,)
-        The targets or the labels.
+        The targets or the labels; for a multi-task `glm`, a column for each task.
     **options
         The problem's keywords, such as `intercept` and `penalty_weight`. The options of
         `tmacpy.solve`, such as `threads`, `max_epochs` and `time_limit`, act on the fit of the
@@ -104,7 +104,7 @@ def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
     4.0
     """
     # A solve, a path or a cross-validation may share its options with this call.
-    of_callers = ["lam", "lams", "lam_ratio", "folds"]
+    of_callers = ["lam", "lams", "lam_ratio", "folds", "scoring", "rule"]
     if "l1_ratio" in options and getattr(problem, "__name__", problem) in ("lasso", "l1_logistic"):
         of_callers.append("l1_ratio")
     if "tol" in options and options["tol"] is None:
@@ -140,7 +140,7 @@ def path(
         The data, with a row a_i for each sample. It may also be a DataFrame, a `linalg.Matrix`,
         or a matrix-free LinearOperator.
     b : array_like, shape (m,)
-        The targets or the labels.
+        The targets or the labels; for a multi-task `glm`, a column for each task.
     lams : int or array_like, default 50
         Their values; or how many, on a log scale from the strongest regularization that is of use,
         which with an ℓ1 penalty is `lam_max`. In the SVMs lam weighs the loss, so there they

@@ -9,7 +9,7 @@ import numpy as np
 
 from tmacpy._checks import Vector
 from tmacpy.operators._whole import Term, row_terms
-from tmacpy.problems._glm.families import FAMILIES
+from tmacpy.problems._glm.families import FAMILIES, log_softmax
 from tmacpy.problems._glm.model import LOSSES
 
 OF_QUANTITIES = "square", "poisson", "gamma"
@@ -64,10 +64,7 @@ def log_probabilities(loss: str, scores: Vector) -> Vector:
     """A column for each class. Those of fits against the rest are scaled to sum to 1."""
     if scores.shape[1] == 1:
         return -np.logaddexp(0, scores * [1, -1])
-    if loss == "logistic":
-        scores = -np.logaddexp(0, -scores)
-    shifted = scores - scores.max(axis=1, keepdims=True)
-    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+    return log_softmax(-np.logaddexp(0, -scores) if loss == "logistic" else scores)
 
 
 def _targets(labels: Any, classes: Any) -> Vector:

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,11 @@ class Scoring:
         self._function: Callable[..., Any] | None = None
         self._lock = threading.Lock()  # a user's function need not be safe on threads
         if callable(given):
-            self._function, self.name = given, getattr(given, "__name__", "score")
-            _check_direction(given)
+            inner = given
+            while isinstance(inner, partial):
+                inner = inner.func
+            _check_direction(inner)
+            self._function, self.name = given, getattr(inner, "__name__", "score")
             self.kind = "function"
             return
         is_regression = loss in row_losses.OF_QUANTITIES

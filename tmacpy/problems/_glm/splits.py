@@ -30,6 +30,8 @@ def is_count(folds: Any) -> bool:
 def splits_of(problem: ParametricProblem, folds: Any, A: Any) -> list[Split]:
     """By the argument `folds` of `cross_validate`. `A` is as the user gave it."""
     weights, labels = problem.sample_weight, problem.labels
+    if isinstance(folds, type):
+        raise TypeError(f"folds is the class {folds.__name__}, but must be {_FORMS}")
     if is_count(folds):
         splits = _dealt(problem, folds)
     else:
