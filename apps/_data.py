@@ -97,22 +97,33 @@ def read_sample_file(
     """The file of that flag, with a row for each of `count` samples."""
     if flags.comm is not None:
         raise ValueError(f"{flags.given[name].spelling} does not go with --mpi")
-    return _read_rows(flags, name, count, "samples", or_matrix, words)
+    return _read_rows(flags, name, count, "samples", words, or_matrix=or_matrix)
+
+
+def read_new_offset(flags: argparse.Namespace, name: str, count: int) -> Any:
+    """Of the samples that a model is applied to: None, one number for all, or that flag's file."""
+    given = getattr(flags, name)
+    if given is None:
+        return None
+    try:
+        return float(given)
+    except ValueError:
+        return read_sample_file(flags, name, count, or_matrix=True)
 
 
 def read_column_file(flags: argparse.Namespace, name: str, count: int, words: bool) -> Any:
     """The file of that flag, with a row for each of `count` features."""
-    return _read_rows(flags, name, count, "features", not words, words)
+    return _read_rows(flags, name, count, "features", words, or_matrix=not words, infinite=True)
 
 
 def _read_rows(
-    flags: argparse.Namespace, name: str, count: int, noun: str, or_matrix: bool, words: bool
+    flags: argparse.Namespace, name: str, count: int, noun: str, words: bool, **allowed: bool
 ) -> Any:
     from tmacpy.io._readers import read_labels
 
     path, spelling = getattr(flags, name), flags.given[name].spelling
     try:
-        values = read_labels(path, [count], flags.decimal, flags.encoding, or_matrix)
+        values = read_labels(path, [count], flags.decimal, flags.encoding, **allowed)
     except FileNotFoundError:
         raise ValueError(f"{spelling}: there is no file {path!r}") from None
     if len(values) != count:

@@ -8,7 +8,7 @@ from typing import Any
 
 import tmacpy as tm
 
-from ._data import read_sample_file
+from ._data import read_new_offset
 from ._flags import Parser, at_least, table_options
 from ._folds import folds_of
 
@@ -139,8 +139,7 @@ def read_test(flags: Namespace, width: int) -> "tm.io.Data":
     data = read_like(flags.layout, width, flags.test, **options)
     if data.b is None:
         raise ValueError(f"{flags.test} has no labels; `tmacpy predict` takes them with -label")
-    if flags.test_offset is not None:
-        flags.test_offsets = read_sample_file(flags, "test_offset", len(data.b), or_matrix=True)
+    flags.test_offsets = read_new_offset(flags, "test_offset", len(data.b))
     return data
 
 

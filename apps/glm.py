@@ -41,7 +41,7 @@ def add_flags(parser: Parser) -> None:
     )
     parser.flag("--weights", metavar="FILE", help="one for each sample")
     parser.flag("--offset", metavar="FILE", help="added to each sample's score, as log(exposure)")
-    parser.flag("--test-offset", metavar="FILE", help="the same for the samples of --test")
+    parser.flag("--test-offset", metavar="FILE|A", help="of each sample of --test, or of all")
     parser.switch_off("standardize", "penalize the coefficients in the data's own units")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import tmacpy as tm
 
 from ._app import SOLVED, Command
-from ._data import read_label_file, read_sample_file
+from ._data import read_label_file, read_new_offset
 from ._flags import Parser, add_report_flags, add_table_flags, table_options
 
 
@@ -20,8 +20,8 @@ class Predict(Command):
         add_table_flags(parser)
         parser.flag(
             "--offset",
-            metavar="FILE|0",
-            help="of each sample, for a model that was fitted with one",
+            metavar="FILE|A",
+            help="of each sample, or of all, for a model that was fitted with one",
         )
         parser.flag("--out", metavar="FILE", help="write the predictions: .csv, .txt, .npy or .mtx")
         add_report_flags(parser)
@@ -41,9 +41,7 @@ class Predict(Command):
                 "the model was fitted with an offset; give --offset FILE, or --offset 0 for none"
             )
         A, b = model.read(flags.data, **table_options(flags))[:2]
-        offset: Any = 0.0 if flags.offset == "0" else None
-        if flags.offset not in (None, "0"):
-            offset = read_sample_file(flags, "offset", A.shape[0], or_matrix=True)
+        offset = read_new_offset(flags, "offset", A.shape[0])
         if flags.label is not None:
             if b is not None:
                 self._say(f"note: the labels of -label replace those in {flags.data}")

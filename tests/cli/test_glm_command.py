@@ -183,3 +183,45 @@ def test_bad_flags_are_named(run, words, cause):
 def test_the_model_of_a_released_command_knows_whether_it_is_logistic(report, command, family):
     found = report(f"{command} -data kind.csv --target kind --model m --test kind.csv")
     assert (tm.Model.load("m").family, "deviance" in found) == (family, bool(family))
+
+
+@pytest.mark.parametrize("name", ["{}.txt", "{}.csv", "{}.npy"])
+def test_files_of_bounds_and_penalty_weights_may_hold_infinity(report, run, name):
+    lower, weights = np.array([-np.inf, 0.5, -np.inf]), np.array([1, 1, np.inf])
+    for stem, values in ("lower", lower), ("weights", weights):
+        np.savetxt(f"{stem}.txt", values)
+        np.save(f"{stem}.npy", values)
+        pd.Series(values, name=stem).to_csv(f"{stem}.csv", index=False)
+    words = f"--lower {name.format('lower')} --penalty-weights {name.format('weights')}"
+    expected = P.glm(A, TABLE["y"], bounds=(lower, None), penalty_weight=weights)
+    found = report(f"glm -data y.csv --target y {words}")
+    assert found["objective"] == pytest.approx(expected.objective)
+    status, _, err = run("glm", "-data", "y.csv", "--target", "y", "--offset", "lower.txt")
+    assert status == 2 and "not a finite number" in err
+
+
+def test_a_single_sample_has_a_row_of_offsets_or_of_tasks(report):
+    TABLE[["u", "v", "w"]][:1].to_csv("one.csv", index=False)
+    np.savetxt("offsets.txt", A)
+    np.savetxt("row.txt", [[0, 0, 99]])
+    report("glm -data kind.csv --target kind --offset offsets.txt --model m")
+    report("predict --model m -data one.csv --offset row.txt --out label.txt")
+    assert Path("label.txt").read_text() == "hen\n"
+
+    report("glm -data tasks.csv --target y z --model m")
+    np.savetxt("row.txt", tm.Model.load("m").predict(A[:1]) + 2)
+    assert report("predict --model m -data one.csv -label row.txt")["mse"] == pytest.approx(4)
+
+
+def test_several_targets_may_be_the_columns_of_a_frame():
+    data = tm.io.read_data("tasks.csv", target=TABLE.columns[3:5])
+    assert data.target == ["y", "z"] and np.array_equal(data.b, TABLE[["y", "z"]])
+
+
+def test_one_number_is_the_offset_of_all_new_samples(report):
+    np.savetxt("same.txt", np.full(60, -0.5))
+    words = "glm -data count.csv --target count --family poisson --offset offset.txt --model m"
+    tested = report(f"{words} --test count.csv --test-offset -0.5")
+    expected = report("predict --model m -data count.csv --offset same.txt")
+    assert report("predict --model m -data count.csv --offset -0.5") == expected
+    assert tested["deviance"] == expected["deviance"]

@@ -71,8 +71,10 @@ class Numbers:
     `finish` corrects it in the array that `convert` returned. If no cell tells, `expected` does.
     """
 
-    def __init__(self, given: str | None, expected: str | None, delimiter: str | None) -> None:
-        self.mark = given
+    def __init__(
+        self, given: str | None, expected: str | None, delimiter: str | None, infinite: bool = False
+    ) -> None:
+        self.mark, self._may_be_infinite = given, infinite
         self._expected = expected
         self._usual = "," if delimiter == ";" else "."
         self._witness = ""  # the cell that told the mark
@@ -158,7 +160,7 @@ class Numbers:
             )
             raise BadCell(place, cause)
         value = float(text.replace(",", ".").replace("d", "e"))
-        if not np.isfinite(value):
+        if not (np.isfinite(value) or (self._may_be_infinite and np.isinf(value))):
             raise BadCell(place, f"{cell[:40]!r} is not a finite number; mend it or drop the row")
         return value
 

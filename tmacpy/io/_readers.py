@@ -164,13 +164,14 @@ def read_labels(
     decimal: str | None,
     encoding: str | None,
     or_matrix: bool = False,
+    infinite: bool = False,
 ) -> Any:
     """The labels of a data file with one of `counts` samples, which tells if a header comes first.
 
     `decimal` is that of the data file, and counts only where the labels do not tell theirs.
     """
-    wanted = Wanted(encoding=encoding, expected_decimal=decimal)
-    vector, may_have_header = _vector(path, wanted, or_matrix)
+    wanted = Wanted(encoding=encoding, expected_decimal=decimal, infinite=infinite)
+    vector, may_have_header = _vector(path, wanted, or_matrix, tuple(counts) == (1,))
     if may_have_header and len(vector) not in counts and len(vector) - 1 in counts:
         first = str(vector[0]) if vector.dtype.kind == "U" else "0"
         if first.lower() not in _USUAL_HEADERS:
@@ -179,11 +180,17 @@ def read_labels(
     return vector
 
 
-def _vector(path: PathLike, wanted: Wanted, or_matrix: bool = False) -> tuple[Any, bool]:
-    """Also whether the first entry could be a header: a word that does not recur, or pandas' 0."""
+def _vector(
+    path: PathLike, wanted: Wanted, or_matrix: bool = False, is_one_row: bool = False
+) -> tuple[Any, bool]:
+    """Also whether the first entry could be a header: a word that does not recur, or pandas' 0.
+
+    With `is_one_row`, a single row is expected, and so is a matrix and no vector on its side.
+    """
     data = read_wanted(path, wanted._replace(lone=True))
     array = data.A
-    if math.prod(array.shape) != max(array.shape, default=0):
+    is_wide = or_matrix and is_one_row and array.ndim == 2 and array.shape[1] > 1
+    if is_wide or math.prod(array.shape) != max(array.shape, default=0):
         if or_matrix and array.ndim == 2 and data.b is None:
             return (array.toarray() if sp.issparse(array) else array).astype(np.float64), False
         cause = f"expected one row or column, but the shape is {array.shape}"

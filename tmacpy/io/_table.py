@@ -53,7 +53,7 @@ class _Parser:
         known = wanted.training and wanted.training.dialect
         if known and known.delimiter == layout.delimiter:
             expected = known.decimal
-        self._numbers = Numbers(wanted.decimal, expected, layout.delimiter)
+        self._numbers = Numbers(wanted.decimal, expected, layout.delimiter, wanted.infinite)
 
     def parse(self, lines: Iterator[str]) -> Data:
         path, target, features = self._path, self._target, self._features

@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from tmacpy import _checks
 
 Column = str | int
@@ -82,6 +84,8 @@ class Wanted(NamedTuple):
     """Whether the caller uses SVMlight's costs."""
     missing: bool = False
     """Whether a table's missing features are read as NaN, and are no error."""
+    infinite: bool = False
+    """Whether a table may hold infinities, as one of bounds does."""
     tasks: Sequence[Column] = ()
     """Several targets, which `checked` moves here from `target`."""
 
@@ -95,7 +99,8 @@ class Wanted(NamedTuple):
     def checked(self) -> Self:
         """With the options for tables in their plain form. The others are checked on use."""
         ignore: Any = [self.ignore] if isinstance(self.ignore, str | Integral) else self.ignore
-        given: Any = self.target if isinstance(self.target, list | tuple) else [self.target]
+        given: Any = self.target
+        given = given if np.ndim(given) else [given]
         targets = [int(each) if isinstance(each, Integral) else each for each in given]
         return self._replace(
             target=targets[0] if len(targets) == 1 else None,
