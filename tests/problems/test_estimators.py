@@ -96,8 +96,17 @@ def test_a_class_without_weight_is_never_predicted(kind, multi_class, class_weig
     if kind is not ours.LinearSVC:
         assert not found.predict_proba(X)[:, 1].any()
         assert_allclose(np.exp(found.predict_log_proba(X)), found.predict_proba(X))
-    with pytest.raises(ValueError, match="sample_weight leaves one class"):
-        kind().fit(X, y, y == 2)
+
+
+@pytest.mark.parametrize("kind", [ours.LogisticRegression, ours.LinearSVC])
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+@pytest.mark.parametrize("count", [2, 3])
+def test_sample_weights_that_leave_one_class_warn_and_predict_it(kind, class_weight, count):
+    """As in bagging, where a draw may miss a rare class."""
+    X, y = three_classes()
+    with pytest.warns(UserWarning, match="sample_weight leaves only the class 1"):
+        found = kind(class_weight=class_weight).fit(X, y % count, y == 1)
+    assert set(found.predict(X)) == {1}
 
 
 @pytest.mark.parametrize("kind", [ours.LogisticRegression, ours.LinearSVC])

@@ -74,9 +74,8 @@ class Classifier(ClassifierMixin, Linear):
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = weights_of(sample_weight, len(y))
         totals = np.bincount(codes, weights).astype(float)
-        if np.count_nonzero(totals) < 2:
-            found = "y has one class" if len(totals) == 1 else "sample_weight leaves one class"
-            raise ValueError(f"a classifier needs two classes with weight, but {found}")
+        if len(totals) == 1:
+            raise ValueError("a classifier needs two classes, but y has one class")
         if constant := self._constant():
             column = np.full((len(y), 1), constant, precision_of(X))
             X = (
@@ -90,7 +89,8 @@ class Classifier(ClassifierMixin, Linear):
             raise ValueError("class_weight leaves no class with a weight above 0")
         if len(kept) == 1:
             assert_all_finite(X, input_name="X")
-            warn(f"class_weight leaves only the class {kept[0]} with a weight")
+            cause = "class_weight" if np.count_nonzero(totals) > 1 else "sample_weight"
+            warn(f"{cause} leaves only the class {kept[0]} with a weight")
         return data
 
     def _class_weights(self, y: Any, totals: Vector) -> Vector:
