@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose
 from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import f1_score, get_scorer, make_scorer
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from tmacpy import estimators as ours
 from tmacpy.problems._glm.parametric import ParametricProblem
@@ -18,6 +21,7 @@ X = rng.standard_normal((120, 8)) * (rng.random((120, 8)) < 0.7) + np.eye(8)[0]
 SCORES = X[:, :3] @ [[-2, 0, 1], [1, 1, 0], [0, -1, 1]] + 1.5 * rng.standard_normal((120, 3))
 Y, LABELS = SCORES[:, 0], np.array(["a", "b", "c"])[SCORES.argmax(axis=1)]
 WEIGHTS = 1.0 + np.arange(120) % 3
+GROUPS = np.arange(120) // 10
 BOOTSTRAP = [(rng.choice(80, 80), np.arange(80, 120)) for _ in range(2)]
 
 
@@ -83,7 +87,7 @@ def own_score(model, X, y):
 def test_a_scoring_function_sees_the_fit_of_each_group(shared):
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame(X, columns=list("stuvwxyz"))
-    cv, groups = GroupKFold(3), np.arange(120) // 10
+    cv, groups = GroupKFold(3), GROUPS
     found = ours.LogisticRegressionCV(Cs=[2, 0.1], cv=cv, scoring=own_score, tol=1e-12, **shared)
     found.fit(frame, LABELS, groups=groups)
     for C, scores in zip(found.Cs_, found.scores_["a"].T, strict=True):
@@ -129,3 +133,67 @@ def test_splits_side_by_side_give_the_same_choice():
     y = big[:, 0] + np.random.default_rng(1).standard_normal(3000)
     one, four = (ours.LassoCV(alphas=10, n_jobs=n, random_state=0).fit(big, y) for n in (1, 4))
     assert_allclose(one.mse_path_, four.mse_path_, rtol=1e-9)
+
+
+@pytest.fixture
+def routing():
+    with sklearn.config_context(enable_metadata_routing=True):
+        yield
+
+
+@pytest.mark.usefixtures("routing")
+@pytest.mark.parametrize(
+    ("kind", "grid"),
+    [(ours.LassoCV, {"alphas": 4}), (ours.LogisticRegressionCV, {"Cs": 3, "refit": False})],
+)
+def test_groups_are_routed_to_the_splitter_that_requests_them(kind, grid):
+    y, listed = Y > 0, list(GroupKFold(3).split(X, Y, GROUPS))
+    expected = kind(cv=listed, **grid)
+    found = sklearn.clone(expected).set_params(cv=GroupKFold(3).set_split_request(groups="site"))
+    make_pipeline(found).fit(X, y, site=GROUPS)
+    assert_allclose(found.coef_, expected.fit(X, y).coef_, atol=1e-6)
+    # These are for the outer splitter alone.
+    cross_val_score(kind(cv=2, **grid), X, y, cv=GroupKFold(2), params={"groups": GROUPS})
+
+
+@pytest.mark.usefixtures("routing")
+def test_a_scorer_gets_only_the_metadata_that_it_requests():
+    def total(y, predicted, cost, unit, sample_weight=None):
+        assert sample_weight is None
+        return unit * sum(cost)
+
+    scorer = make_scorer(total).set_score_request(cost=True, unit=True, sample_weight=False)
+    found = ours.LogisticRegressionCV(Cs=1, cv=KFold(2), scoring=scorer)
+    found.fit(X, Y > 0, WEIGHTS, cost=GROUPS, unit=2)
+    assert found.scores_[True].ravel().tolist() == [2 * GROUPS[:60].sum(), 2 * GROUPS[60:].sum()]
+    assert found.score(X, Y > 0, cost=GROUPS, unit=1) == GROUPS.sum()
+
+
+def test_other_metadata_needs_routing():
+    with pytest.raises(ValueError, match="takes site only as metadata"):
+        ours.LassoCV().fit(X, Y, site=GROUPS)
+
+
+@pytest.mark.parametrize(
+    ("y", "scoring", "same"),
+    [
+        (1 + (Y > 0), get_scorer("f1"), make_scorer(f1_score, pos_label=2)),
+        (np.where(Y > 0, "b", "a"), make_scorer(f1_score), make_scorer(f1_score, pos_label="b")),
+        (1 + (Y > 0), make_scorer(f1_score, pos_label=1), "f1"),
+        (5 ** SCORES.argmax(axis=1), "neg_mean_absolute_error", "neg_mean_absolute_error"),
+    ],
+)
+def test_a_metric_sees_the_labels_and_takes_the_second_as_positive(y, scoring, same):
+    found = ours.LogisticRegressionCV(Cs=[1], scoring=scoring, tol=1e-12).fit(X, y)
+    expected = cross_val_score(ours.LogisticRegression(multi_class="auto"), X, y, scoring=same)
+    assert_allclose(found.scores_[y.max() if y.dtype.kind == "i" else "b"].ravel(), expected)
+
+
+def test_a_scoring_function_sees_the_penalty_of_its_fit():
+    found = ours.LogisticRegressionCV(Cs=[1, 3, 2], l1_ratios=[0.5, 0.25], cv=2)
+    found.set_params(scoring=lambda model, X, y: model.C - model.l1_ratio).fit(X, Y > 0)
+    assert (found.C_[0], found.l1_ratio_[0]) == (3, 0.25)
+
+
+def test_errors_keep_the_precision_of_the_targets():
+    assert ours.LassoCV(alphas=3).fit(X.astype(np.float32), Y).mse_path_.dtype == np.float64

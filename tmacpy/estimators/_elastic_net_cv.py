@@ -14,7 +14,7 @@ from tmacpy.estimators._docstrings import with_shared_parameters
 from tmacpy.estimators._elastic_net import SELECTIONS
 from tmacpy.estimators._linear_model import unless_ones, weights_of
 from tmacpy.estimators._regressor import Regressor, mean_gap
-from tmacpy.estimators._splits import Split, on_each_split, splits_of
+from tmacpy.estimators._splits import Split, on_each_split, routed, router_of, splits_of
 from tmacpy.linalg._design import Design
 from tmacpy.problems import Path
 from tmacpy.problems._glm.parametric import ParametricProblem, bind
@@ -74,13 +74,21 @@ class ElasticNetCV(Regressor):
 
     _ALGORITHMS = SELECTIONS
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Chooses the penalty, fits X to y, and returns the estimator. `cv` gets the `groups`."""
+    def get_metadata_routing(self) -> Any:
+        """Returns the router that hands `cv` the metadata that it requests."""
+        return router_of(self)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Chooses the penalty, fits X to y, and returns the estimator.
+
+        `params` has `groups` for `cv`, or with metadata routing what `cv` requests.
+        """
+        metadata = routed(self, "fit", sample_weight, params)
         X, y = self._samples(X, y)
         weights = weights_of(sample_weight, len(y))
         ratios = [fraction("l1_ratio", each) for each in np.ravel(self.l1_ratio).tolist()]
         _checks.integer("the number of values of l1_ratio", len(ratios), 1)
-        splits = splits_of(self.cv, X, y, groups, weights, stratify=False)
+        splits = splits_of(self.cv, X, y, metadata.splitter, weights, stratify=False)
         terms = self._terms() | {"sample_weight": unless_ones(weights)}
         with self._design(X) as design:
             alphas = self._grids(design, y, weights, ratios, terms)
@@ -95,7 +103,10 @@ class ElasticNetCV(Regressor):
             best = self._least_squares(lam=self.alpha_ * weights.sum(), l1_ratio=self.l1_ratio_)
             fit = self._solve(best, design, y, weights, None, terms)
         self.alphas_ = alphas[0] if len(ratios) == 1 or np.ndim(self.alphas) else alphas
-        self.mse_path_ = np.swapaxes(errors, 1, 2).squeeze().astype(dtype := precision_of(X))
+        dtype = precision_of(X)
+        self.mse_path_ = (
+            np.swapaxes(errors, 1, 2).squeeze().astype(np.result_type(dtype, precision_of(y)))
+        )
         self.coef_ = fit.x.astype(dtype)
         self.intercept_ = dtype(fit.intercept) if self.fit_intercept else 0.0
         self.dual_gap_, self.n_iter_ = dtype(mean_gap(fit, weights)), fit.epochs

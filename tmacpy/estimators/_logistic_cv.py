@@ -1,12 +1,15 @@
 """Logistic regression, with C chosen by cross-validation along paths."""
 
 import copy
+import inspect
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.metrics import get_scorer
+from sklearn.utils import _safe_indexing
+from sklearn.utils.metadata_routing import MethodMapping
 
 from tmacpy import _checks, problems
 from tmacpy._checks import Vector
@@ -16,8 +19,8 @@ from tmacpy.estimators._base import fraction
 from tmacpy.estimators._classifier import Labeled, rows_of
 from tmacpy.estimators._docstrings import with_shared_parameters
 from tmacpy.estimators._linear_model import unless_ones
-from tmacpy.estimators._logistic import RATIOS, Logistic
-from tmacpy.estimators._splits import Split, on_each_split, splits_of
+from tmacpy.estimators._logistic import RATIOS, Logistic, LogisticRegression
+from tmacpy.estimators._splits import Split, on_each_split, routed, router_of, splits_of
 from tmacpy.linalg._design import Design
 from tmacpy.problems._glm.parametric import bind
 from tmacpy.problems._glm.paths import stretches_of, walk
@@ -98,25 +101,32 @@ class LogisticRegressionCV(Logistic):
     solver: str = "lbfgs"
     dual: bool = False
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Chooses the penalty, fits X to y, and returns the estimator. `cv` gets the `groups`."""
+    def get_metadata_routing(self) -> Any:
+        """Returns the router that hands `cv` and `scoring` the metadata that they request."""
+        to_score = MethodMapping()
+        for caller in "fit", "score":
+            to_score.add(caller=caller, callee="score")
+        return router_of(self).add(scorer=self._scorer(), method_mapping=to_score)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Chooses the penalty, fits X to y, and returns the estimator.
+
+        `params` has `groups` for `cv`, or with metadata routing what `cv` and `scoring` request.
+        """
         data = self._labeled(X, y, sample_weight)
-        Cs, ratios, scorer = self._grid(), self._ratios(), self._scorer()
+        metadata = routed(self, "fit", None if sample_weight is None else data.weights, params)
+        Cs, ratios = self._grid(), self._ratios()
         refit, terms = _checks.flag("refit", self.refit), self._terms()
         labels = self.classes_[data.codes]
         # Stratified folds need one class that reaches them all.
         cv = min(_FOLDS, max(2, np.bincount(data.codes).max())) if self.cv is None else self.cv
-        splits = splits_of(cv, data.X, labels, groups, data.weights, stratify=True)
+        splits = splits_of(cv, data.X, labels, metadata.splitter, data.weights, stratify=True)
         with self._design(data.X) as design:
             job = partial(self._try_split, design, data, Cs, ratios, terms)
             found = on_each_split(job, splits, terms, design.work)
             paths, epochs = map(np.array, zip(*found, strict=True))
-            scores = np.array(
-                [
-                    self._held_out_scores(scorer, data, split.test, own, sample_weight is not None)
-                    for split, own in zip(splits, paths, strict=True)
-                ]
-            )
+            score_split = partial(self._held_out_scores, data, Cs, ratios, metadata.scorer)
+            scores = np.array(list(map(score_split, splits, paths)))
             if refit:
                 i, j = _best(scores.sum(axis=0))
                 C, ratio = Cs[j], ratios[i]
@@ -137,10 +147,9 @@ class LogisticRegressionCV(Logistic):
             self._lay_out_by_class(self.classes_[data.row_classes])
         return self
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Returns the score that `scoring` names."""
-        weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self._scorer()(self, X, y, **weighted)
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
+        """Returns the score that `scoring` names. `params` is metadata for it."""
+        return self._scorer()(self, X, y, **routed(self, "score", sample_weight, params).scorer)
 
     # scikit-learn's defaults of `scoring` and `l1_ratios` are "warn", which acts as None.
     def _scorer(self) -> Any:
@@ -204,25 +213,26 @@ class LogisticRegressionCV(Logistic):
         return (rows, epochs), statuses
 
     def _held_out_scores(
-        self, scorer: Any, data: Labeled, test: Any, paths: Vector, is_weighted: bool
+        self,
+        data: Labeled,
+        Cs: Vector,
+        ratios: Vector,
+        metadata: dict[str, Any],
+        split: Split,
+        paths: Vector,
     ) -> Vector:
-        """By ratio and C. A named scorer gets the labels 0, 1, ..., whatever the user's are."""
-        model = copy.copy(self)
-        model.__dict__.pop("feature_names_in_", None)
-        model.scoring = None  # a function may call `score`
-        codes, weights = data.codes[test], data.weights[test]
-        if not callable(self.scoring):
-            model.classes_ = np.arange(len(self.classes_))
-            # Scorers of probabilities need all classes, so an absent one comes with the weight 0.
-            absent = np.setdiff1d(model.classes_, codes)
-            test, codes = np.append(test, test[:1].repeat(len(absent))), np.append(codes, absent)
-            weights = np.append(weights, np.zeros(len(absent)))
-        X, y = data.X[test][:, : self.n_features_in_], model.classes_[codes]
-        weighted = {"sample_weight": weights} if is_weighted or not weights.all() else {}
+        """By ratio and C. The scorer gets each fit as a `LogisticRegression`."""
+        shared = [name for name in LogisticRegression().get_params() if hasattr(self, name)]
+        model = LogisticRegression(**{name: getattr(self, name) for name in shared})
+        model.classes_, model.n_features_in_ = self.classes_, self.n_features_in_
+        scorer, test = _for_classes(self._scorer(), self.classes_), split.test
+        X, y = data.X[test][:, : self.n_features_in_], self.classes_[data.codes[test]]
+        own = {name: _rows(value, test, len(data.codes)) for name, value in metadata.items()}
         scores = np.empty(paths.shape[:2])
-        for place in np.ndindex(scores.shape):
-            model._keep(paths[place])
-            scores[place] = scorer(model, X, y, **weighted)
+        for i, j in np.ndindex(scores.shape):
+            model.l1_ratio, model.C = ratios.item(i), Cs.item(j)
+            model._keep(paths[i, j])
+            scores[i, j] = scorer(model, X, y, **own)
         return scores
 
     def _lay_out_by_class(self, classes: Any) -> None:
@@ -236,6 +246,27 @@ class LogisticRegressionCV(Logistic):
         self.n_iter_ = epochs[None]
         self.C_ = np.full(len(classes), self.C_)
         self.l1_ratio_ = np.full(len(classes), self.l1_ratio_ if self._lists_ratios() else None)
+
+
+def _for_classes(scorer: Any, classes: Any) -> Any:
+    """Tells a metric all classes, since a split may lack one, and of two the positive one."""
+    if not hasattr(scorer, "_score_func"):  # not from `make_scorer`
+        return scorer
+    taken = inspect.signature(scorer._score_func).parameters
+    if "labels" not in taken:
+        return scorer
+    defaults = {"labels": classes}
+    if len(classes) == 2 and "pos_label" in taken:
+        defaults["pos_label"] = classes[1]
+    scorer = copy.copy(scorer)
+    scorer._kwargs = defaults | scorer._kwargs
+    return scorer
+
+
+def _rows(value: Any, rows: Any, count: int) -> Any:
+    """Of metadata with an entry for each of `count` samples. Any other stays whole."""
+    shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+    return _safe_indexing(value, rows) if shape[:1] == (count,) else value
 
 
 def _best(scores: Vector) -> tuple[int, int]:
