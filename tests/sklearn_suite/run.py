@@ -27,7 +27,14 @@ FILES = (
 NAMES = "Lasso", "ElasticNet", "LogisticRegression", "LinearSVC"
 MORE_NAMES = "LassoCV", "ElasticNetCV", "LogisticRegressionCV", "MultiTaskLasso"
 # Of the cases that run. Other releases have other cases, so there the floor is a lower share.
-COUNTED_RELEASE, LEAST_PASSES, LEAST_SHARE = "1.9.1", 450, 0.6
+COUNTED_RELEASE, LEAST_PASSES, LEAST_SHARE = "1.9.1", 415, 0.6
+
+
+def names_a_class(item):
+    """In its body or its own parameters. Another case of the same test may name only LassoCV."""
+    body = inspect.getsource(item.function).partition(f"def {item.originalname}(")[2]
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    return bool(re.search(rf"\b({'|'.join(NAMES)})\b", f"{body} {parameters}"))
 
 
 class Tally:
@@ -53,8 +60,7 @@ class Tally:
             return (yield)
 
     def pytest_collection_modifyitems(self, config, items):
-        pattern = re.compile(rf"\b({'|'.join(NAMES)})\b")
-        named = {item: bool(pattern.search(inspect.getsource(item.function))) for item in items}
+        named = {item: names_a_class(item) for item in items}
         config.hook.pytest_deselected(items=[item for item in items if not named[item]])
         items[:] = filter(named.get, items)
 
