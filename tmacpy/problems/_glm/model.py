@@ -150,17 +150,21 @@ class LinearModel:
         """For `count` columns of A. It is a `Penalty`, unless the structure has groups."""
         if self.penalty == "none":
             return Zero()
-        if not self.structure.is_plain or (self.scales is not None and self.l1 and self.l2):
+        structure = self.structure
+        is_net = not self.l1 or (structure.groups is None and structure.shape == "l1")
+        has_two_weights = self.scales is not None and self.l1 and self.l2
+        if structure.is_bounded or has_two_weights or not is_net:
             given = self.weights(count, 1), self.weights(count, 2)
-            weights = [np.ones(count) if each is None else each for each in given]
-            return self.structure.penalty(self.l1, self.l2, *weights)
+            both = [np.ones(count) if each is None else each for each in given]
+            return structure.penalty(self.l1, self.l2, *both)
+        weights = self.weights(count, 1 if self.l1 else 2)
+        if weights is not None and structure.width > 1:
+            weights = np.repeat(weights, structure.width)
         if self.penalty == "l1":
-            return L1(self.l1, weights=self.weights(count, 1))
-        if self.penalty == "elastic-net":
-            return ElasticNet(
-                self.l1, self.l2 / 2, weights=self.weights(count, 1 if self.l1 else 2)
-            )
-        return SquaredL2(self.l2 / 2, weights=self.weights(count, 2))
+            return L1(self.l1, weights=weights)
+        if self.penalty == "elastic-net" and (self.l1 or structure.width == 1):
+            return ElasticNet(self.l1, self.l2 / 2, weights=weights)
+        return SquaredL2(self.l2 / 2, weights=weights)
 
 
 def checked_ratio(l1_ratio: float) -> float:

@@ -58,7 +58,8 @@ class Outputs:
     def _screen(self) -> None:
         """No class's gradient in column j exceeds Σ w_i |a_ij|."""
         design, model, structure = self.samples.A, self.model, self.model.structure
-        count, weights = design.shape[1], self.samples.sample_weight
+        count = design.shape[1]
+        weights: Any = self.samples.sample_weight
         if not (design.is_sparse and model.l1 and structure.has_no_group_of_columns):
             return
         shares = np.ones(design.shape[0]) if weights is None else weights
@@ -67,8 +68,8 @@ class Outputs:
             lambda: design.columns()._sums(shares, transposed=True)[1],
             kind="all sizes",
         )
-        thresholds = model.weights(count, 1)
-        thresholds = model.l1 * (1 if thresholds is None else thresholds)
+        factors = model.weights(count, 1)
+        thresholds = model.l1 * (1 if factors is None else factors)
         may_move = (sizes >= thresholds) | ~structure.allows_zero(count)
         may_move[0] = True  # so that there is a column
         if 2 * np.count_nonzero(may_move) < count:

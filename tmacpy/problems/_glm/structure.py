@@ -10,7 +10,7 @@ import numpy as np
 from tmacpy import _checks
 from tmacpy._checks import Vector
 from tmacpy._warnings import warn
-from tmacpy.operators import Proximable, SquaredL2
+from tmacpy.operators import Proximable
 from tmacpy.operators._proximable.bounded_net import BoundedNet
 from tmacpy.operators._proximable.group_net import GroupNet, group_net
 from tmacpy.schemes._composite.concave_newton import Bends
@@ -38,7 +38,9 @@ class Structure:
 
     @property
     def is_bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        return self is not PLAIN and bool(
+            np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        )
 
     @property
     def is_scalar_and_convex(self) -> bool:
@@ -82,8 +84,6 @@ class Structure:
                 f"penalty_weight[{clash[0]}] is infinite, which holds its coefficient at 0, but "
                 "the bounds exclude 0"
             )
-        if self.width > 1 and not (l1 or self.is_bounded or is_held.any()):  # which needs no table
-            return SquaredL2(l2 / 2, weights=np.repeat(l2_weights, self.width))
         share = 0.0 if self.groups is None else self.group_ratio
         l1_weights, l2_weights = np.where(is_held, 0, l1_weights), np.where(is_held, 0, l2_weights)
         radii = np.where(is_held, np.inf, l1 * (1 - share) * l1_weights)
