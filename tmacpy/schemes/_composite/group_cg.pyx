@@ -32,9 +32,13 @@ cdef class GroupCG(SubspaceCG):
         self.groups, self.own = groups, Arena()
 
     cdef int run(self, double* x, double* product, double target) except -1 nogil:
+        cdef Py_ssize_t earlier
         self.least_caution = 0
         for _ in range(MOST_STEPS):
+            # A whole factor serves one step, so it is weighed against the iterations of one.
+            earlier, self.iterations = self.iterations, 0
             SubspaceCG.run(self, x, product, target)
+            self.iterations += earlier
             if not self._close_step() or self.team.stopping():
                 break
         return 0
