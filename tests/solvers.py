@@ -88,7 +88,7 @@ def calls(m=48, n=12):
     of_glm = {
         "family": "gamma", "penalty": "mcp", "groups": np.arange(n) // 4, "offset": b / 50,
         "intercept": False, "standardize": False, "group_ratio": 0.5, "concavity": 5.0,
-        "method": "newton-cg",
+        "method": "newton-cg", "bounds": (-0.01, 0.01),
     }  # fmt: skip
     add("glm", of_glm, arock=False, A=A, b=np.abs(b), lam=30.0, family="poisson")
     by_classes = {"A": A, "b": np.digitize(b, [-2, 2]), "lam": 3.0, "groups": np.arange(n) // 2}

@@ -136,7 +136,7 @@ def test_ctrl_c_after_the_last_solve_is_not_lost(monkeypatch):
 
 def test_ctrl_c_raises_in_an_estimator(ctrl_c):
     with pytest.raises(KeyboardInterrupt):
-        tm.estimators.LogisticRegression(n_jobs=2).fit(A, LABELS)
+        tm.estimators.LogisticRegression(n_jobs=2, multi_class="ovr").fit(A, LABELS)
 
 
 def test_a_command_stops_all_classes_and_keeps_the_point(ctrl_c):
