@@ -103,6 +103,8 @@ def awkward_shares():
 
 def servers():
     small = ParameterServer(batch=20)
+    # With no bound on delays, a worker that starts late would miss most of a short run.
+    paced = ParameterServer(batch=20, staleness=2)
     f = SquareLoss(*tm.mpi.share(A, b, comm))
     return {
         "sharded": logistic(schemes.PIAG, driver=ParameterServer(servers=3, staleness=1)),
@@ -115,9 +117,9 @@ def servers():
         "svrg": logistic(schemes.SVRG, driver=small),
         "heavy ball": logistic(schemes.HeavyBall),
         "nesterov": logistic(schemes.Nesterov, mode="sync"),
-        "noisy sgd": logistic(schemes.SGD, driver=small),
-        "noisy adam": logistic(schemes.Adam, driver=small),
-        "noisy adamax": logistic(schemes.Adamax, driver=small),
+        "noisy sgd": logistic(schemes.SGD, driver=paced),
+        "noisy adam": logistic(schemes.Adam, driver=paced),
+        "noisy adamax": logistic(schemes.Adamax, driver=paced),
         "ball server": logistic(schemes.PIAG, L1Ball(2.0)),
         "ball admm": logistic(lambda f, g: schemes.ConsensusADMM([f], g), L1Ball(2.0)),
         "orthant": summary(tm.solve(schemes.ProxNewton(f, NonNegative()), comm=comm)),
