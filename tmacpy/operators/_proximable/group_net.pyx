@@ -191,7 +191,7 @@ cdef double solve_group(Member* members, Py_ssize_t count, double radius) noexce
             high = r
         if high <= low * (1 + 4 * DBL_EPSILON) or fabs(length - 1) <= 4 * DBL_EPSILON:
             break
-        step = length * length * (length - 1) / fall
+        step = (length - 1) / fall
         if low < r + step < min(high, LONGEST):
             r += step
         elif high < INFINITY:
@@ -206,9 +206,13 @@ cdef double solve_group(Member* members, Py_ssize_t count, double radius) noexce
 cdef inline (double, double) shares_at(
     Member* members, Py_ssize_t count, double radius, double r
 ) noexcept nogil:
-    """Sets y and u for the norm r. Returns ‖u‖, and minus half the derivative of ‖u‖² in r."""
+    """Sets y and u for the norm r. Returns ‖u‖, and minus the derivative of log ‖u‖ in r.
+
+    That is a mean of the entries' rates. Where a huge column makes a sum overflow, the results are
+    bounds that shorten Newton's step.
+    """
     cdef Member* each
-    cdef double curvature, inverse, ratio, rate, squares = 0, fall = 0
+    cdef double curvature, inverse, ratio, rate, squares = 0, fall = 0, fastest = 0
     cdef Py_ssize_t k
     for k in range(count):
         each = &members[k]
@@ -224,7 +228,10 @@ cdef inline (double, double) shares_at(
         each.share = fabs(each.scale * ratio)
         squares += each.share * each.share
         fall += each.share * each.share * rate
-    return sqrt(squares), fall
+        fastest = max(fastest, rate)
+    if not max(fall, squares) < INFINITY:
+        return min(sqrt(squares), LONGEST), fastest
+    return sqrt(squares), fall / squares
 
 
 cdef double first_bound(const Member* members, Py_ssize_t count, double radius) noexcept nogil:

@@ -18,3 +18,4 @@ cdef class GroupObjective(Objective):
     cdef void follow_screening(self) noexcept nogil
     cdef void _open_group(self, Py_ssize_t g, double* sums) noexcept nogil
     cdef double _fit_group(self, Coordinate* group) noexcept nogil
+    cdef double _pull_on(self, Py_ssize_t j, const Member* member) noexcept nogil

@@ -9,12 +9,15 @@ Screening and working sets get a survey in which each group is a coordinate. A g
 while ‖(|G| − l1)₊ / s‖ is at most its radius.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 from tmacpy._native.memory cimport address, fill
 from tmacpy.linalg.interface cimport Indices
 from tmacpy.operators._proximable.bounded_net cimport BoundedNet, is_near
 from tmacpy.operators._proximable.group_net cimport fit_shares
+
+cdef double ROUNDING = 1e-13  # of G_j, over its bound by Cauchy-Schwarz
+cdef double SLIGHT = 1e-6  # a share whose square does not count
 
 
 cdef class GroupObjective(Objective):
@@ -95,7 +98,7 @@ cdef class GroupObjective(Objective):
         self.groups.describe(g, 1, self.members)
         for k in range(group.count):
             j, member = group.items[k], &self.members[k]
-            member.pull = -self.survey.live[self.places[j]].gradient
+            member.pull = self._pull_on(j, member)
             if not self.groups.is_plain and member.term.l2 == 0:
                 if not is_near(member.term.lower, self.x[j]):
                     member.term.lower = -INFINITY
@@ -111,6 +114,22 @@ cdef class GroupObjective(Objective):
             if each.radius >= 0:
                 each.radius = member.term.l1 + added
         return radius * self.norms[g] - reached
+
+    cdef double _pull_on(self, Py_ssize_t j, const Member* member) noexcept nogil:
+        """−G_j. That of a huge column is mostly rounding, and would take the others' shares. So it
+        gets the penalty's derivative instead, and the gap's rules for rounding see to the rest.
+        """
+        cdef const Coordinate* each = &self.survey.live[self.places[j]]
+        cdef double size = fabs(self.x[j]), pull
+        cdef double radius = self.groups.radii[self.labels[j]] * member.scale
+        if size == 0 or radius * size > SLIGHT * self.penalty_value:
+            return -each.gradient
+        cdef double noise = ROUNDING * each.norm * sqrt(self.loss_at_zero)
+        pull = radius * member.scale * size / self.norms[self.labels[j]]
+        pull = copysign(pull + member.term.l1 + member.term.l2 * size, self.x[j])
+        if SLIGHT * radius < fabs(pull + each.gradient) < noise:
+            return pull
+        return -each.gradient
 
     cdef bint is_grouped(self, Py_ssize_t j) noexcept nogil:
         return self.groups.radii[self.labels[j]] > 0
