@@ -346,6 +346,25 @@ def test_degenerate_columns(kind, groups):
         assert fit.objective <= Problem(A, b, **arguments).optimum() * (1 + 1e-8)
 
 
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "multinomial"])
+@pytest.mark.parametrize("huge", [1e16, 1e100])
+@pytest.mark.parametrize("penalty", ["group", "sparse group"])
+def test_a_huge_entry_in_a_group(kind, huge, penalty):
+    """Past 1e10, its size only changes a coefficient that is nearly 0."""
+    A, b = draw(kind)
+    arguments = {"family": family(kind), "standardize": False, "tol": 1e-9, **PENALTIES[penalty]}
+    A[0, 0] = 1e10
+    expected = glm(A, b, **arguments).objective
+    A[0, 0] = huge
+    fit = glm(A, b, **arguments)
+    assert fit.status == "converged" and fit.objective == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_huge_count_without_weight_changes_nothing():
+    fit = glm(np.zeros((3, 1)), [1e-15, 1e-5, 1e140], family="poisson", sample_weight=[1e10, 1, 0])
+    assert np.exp(fit.intercept) / 2e-15 == pytest.approx(1)
+
+
 @pytest.mark.parametrize("name", ["gaussian", "poisson", "gamma"])
 def test_one_sample(name):
     fit = glm([[1.0, 2.0]], [3.0], family=name)

@@ -253,6 +253,8 @@ cdef class PoissonLoss(_ExponentialLoss):
         super().__init__(A, intercept=intercept, sample_weight=sample_weight)
         b = _checks.data_vector("b", b, self.columns.n_rows)
         _checks.entries("b", b, b >= 0, "at least 0 in the Poisson family")
+        if self.weights != NULL:
+            b[self.weight_array == 0] = 0
         b[b < NEGLIGIBLE_COUNT * b.max(initial=0)] = 0
         self._set_targets(b, 1)
         self._set_origin(offset, np.log(b + (b == 0)))
