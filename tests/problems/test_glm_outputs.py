@@ -112,3 +112,18 @@ def test_a_negligible_ridge_on_separable_classes(seed):
     A, b = draw("multinomial", m=8, n=40, seed=seed)
     fit = glm(1e5 * A, b, 1e-5, "multinomial", l1_ratio=0, standardize=False, max_epochs=100)
     assert fit.status == "converged"
+
+
+@pytest.mark.parametrize("l1_ratio", [1, 0])
+@pytest.mark.parametrize("offsets", [(-30, -60), (-1e30, -1e30), (0, -1000)])
+def test_offsets_that_rule_classes_out(offsets, l1_ratio):
+    """Half of the samples choose between the classes 0 and 2, and the others between 1 and 3."""
+    rng = np.random.default_rng(0)
+    A, half = rng.normal(size=(200, 6)), np.arange(200) % 2
+    b = half + 2 * (A[:, 0] + rng.logistic(size=200) > 0)
+    offset = np.where(np.arange(4) % 2 == half[:, None], 0.0, np.take(offsets, half)[:, None])
+    arguments = {"lam": 2, "family": "multinomial", "l1_ratio": l1_ratio, "standardize": False}
+    best = sum(glm(A[half == k], b[half == k], tol=1e-12, **arguments).objective for k in (0, 1))
+    fit = glm(A, b, offset=offset, **arguments)
+    assert fit.status == "converged"
+    assert (fit.history["objective"] * (1 - fit.history["gap"]) <= best * (1 + 1e-11)).all()

@@ -5,19 +5,26 @@ the heavier sign are shrunk. The slopes of a multinomial sample must shrink toge
 sample gets the factor s_c of its class c. Let Θ_ck be the sum of the slopes k in the class c. Its
 rows sum to 0, and only its diagonal is negative: it generates a Markov chain, whose stationary
 distribution is the s with Σ_c s_c Θ_ck = 0.
+
+Offsets can rule classes out, so that the chain has parts with hardly any flow between them. No
+solve can balance such flows. So a second θ is tried, in which a sample has no slope in other parts.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, log, sqrt
 
 from tmacpy._native.memory cimport fill
 from tmacpy._native.team cimport Task, cut
 from tmacpy.linalg.interface cimport indices_of
 from tmacpy.operators._smooth.multinomial_loss cimport MultinomialLoss
+from tmacpy.operators.interface cimport weight_of
 from tmacpy.schemes._optimality.duality_gap cimport DualityGap
 from tmacpy.schemes._optimality.objective cimport Objective
 from tmacpy.schemes._optimality.ridge_objective cimport RidgeObjective
-from tmacpy.schemes.interface cimport Coordinate, step_for
+from tmacpy.schemes.interface cimport Coordinate, Iteration, Measures, step_for
+
+cdef double NEGLIGIBLE_FLOW = 0.02  # of the allowed gap, for all pairs of classes together
+cdef double BALANCED = 0.9  # the least factor of a class
 
 
 def gap_for(Objective objective not None, double tol, bint is_sharp=False):
@@ -32,6 +39,10 @@ cdef class OutputsGap(DualityGap):
     cdef double* shrinks  # for each class; or for each task, of its negative and positive slopes
     cdef double* scaled  # the same times `scale`
     cdef double* rates  # Θ
+    cdef Py_ssize_t* parts  # for each class, the first class of its part
+    cdef bint splits  # whether θ has no slopes between parts
+    cdef bint has_parts  # whether the latest chain had several
+    cdef double split_cost  # what that adds to the gap, at most
 
     def __init__(self, Objective objective not None, double tol, bint is_sharp=False):
         super().__init__(objective, tol, is_sharp)
@@ -41,6 +52,26 @@ cdef class OutputsGap(DualityGap):
         fill(self.shrinks, 2 * self.width, 1)
         if self.loss._is_coupled and self.intercept:
             self.rates = self.arena.doubles(self.width * self.width)
+            self.parts = self.arena.indices(self.width)
+
+    cdef int measure(self, Iteration iteration, Measures* measures) except -1 nogil:
+        """Keeps the better θ. One that has shrunk a class away would hide its gradients from the
+        working set, so it is never the better.
+        """
+        self.splits = self.has_parts = False
+        DualityGap.measure(self, iteration, measures)
+        if not self.has_parts or measures.gap <= self.tol:
+            return 0
+        cdef double gap = measures.gap, least = 1
+        cdef Py_ssize_t k
+        for k in range(self.width):
+            least = min(least, self.shrinks[k])
+        self.splits = True
+        DualityGap.measure(self, iteration, measures)
+        if gap <= measures.gap and least > BALANCED:
+            self.splits = False
+            DualityGap.measure(self, iteration, measures)
+        return 0
 
     cdef int sum_slopes(self) except -1 nogil:
         """The base class needs only the length of the intercepts' gradient."""
@@ -72,18 +103,53 @@ cdef class OutputsGap(DualityGap):
         for k in range(self.width):
             for i in range(self.count):
                 self.rates[labels[i] * self.width + k] += slope[k * self.count + i]
-        find_stationary(self.rates, self.width, self.shrinks)
+        self._find_parts()
+        find_stationary(self.rates, self.parts, self.width, self.shrinks)
         for k in range(self.width):
             top = k * self.count
             for i in range(self.count):
                 self.dual[top + i] = slope[top + i] * self.shrinks[labels[i]]
+        self.split_cost = self._split() if self.splits else 0
+
+    cdef void _find_parts(self) noexcept nogil:
+        """Unless θ `splits`, it leaves all classes in one part. Free columns that keep parts
+        apart have no optimum, which a small gap must not hide.
+        """
+        cdef double least = NEGLIGIBLE_FLOW * self.tol * self.objective.scale() / self.width ** 2
+        cdef Py_ssize_t k
+        if self.loss.origin != NULL and self.recession.n_free == 0:
+            self.has_parts = find_parts(self.rates, self.width, least, self.parts) > 1
+        if not self.splits:
+            for k in range(self.width):
+                self.parts[k] = 0
+
+    cdef double _split(self) noexcept nogil:
+        """Gives a sample's chance d in other parts to its own class, which has the chance p.
+        Returns a bound on the rise of the rows' gaps, Σ w d (2 − log p).
+        """
+        cdef const Py_ssize_t* labels = (<MultinomialLoss>self.loss).labels
+        cdef const double* slope = self.objective.cache.slope
+        cdef Py_ssize_t i, k, own, row
+        cdef double moved, chance, cost = 0
+        for i in range(self.count):
+            own, moved = labels[i] * self.count + i, 0
+            for k in range(self.width):
+                if self.parts[k] != self.parts[labels[i]]:
+                    row = k * self.count + i
+                    moved += slope[row]
+                    self.dual[own] += self.dual[row]
+                    self.dual[row] = 0
+            if moved > 0:
+                chance = max(1 + slope[own] / weight_of(self.loss.weights, i), 0.0)
+                cost += moved * (2 - log(chance))
+        return cost
 
     cdef double sum_row_gaps(self) except? -1 nogil:
         cdef Py_ssize_t k
         for k in range(2 * self.width):
             self.scaled[k] = self.scale * self.shrinks[k]
         self.objective.team.run(<Task>self._add_row_gaps, <void*>self, self.objective.row_parts)
-        return self.objective.sum_of_parts()
+        return self.objective.sum_of_parts() + self.split_cost
 
     cdef void _add_row_gaps(self, int part) noexcept nogil:
         cdef Py_ssize_t k, top, begin = cut(self.count, part, self.objective.row_parts)
@@ -137,15 +203,39 @@ cdef class RidgeGap(OutputsGap):
         return self.row_part + terms / 2
 
 
-cdef void find_stationary(double* rates, Py_ssize_t size, double* out) noexcept nogil:
-    """A stationary measure whose largest entry is 1, from the rates off the diagonal.
+cdef Py_ssize_t find_parts(
+    const double* rates, Py_ssize_t size, double least, Py_ssize_t* parts
+) noexcept nogil:
+    """Joins the states with a rate over `least` either way. Returns the number of parts."""
+    cdef Py_ssize_t a, b, k, kept, merged, count = size
+    for a in range(size):
+        parts[a] = a
+        for b in range(a):
+            if parts[a] != parts[b] and max(rates[a * size + b], rates[b * size + a]) > least:
+                kept, merged = min(parts[a], parts[b]), max(parts[a], parts[b])
+                count -= 1
+                for k in range(a + 1):
+                    parts[k] = kept if parts[k] == merged else parts[k]
+    return count
+
+
+cdef void find_stationary(
+    double* rates, const Py_ssize_t* parts, Py_ssize_t size, double* out
+) noexcept nogil:
+    """A stationary measure of each part whose largest entry is 1, from the rates off the diagonal.
 
     This is Grassmann, Taksar and Heyman's elimination, which never subtracts. It overwrites the
-    rates. The result is 0 if they have underflowed so far that the chain falls apart.
+    rates. The result is 0 if they have underflowed so far that a part falls apart.
     """
     cdef Py_ssize_t a, b, last
-    cdef double leaving, factor, largest = 1
+    cdef double leaving, factor, largest
+    for a in range(size):
+        for b in range(size):
+            if parts[a] != parts[b]:
+                rates[a * size + b] = 0
     for last in range(size - 1, 0, -1):
+        if parts[last] == last:
+            continue
         leaving = 0
         for b in range(last):
             leaving += rates[last * size + b]
@@ -157,12 +247,17 @@ cdef void find_stationary(double* rates, Py_ssize_t size, double* out) noexcept 
             factor = rates[a * size + last] / leaving
             for b in range(last):
                 rates[a * size + b] += factor * rates[last * size + b]
-    out[0] = 1
-    for b in range(1, size):
-        out[b] = 0
-        for a in range(b):
-            out[b] += out[a] * rates[a * size + b]
-        out[b] /= rates[b * size + b]
-        largest = max(largest, out[b])
-    for b in range(size):
-        out[b] = out[b] / largest if largest < 1e300 else 0
+    fill(out, size, 0)
+    for a in range(size):
+        if parts[a] != a:
+            continue
+        out[a] = largest = 1
+        for last in range(a + 1, size):
+            if parts[last] == a:
+                for b in range(last):
+                    out[last] += out[b] * rates[b * size + last]
+                out[last] /= rates[last * size + last]
+                largest = max(largest, out[last])
+        for b in range(a, size):
+            if parts[b] == a:
+                out[b] = out[b] / largest if largest < 1e300 else 0
