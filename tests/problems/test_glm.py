@@ -464,3 +464,21 @@ def test_standardizing_copies_nothing():
         assert peak < dense.nbytes / 20
         expected = (A if A is dense else A.toarray()).std(axis=0, dtype=float)
         np.testing.assert_allclose(deviations, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("more", [{}, {"l1_ratio": 0}, {"lam": 0}], ids=str)
+@pytest.mark.parametrize("size", [1e9, 1e15, 1e100])
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
+def test_one_huge_entry_on_the_right_side(family, size, more, store):
+    """Its sample has the loss 0 at the optimum of the others. That is no ray."""
+    A, b = draw(family, seed=0)
+    arguments = {"lam": 0.1, "family": family, "standardize": False} | more
+    others = glm(A[1:], b[1:], tol=1e-10, **arguments)
+    if family == "multinomial":
+        A[0, 0], b[0] = size, others.classes[others.x[0].argmax()]
+    else:
+        A[0, 0], b[0] = -size * np.sign(others.x[0]), b.min()
+    fit = glm(store(A), b, **arguments)
+    assert fit.status == "converged"
+    assert fit.objective == pytest.approx(others.objective, rel=1e-6)

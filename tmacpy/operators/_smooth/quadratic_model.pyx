@@ -32,6 +32,9 @@ from tmacpy.operators.interface cimport weight_of
 cdef Py_ssize_t LONG_COLUMN = 64
 # A larger copy of float32 data may have only this part of the matrix's entries.
 cdef double SMALL_COPY = 500_000, MOST_COPIED = 0.05
+# For the own class over the others. Greater odds change a sample's Hessian by under 1 / MOST_ODDS,
+# but make BᵀB − CᵀC cancel, and a huge entry of A would blow up the rounding.
+cdef double MOST_ODDS = 1e8
 cdef Columns zeroed
 
 
@@ -210,6 +213,7 @@ cdef class QuadraticModel(Smooth):
         for i in range(begin, end):
             wrong = -slope[labels[i] * count + i]
             totals[i] = max(weight_of(self.loss.weights, i), (1 + self.damping) * wrong)
+            totals[i] = min(totals[i], MOST_ODDS * wrong)
             inverses[i] = 1 / sqrt(totals[i]) if totals[i] > 0 else 0
         for k in range(self.columns.width):
             for i in range(begin, end):

@@ -1,5 +1,7 @@
 """The proximal Newton scheme. The algorithm is in `prox_newton_iteration.pyx`."""
 
+from functools import cached_property
+
 from tmacpy._checks import Vector
 from tmacpy.operators import Loss, Penalty, Proximable
 from tmacpy.operators._proximable.group_net import GroupNet
@@ -83,10 +85,20 @@ class ProxNewton(CompositeScheme, LongStepScheme):
         return self.f._intercepts
 
     def _is_ridge(self) -> bool:
-        """Whether there are several outputs, under a squared ℓ2 penalty or none."""
+        """Whether there are several outputs, under a squared ℓ2 penalty or none.
+
+        A huge entry needs sweeps: its steps gain less than conjugate gradients can resolve.
+        """
         if self.f._width == 1 or self.f._needs_whole or not isinstance(self.g, Penalty):
             return False
-        return is_ridge(self.g, self.f.size - self._intercepts)
+        return is_ridge(self.g, self.f.size - self._intercepts) and not self._has_huge_entry
+
+    @cached_property
+    def _has_huge_entry(self) -> bool:
+        squares = self.f.matrix._storage.squares
+        if squares is None:
+            squares = self.f.matrix._block._squares(None)
+        return bool(squares.max(initial=0) > 1e32)
 
     def _inert_options(self, kernel: str | None) -> dict[str, str]:
         reasons = {"check_every": CHECKS_EACH_EPOCH}

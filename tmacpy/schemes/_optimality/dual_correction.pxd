@@ -9,6 +9,7 @@ from tmacpy.schemes._optimality.objective cimport Objective
 
 cdef class Correction(ConjugateGradients):
     cdef Objective objective
+    cdef bint has_sentinels
     cdef QuadraticModel model
     cdef BlockGram preconditioner
     cdef OutputsGram of_outputs  # the same, if there are several; else None

@@ -107,7 +107,9 @@ cdef class Correction(ConjugateGradients):
         cdef Py_ssize_t k
         for k in range(self.size):
             square = self.model.squared_norms[k]
-            if square <= LEAST_SQUARE:  # it has underflowed, and may be far less
+            # A square that has underflowed may be far less. And with a sentinel in a nearly flat
+            # row, an excess that is lost in the gain's rounding may be that row's whole slope.
+            if square <= LEAST_SQUARE or self.has_sentinels:
                 square = 0
             if not fabs(self.residual[k]) <= slack * self.tolerance[k] + DBL_EPSILON * sqrt(
                 2 * self.gain * square
@@ -143,7 +145,7 @@ cdef class Correction(ConjugateGradients):
         for row in range(n_rows):
             i, root = row % count, self.model.roots[row]
             if root > 0:
-                mean = image[n_rows + i] / sqrt(weight_of(self.objective.loss.weights, i))
+                mean = image[n_rows + i] * (self.model.factors[row] / root / root)  # over √Σ v
                 if not image[row] / root - mean <= 0.5:
                     return False
         return True

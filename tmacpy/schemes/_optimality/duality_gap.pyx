@@ -232,6 +232,7 @@ cdef class DualityGap(FenchelGap):
         cdef Py_ssize_t j, k, count = 0
         if self.rounding.sentinels.share_a_row():
             return INFINITY
+        self.correction.has_sentinels = self.rounding.sentinels.exist()
         self.scratch.rewind()
         cdef Py_ssize_t* columns = self.scratch.indices(self.objective.survey.count)
         cdef double* excess = self.scratch.doubles(self.objective.survey.count)
@@ -255,7 +256,7 @@ cdef class DualityGap(FenchelGap):
         cost = 2 * self.correction.cost(indices_of(columns, count), excess, tolerance, budget)
         if cost > least_room * least_room:  # the last step may have passed the budget
             return INFINITY
-        if self.correction.ridge > 0 and self.rounding.sentinels.exist():
+        if self.correction.ridge > 0 and self.correction.has_sentinels:
             return INFINITY
         if not holds_all and cost < INFINITY:
             cost += self._cost_of_drift(scale, steepness * sqrt(cost))

@@ -10,6 +10,7 @@ cdef class Recession:
     cdef double* norms  # of the free columns
     cdef double* previous
     cdef double* direction
+    cdef double* row_sizes  # or NULL, until a direction has seemed to recede
     cdef double* image
     cdef int32_t* rows  # of a column that is written out
     cdef bint along_a_column
@@ -20,3 +21,5 @@ cdef class Recession:
     cdef int _recedes_along(self, Py_ssize_t j) except -1 nogil
     cdef bint _fails_in_first_rows(self, const double* direction) noexcept nogil
     cdef int _recedes(self, const double* direction) except -1 nogil
+    cdef int _find_row_sizes(self) except -1 nogil
+    cdef Py_ssize_t _samples(self) noexcept nogil

@@ -1,6 +1,6 @@
 """Detects that there is no finite minimizer, as with separable classes and no penalty."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport exp, fabs, log, sqrt
 
 from tmacpy._native.memory cimport fill
 from tmacpy.linalg._bands cimport band_sums, band_transposed
@@ -21,6 +21,7 @@ from tmacpy.schemes.interface cimport Coordinate
 
 # Rounding leaves this much of a computed direction in the rows that it should not move.
 cdef double TOLERANCE = 1e-12
+cdef double OUTLIER = 1e3  # times the geometric mean of a column's nonzeros
 cdef Py_ssize_t FIRST_ENTRIES = 256
 
 
@@ -144,6 +145,35 @@ cdef class Recession:
         self.objective.products.multiply(
             &self.objective.loss.columns, indices_of(self.free, self.n_free), direction, self.image
         )
-        return self.objective.loss.recedes(
-            Column(NULL, self.image, self.objective.loss.columns.n_rows), TOLERANCE
-        )
+        cdef Column line = Column(NULL, self.image, self.objective.loss.columns.n_rows)
+        cdef Py_ssize_t i
+        if not self.objective.loss.recedes(line, TOLERANCE):
+            return False
+        if self.row_sizes == NULL:
+            self._find_row_sizes()
+        for i in range(line.count):
+            self.image[i] /= self.row_sizes[i % self._samples()]
+        return self.objective.loss.recedes(line, TOLERANCE)
+
+    cdef int _find_row_sizes(self) except -1 nogil:
+        """Beside a sample with a huge entry, the moves of all others would pass for rounding. So it
+        is scaled down until it has no outlier, which changes no ray.
+        """
+        cdef Entries column
+        cdef Py_ssize_t i, j, k, count
+        cdef double logs, limit
+        self.row_sizes = self.objective.arena.doubles(self._samples())
+        fill(self.row_sizes, self._samples(), 1)
+        for j in range(self.n_free):
+            column, logs, count = entries_of(&self.objective.loss.columns, self.free[j]), 0, 0
+            for k in range(column.count):
+                if entry_at(column, k) != 0:
+                    logs, count = logs + log(fabs(entry_at(column, k))), count + 1
+            limit = OUTLIER * exp(logs / max(count, 1))
+            for k in range(column.count):
+                i = row_at(column, k) % self._samples()
+                self.row_sizes[i] = max(self.row_sizes[i], fabs(entry_at(column, k)) / limit)
+        return 0
+
+    cdef Py_ssize_t _samples(self) noexcept nogil:
+        return self.objective.loss.columns.n_rows // self.objective.loss._width
