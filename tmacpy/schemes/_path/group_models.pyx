@@ -19,7 +19,7 @@ from tmacpy.schemes.interface cimport Proposal, Workspace, step_for
 from tmacpy.schemes._path.held_quadratic import HeldGroupCG
 
 cdef int MOST_SWEEPS = 100, MOST_RUNS = 10
-cdef double PATIENCE = 4  # the sweeps still needed, from which conjugate gradients are cheaper
+cdef double LEAST_RUN = 4  # the sweeps that conjugate gradients cost at least
 
 
 cdef class GroupDescent:
@@ -33,6 +33,7 @@ cdef class GroupDescent:
     cdef Arena arena
     cdef Workspace work  # its cache has the image of the step
     cdef double rate  # the part of its movement that a sweep lately kept
+    cdef double run_cost  # the steps of the latest conjugate gradients; each costs about a sweep
 
     def __init__(self, QuadraticModel model, WorkingGroupPenalty penalty, kind):
         self.model, self.penalty, self.arena = model, penalty, Arena()
@@ -42,7 +43,8 @@ cdef class GroupDescent:
 
     cdef int minimize(self, Py_ssize_t count, double* x, double target) except -1 nogil:
         """Until a sweep moves at most `target`. Returns the number of passes over the model."""
-        cdef double movement, last = INFINITY
+        cdef double movement, needed, last = INFINITY
+        cdef Py_ssize_t before
         cdef int sweeps = 0, runs = 0
         self._open(count, x)
         while sweeps < MOST_SWEEPS and not self.model.team.stopping():
@@ -53,8 +55,11 @@ cdef class GroupDescent:
             if not target < movement < INFINITY or runs == MOST_RUNS:
                 break
             last = movement
-            if log(max(target / movement, 1e-30)) / log(max(self.rate, 1e-3)) > PATIENCE:
+            needed = log(max(target / movement, 1e-30)) / log(max(self.rate, 1e-3))
+            if needed > max(min(self.run_cost, <double>(MOST_SWEEPS - sweeps)), LEAST_RUN):
+                before = self.conjugate_gradients.iterations
                 self.conjugate_gradients.run(x, self.work.cache.product, target)
+                self.run_cost = self.conjugate_gradients.iterations - before
                 runs, last = runs + 1, INFINITY
         return sweeps + 2 * self.conjugate_gradients.iterations
 
