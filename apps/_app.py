@@ -28,14 +28,16 @@ SOLVED, BAD_INPUT, FAILED = 0, 2, 3
 SIGNALLED = 128  # plus the signal's number, as a shell reports it
 INTERRUPTED = SIGNALLED + signal.SIGINT
 _OPTIONAL = (
-    "data label certificate model test table path cv found layout weight offsets test_offset "
-    "test_offsets arguments folds as_tmac writes_image"
+    "data label certificate model coefficients test table path cv found layout weight offsets "
+    "test_offset test_offsets arguments folds as_tmac writes_image"
 )
 
 
 class Command:
     name: str
     summary: str
+    example = ""
+    """Flags that show a typical use, at the top of the help."""
 
     def main(self, argv: Sequence[str] | None = None) -> int:
         with signals.stopping_on(signals.STOP_SIGNALS) as stop:
@@ -49,7 +51,8 @@ class Command:
             with signals.blocked():  # a rank that ended before it met the others would hang them
                 comm = world(words)
             load_numerics()
-            parser = Parser(self.name, self.summary, silent=bool(comm and comm.rank))
+            typed = self.name if self.name.startswith("tmac_") else f"tmacpy {self.name}"
+            parser = Parser(typed, self.summary, bool(comm and comm.rank), self._example())
             self._add_flags(parser)
             with _together(comm):
                 start = argparse.Namespace(comm=comm, more={}, given=parser.given)
@@ -75,6 +78,9 @@ class Command:
             cause = str(error)
         self._say(f"error: {cause}", comm)
         return BAD_INPUT
+
+    def _example(self) -> str:
+        return self.example
 
     def _add_flags(self, parser: Parser) -> None:
         raise NotImplementedError
@@ -103,17 +109,26 @@ class App(Command):
     plans: Sequence[str] = ()
     """Their names, for --method."""
     runs_on_ranks: bool = True
+    example: str = ""
+
+    @property
+    def _has_samples(self) -> bool:
+        return any(getattr(each, "func", each) is add_data_flags for each in self.flags)
+
+    def _example(self) -> str:
+        of_samples = "-data table.csv --target y --model fit.model" if self._has_samples else ""
+        return self.example or of_samples
 
     def _add_flags(self, parser: Parser) -> None:
-        has_samples = any(getattr(each, "func", each) is add_data_flags for each in self.flags)
-        for_samples = [add_model_flags] if has_samples else []
-        if has_samples and self.runs_on_ranks:
-            for_samples.append(add_mpi_flags)
+        for_samples = [add_model_flags] if self._has_samples else []
         # Before the flags, so that the help can show them.
         parser.set_defaults(**{"generates_at_random": True, **self.defaults})
         solve_flags: Callable[[Parser], None] = partial(add_solve_flags, plans=self.plans)
-        for add_flags in (*self.flags, solve_flags, add_report_flags, *for_samples):
+        for add_flags in (*self.flags, *for_samples, solve_flags, add_report_flags):
             add_flags(parser)
+        if self._has_samples and self.runs_on_ranks:
+            with parser.section("MPI"):
+                add_mpi_flags(parser)
         parser.set_defaults(**{**dict.fromkeys(_OPTIONAL.split()), **self.defaults})
 
     def _run(self, flags: argparse.Namespace) -> int:
@@ -160,7 +175,8 @@ class App(Command):
             try:
                 signals.defer_stop(not _report.writes_to_stream(flags))  # a pipe may block for ever
                 _report.write_outputs(flags, result)
-                if (flags.model or flags.test) and _report.has_solution(result):
+                wants_model = flags.model or flags.coefficients or flags.test
+                if wants_model and _report.has_solution(result):
                     use_model(flags, solver, result, test)
                 _report.plot(flags, result, seconds_on)
             finally:

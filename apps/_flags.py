@@ -3,12 +3,16 @@
 import argparse
 import math
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
+from ._help import SECTIONS, suggestion
 from ._streams import write_out
+
+# Plainer names for the flags that are named as in the C++ TMAC.
+_SYNONYMS = {"-nthread": "--threads", "-epoch": "--epochs"}
 
 
 class Given(NamedTuple):
@@ -19,23 +23,52 @@ class Given(NamedTuple):
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str, silent: bool) -> None:
+    def __init__(self, prog: str, description: str, silent: bool, example: str = "") -> None:
         self._silent = silent
         self._spellings: dict[str, str] = {}
         self.given: dict[str, Given] = {}
         """By the flag's attribute, once the words are parsed."""
+        if example:
+            description = f"example:\n  {prog} {example}\n\n{description}"
         super().__init__(prog, "%(prog)s [flags]", description, allow_abbrev=False, add_help=False)
+        self.formatter_class = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # argparse misses -1e-3
-        self.add_argument("-h", "--help", action="help", help="show this help")
+        self._sections = {title: self.add_argument_group(title) for title in SECTIONS}
+        self._title = "problem"
+        self._sections["other"].add_argument("-h", "--help", action="help", help="show this help")
         self.add_argument("-help", action="help", help=argparse.SUPPRESS)
 
     def flag(self, spelling: str, **settings: Any) -> None:
         """The help shows the given spelling, and the other number of dashes works too."""
-        action = self.add_argument(spelling, **settings)
+        others = [spelling[1:] if spelling.startswith("--") else f"-{spelling}"]
+        if synonym := _SYNONYMS.get(spelling):
+            others += [synonym, synonym[1:]]
+            settings["help"] = f"or {synonym}: {settings['help']}"
+        action = self._sections[self._title].add_argument(spelling, **settings)
         self._spellings[action.dest] = spelling
-        other = spelling[1:] if spelling.startswith("--") else f"-{spelling}"
         settings.update(dest=action.dest, help=argparse.SUPPRESS)
-        self.add_argument(other, **settings)
+        for other in others:
+            self.add_argument(other, **settings)
+
+    @contextmanager
+    def section(self, title: str) -> Iterator[None]:
+        """The help lists the flags that are added meanwhile under that one of `SECTIONS`."""
+        before, self._title = self._title, title
+        try:
+            yield
+        finally:
+            self._title = before
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        flags, unknown = self.parse_known_args(args, namespace)
+        if unknown:
+            shown = [each for each in self._actions if each.help != argparse.SUPPRESS]
+            known = [name for each in shown for name in each.option_strings]
+            known += [_SYNONYMS[name] for name in known if name in _SYNONYMS]
+            mistyped = [word for word in unknown if re.match(r"--?[a-zA-Z]", word)]
+            hint = suggestion(mistyped[0], known) if mistyped else ""
+            self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+        return flags
 
     def switch_off(self, name: str, text: str) -> None:
         """Adds --no-NAME. Other commands need --NAME, so that is taken too."""
@@ -55,6 +88,11 @@ class Parser(argparse.ArgumentParser):
                 given.values.append(value)
         return value
 
+    def _get_option_tuples(self, option_string: str) -> Any:
+        """argparse takes the start of a flag with one dash. A synonym must not make it unclear."""
+        found = super()._get_option_tuples(option_string)
+        return [each for each in found if f"-{each[1]}" not in _SYNONYMS.values()]
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
@@ -71,21 +109,23 @@ def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[st
 
 
 def add_matrix_flags(parser: Parser, data: str, label: str | None) -> None:
-    parser.flag("-data", metavar="FILE", help=f"{data}: Matrix Market, .npy, .npz or text")
-    if label:
-        parser.flag("-label", metavar="FILE", help=label)
-    add_table_flags(parser)
+    with parser.section("data"):
+        parser.flag("-data", metavar="FILE", help=f"{data}: Matrix Market, .npy, .npz or text")
+        if label:
+            parser.flag("-label", metavar="FILE", help=label)
+        add_table_flags(parser)
     add_size_flag(parser)
 
 
 def add_data_flags(parser: Parser, is_glm: bool = False) -> None:
     """`is_glm` allows several targets, and fits an intercept by default."""
-    parser.flag(
-        "-data", metavar="FILE", help="LIBSVM, CSV, Matrix Market, .npy or .npz; - for stdin"
-    )
-    add_table_flags(parser, several_targets=is_glm)
-    parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
-    parser.flag("--transpose", action="store_true", help="-data is features x samples")
+    with parser.section("data"):
+        parser.flag(
+            "-data", metavar="FILE", help="LIBSVM, CSV, Matrix Market, .npy or .npz; - for stdin"
+        )
+        add_table_flags(parser, several_targets=is_glm)
+        parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
+        parser.flag("--transpose", action="store_true", help="-data is features x samples")
     if is_glm:
         parser.switch_off("intercept", "fit no intercept")
     else:
@@ -118,12 +158,9 @@ def table_options(flags: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_size_flag(parser: Parser) -> None:
-    parser.flag(
-        "-problem_size",
-        type=at_least(1, int),
-        metavar="N",
-        help="solve a generated problem of this size",
-    )
+    text = "solve a generated problem of this size"
+    with parser.section("data"):
+        parser.flag("-problem_size", type=at_least(1, int), metavar="N", help=text)
 
 
 def add_lambda_flag(
@@ -169,34 +206,39 @@ def _option_value(name: str, check: Callable[[str, Any], Any] | None, text: str)
 
 def add_solve_flags(parser: Parser, plans: Sequence[str]) -> None:
     text = "with accelerations (default), or plain coordinate updates"
-    parser.flag(
-        "--method",
-        choices=["auto", "arock", *plans],
-        default="auto",
-        help=f"{text}; or one of the plans that auto chooses from" if plans else text,
-    )
-    add_option_flags(parser)
-    parser.flag(
-        "--out", metavar="FILE", help="write the solution: .npy, .mtx, .txt or .csv (tv: .png too)"
-    )
-    parser.flag("--plot", metavar="FILE", help="plot the convergence or the path: .png, .pdf, .svg")
-    parser.flag(
-        "--plot-kind", choices=["convergence", "path", "delays", "speedup"], help="another plot"
-    )
-    parser.flag("--checkpoint", metavar="FILE", help="save the solve there as it goes")
-    parser.flag(
-        "--resume",
-        nargs="?",
-        const=True,
-        default=False,
-        metavar="FILE",
-        help="go on from that checkpoint; by default from --checkpoint, if it exists",
-    )
+    with parser.section("solver"):
+        parser.flag(
+            "--method",
+            choices=["auto", "arock", *plans],
+            default="auto",
+            help=f"{text}; or one of the plans that auto chooses from" if plans else text,
+        )
+        add_option_flags(parser)
+    with parser.section("output"):
+        formats = ".npy, .mtx, .txt or .csv (tv: .png too)"
+        parser.flag("--out", metavar="FILE", help=f"write the solution: {formats}")
+        parser.flag(
+            "--plot", metavar="FILE", help="plot the convergence or the path: .png, .pdf, .svg"
+        )
+        parser.flag(
+            "--plot-kind", choices=["convergence", "path", "delays", "speedup"], help="another plot"
+        )
+    with parser.section("checkpoints"):
+        parser.flag("--checkpoint", metavar="FILE", help="save the solve there as it goes")
+        parser.flag(
+            "--resume",
+            nargs="?",
+            const=True,
+            default=False,
+            metavar="FILE",
+            help="go on from that checkpoint; by default from --checkpoint, if it exists",
+        )
 
 
 def add_report_flags(parser: Parser) -> None:
-    parser.flag("--json", action="store_true", help="print one JSON object")
-    parser.flag("--quiet", action="store_true", help="no progress and no report")
+    with parser.section("output"):
+        parser.flag("--json", action="store_true", help="print one JSON object")
+        parser.flag("--quiet", action="store_true", help="no progress and no report")
 
 
 def solve_options(flags: argparse.Namespace) -> dict[str, Any]:

@@ -23,11 +23,18 @@ def linear_plans(problem: str) -> list[str]:
 
 
 def add_model_flags(parser: Parser) -> None:
-    parser.flag("--model", metavar="FILE", help="save the model, for `tmacpy predict`")
-    parser.flag("--test", metavar="FILE", help="report the accuracy or error on these samples")
+    with parser.section("output"):
+        parser.flag("--model", metavar="FILE", help="save the model, for `tmacpy predict`")
+        parser.flag("--coefficients", metavar="FILE", help="write the named coefficients as CSV")
+        parser.flag("--test", metavar="FILE", help="report the accuracy or error on these samples")
 
 
 def add_path_flags(parser: Parser) -> None:
+    with parser.section("choosing lambda"):
+        _add_path_flags(parser)
+
+
+def _add_path_flags(parser: Parser) -> None:
     parser.flag(
         "--lambda-max", action="store_true", help="solve at the least lam that makes x zero"
     )
@@ -146,10 +153,14 @@ def read_test(flags: Namespace, width: int) -> "tm.io.Data":
 def use_model(
     flags: Namespace, solver: str, result: "tm.Result", test: "tm.io.Data | None"
 ) -> None:
+    from tmacpy._coefficients import coefficient_table
+
     about = {"solver": solver, "status": str(result.status), "objective": result.objective}
     about |= {"lambda": flags.lam} if hasattr(flags, "lam") else {}
     model = tm.Model.from_result(result, flags.layout, **about)
     if flags.model is not None:
         model.save(flags.model)
+    if flags.coefficients is not None:
+        tm.io.write_table(flags.coefficients, *coefficient_table(model, flags.intercept))
     if test is not None:
         flags.more |= model.evaluate(test.A, test.b, flags.test_offsets)

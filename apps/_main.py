@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import tmacpy
 
 from ._app import BAD_INPUT, App
+from ._help import suggestion
 from ._streams import write_error, write_out
 
 # Each public module here is a command, named like its file. A module cannot start with a digit.
@@ -44,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if first in {"-version", "--version"}:
         write_out(f"tmacpy {tmacpy.__version__}\n")
         return 0
-    problem = f"there is no solver {first!r}" if first else "name a solver"
+    problem = "name a solver"
+    if first:
+        problem = f"there is no solver {first!r}{suggestion(first, COMMANDS)}"
     write_error(f"tmacpy: error: {problem}\n\n{usage()}\n")
     return BAD_INPUT

@@ -19,7 +19,7 @@ from ._streams import write_out
 from ._tmac_report import tmac_report
 from ._unused import note_no_effect
 
-_OUTPUTS = "out", "certificate", "plot", "model", "table", "checkpoint"
+_OUTPUTS = "out", "certificate", "plot", "model", "coefficients", "table", "checkpoint"
 _INPUTS = (
     "data label test weights offset test_offset fold_groups groups lower upper penalty_weights"
 )
@@ -79,7 +79,7 @@ def has_solution(result: tm.Result) -> bool:
 
 def write_outputs(flags: argparse.Namespace, result: tm.Result) -> None:
     if not has_solution(result):
-        for name in "out", "model", "test":
+        for name in "out", "model", "coefficients", "test":
             note_no_effect(flags, name, f"a solve that ends as {result.status} has no solution")
     elif flags.out is not None:
         fitted = getattr(flags, "intercept", False)

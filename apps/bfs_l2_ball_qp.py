@@ -13,6 +13,7 @@ def add_flags(parser: Parser) -> None:
 APP = App(
     name="bfs-l2-ball-qp",
     summary="minimize x.Qx / 2 + c.x with |x| <= radius",
+    example="-data Q.mtx -label c.mtx --radius 2 --out x.csv",
     flags=[add_flags],
     read=lambda flags: read_system(flags, "ball_qp"),
     solve=calls("l2_ball_qp", "radius"),

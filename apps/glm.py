@@ -39,9 +39,12 @@ def add_flags(parser: Parser) -> None:
     parser.flag(
         "--penalty-weights", type=_numbers, metavar="A,B,...|FILE", help="one for each feature"
     )
-    parser.flag("--weights", metavar="FILE", help="one for each sample")
-    parser.flag("--offset", metavar="FILE", help="added to each sample's score, as log(exposure)")
-    parser.flag("--test-offset", metavar="FILE|A", help="of each sample of --test, or of all")
+    with parser.section("data"):
+        parser.flag("--weights", metavar="FILE", help="one for each sample")
+        parser.flag(
+            "--offset", metavar="FILE", help="added to each sample's score, as log(exposure)"
+        )
+        parser.flag("--test-offset", metavar="FILE|A", help="of each sample of --test, or of all")
     parser.switch_off("standardize", "penalize the coefficients in the data's own units")
 
 
@@ -99,6 +102,7 @@ def arguments(flags: Namespace, width: int) -> dict[str, Any]:
 APP = App(
     name="glm",
     summary="fit a penalized generalized linear model",
+    example="-data table.csv --target y --cv --coefficients found.csv",
     flags=[partial(add_data_flags, is_glm=True), add_flags, add_lambda_flag, add_path_flags],
     read=read,
     solve=solver_of("glm", arguments),

@@ -66,6 +66,7 @@ def solve(flags: argparse.Namespace, A: Any, pattern: Any = None, **options: Any
 APP = App(
     name="nmf",
     summary="minimize |A - WH|^2 with W, H >= 0",
+    example="-data A.mtx --rank 2 --out WH.npy",
     flags=[add_flags],
     read=read,
     solve=solve,

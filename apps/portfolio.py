@@ -20,6 +20,7 @@ def add_flags(parser: Parser) -> None:
 APP = App(
     name="3s-portfolio",
     summary="minimize x.Qx / 2 with x >= 0, sum x <= 1, returns.x >= lam",
+    example="-data Q.mtx -label returns.mtx -lambda 0.02 --out x.csv",
     flags=[add_flags],
     read=lambda flags: read_system(flags, "portfolio"),
     solve=calls("portfolio", "lam", "fully_invested"),

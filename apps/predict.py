@@ -12,18 +12,22 @@ from ._flags import Parser, add_report_flags, add_table_flags, table_options
 
 class Predict(Command):
     name, summary = "predict", "apply a model of --model, and report its accuracy or error"
+    example = "--model fit.model -data new.csv --out predictions.csv"
 
     def _add_flags(self, parser: Parser) -> None:
-        parser.flag("--model", metavar="FILE", help="as saved by a solver")
-        parser.flag("-data", metavar="FILE", help="the samples, with or without labels")
-        parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
-        add_table_flags(parser)
-        parser.flag(
-            "--offset",
-            metavar="FILE|A",
-            help="of each sample, or of all, for a model that was fitted with one",
-        )
-        parser.flag("--out", metavar="FILE", help="write the predictions: .csv, .txt, .npy or .mtx")
+        with parser.section("data"):
+            parser.flag("--model", metavar="FILE", help="as saved by a solver")
+            parser.flag("-data", metavar="FILE", help="the samples, with or without labels")
+            parser.flag("-label", metavar="FILE", help="the labels, where -data has none")
+            add_table_flags(parser)
+            parser.flag(
+                "--offset",
+                metavar="FILE|A",
+                help="of each sample, or of all, for a model that was fitted with one",
+            )
+        with parser.section("output"):
+            text = "write the predictions: .csv, .txt, .npy or .mtx"
+            parser.flag("--out", metavar="FILE", help=text)
         add_report_flags(parser)
 
     def _run(self, flags: Namespace) -> int:

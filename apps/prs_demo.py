@@ -16,6 +16,7 @@ def solve(flags: Namespace, **options: Any) -> "tm.Result":
 APP = App(
     name="prs-demo",
     summary="find x with |x|_2 <= 1 and |x|_inf <= 0.1",
+    example="-problem_size 100",
     flags=[add_size_flag],
     read=lambda flags: (),
     solve=solve,

@@ -10,13 +10,21 @@ from ._flags import Parser
 
 
 def add_flags(parser: Parser) -> None:
-    parser.flag("-data", metavar="FILE", help="MPS or QPS, free or fixed; may be packed")
-    parser.flag(
-        "--factorize", type=int, choices=[0, 1], help="ADMM, or no inversion (default: by the size)"
-    )
-    parser.flag(
-        "--certificate", metavar="FILE", help="write the ray of an infeasible or unbounded problem"
-    )
+    with parser.section("data"):
+        parser.flag("-data", metavar="FILE", help="MPS or QPS, free or fixed; may be packed")
+    with parser.section("solver"):
+        parser.flag(
+            "--factorize",
+            type=int,
+            choices=[0, 1],
+            help="ADMM, or no inversion (default: by the size)",
+        )
+    with parser.section("output"):
+        parser.flag(
+            "--certificate",
+            metavar="FILE",
+            help="write the ray of an infeasible or unbounded problem",
+        )
 
 
 def read(flags: Namespace) -> tuple[Any]:
@@ -33,6 +41,7 @@ def solve(flags: Namespace, model: dict[str, Any], **options: Any) -> "tm.Result
 APP = App(
     name="qp",
     summary="solve the LP or QP in an MPS or QPS file",
+    example="-data problem.mps --out x.csv",
     flags=[add_flags],
     read=read,
     solve=solve,

@@ -14,17 +14,20 @@ _LAM_IF_DEGRADED = 0.005  # a blur or a mask comes with less noise than is worth
 
 
 def add_flags(parser: Parser) -> None:
-    parser.flag(
-        "-data", metavar="FILE", help="the image (PNG, JPEG, TIFF, .npy); with -label, the matrix A"
-    )
-    parser.flag("-label", metavar="FILE", help="the measurements b = A x, to reconstruct x")
-    parser.flag(
-        "--shape", type=at_least(1, int), nargs="+", metavar="N", help="of x (default: square)"
-    )
-    parser.flag(
-        "--channel-axis", type=_axis, default="auto", metavar="N|none",
-        help="the axis of the colours; none for a grey volume (default: the last of three)",
-    )  # fmt: skip
+    with parser.section("data"):
+        parser.flag(
+            "-data",
+            metavar="FILE",
+            help="the image (PNG, JPEG, TIFF, .npy); with -label, the matrix A",
+        )
+        parser.flag("-label", metavar="FILE", help="the measurements b = A x, to reconstruct x")
+        parser.flag(
+            "--shape", type=at_least(1, int), nargs="+", metavar="N", help="of x (default: square)"
+        )
+        parser.flag(
+            "--channel-axis", type=_axis, default="auto", metavar="N|none",
+            help="the axis of the colours; none for a grey volume (default: the last of three)",
+        )  # fmt: skip
     add_degradation_flags(parser)
     parser.flag(
         "--noise", choices=("gaussian", "poisson"), default="gaussian",
@@ -106,6 +109,7 @@ def solve(flags: Namespace, *data: Any, **options: Any) -> "tm.Result":
 APP = App(
     name="tv",
     summary="minimize |x - image|^2 / 2 + lam TV(x), or |Ax - b|^2 / 2 + lam TV(x)",
+    example="-data noisy.png --out clean.png",
     flags=[add_flags],
     read=read,
     solve=solve,

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks, _warnings
 from tmacpy._checks import Vector
+from tmacpy._coefficients import coefficient_table, largest_features
+from tmacpy._html import MOST_ROWS, html_table
 from tmacpy._model_file import read_model, write_model
 from tmacpy.drivers import Result
 from tmacpy.io import Data, FormatError
@@ -77,6 +79,11 @@ class Model:
         if self.family is not None:
             kind = self.family if kind == "regression" else f"{self.family}, {kind}"
         return f"Model({kind}, {self.weights.shape[1]:,} features, {self.weights.nnz:,} nonzeros)"
+
+    def _repr_html_(self) -> str:
+        features = largest_features(self, MOST_ROWS)
+        table = coefficient_table(self, bool(self.intercept.any()), features)
+        return html_table(f"{self!r}: the largest coefficients", *table)
 
     @property
     def _is_multi_task(self) -> bool:

@@ -25,6 +25,7 @@ VALUES = {
     "--mode": "locked", "--kernel": "random", "--block-size": "2", "--relaxation": "0.5",
     "--seed": "7", "--time-limit": "0", "--resume": "missing",
     "--out": "new.npy", "--plot": "new.svg", "--plot-kind": "delays", "--checkpoint": "new.ckpt",
+    "--coefficients": "new.csv",
     "--model": "new.model", "--table": "new.csv", "--certificate": "new.txt",
     "--driver": "admm", "--servers": "1", "--staleness": "1", "--top-k": "1", "--bits": "8",
     "--pull": "0.1", "--graph": "line",

@@ -2,16 +2,21 @@
 
 import math
 import sys
-from typing import Any
+import threading
+from contextvars import ContextVar
+from typing import Any, Self
 
 from tmacpy.drivers._history import History
 
 # Starting a bar takes longer than a small solve, so one that was not asked for waits this long.
 DELAY_SECONDS = 0.04
+_has_outer_bar = ContextVar("has_outer_bar", default=False)
 
 
 def is_drawn(progress: bool | None) -> bool:
-    """By the option `progress`."""
+    """By the option `progress`, unless a `FitsBar` stands for this solve."""
+    if _has_outer_bar.get():
+        return False
     return (sys.stderr is not None and sys.stderr.isatty()) if progress is None else progress
 
 
@@ -54,5 +59,31 @@ class GapBar:
             self._bar.update(max(int(100 * done) - self._bar.n, 0))
 
     def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class FitsBar:
+    """One bar for many fits, which meanwhile draw none. Any thread may add to its counts."""
+
+    def __init__(self, progress: bool | None, expected: int) -> None:
+        self._is_drawn, self._expected = is_drawn(progress), expected
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        self._bar = start_bar(self._expected) if self._is_drawn else None
+        self._token = _has_outer_bar.set(self._is_drawn or _has_outer_bar.get())
+        return self
+
+    def add(self, expected: int = 0, done: int = 0) -> None:
+        if self._bar is None:
+            return
+        with self._lock:
+            self._bar.total += expected
+            self._bar.n += done
+            self._bar.set_description_str(f"{self._bar.n} of {self._bar.total} fits")
+
+    def __exit__(self, *error: object) -> None:
+        _has_outer_bar.reset(self._token)
         if self._bar is not None:
             self._bar.close()

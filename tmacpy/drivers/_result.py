@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tmacpy._checks import Vector
+from tmacpy._html import html_table
 
 
 class Status(StrEnum):
@@ -245,3 +246,17 @@ class Result(Progress):
 
     def __repr__(self) -> str:
         return f"Result({self.status}, {self._summary()}, threads={self.threads})"
+
+    def _repr_html_(self) -> str:
+        error = "residual" if np.isnan(self.gap) else "gap"
+        fields = {
+            "status": f"{self.status}: {self.message}",
+            "family": self.family,
+            "objective": f"{self.objective:.10g}",
+            error: f"{getattr(self, error):.2g}",
+            "nonzeros": f"{self.nonzeros:,} of {self.x.size:,}",
+            "epochs": self.epochs,
+            "seconds": f"{self.seconds:.3g}",
+        }
+        rows = [row for row in fields.items() if row[1] is not None]
+        return html_table(type(self).__name__, [], rows)

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
+from tmacpy._html import html_table, spread
 from tmacpy._native.signals import stop_requested
 from tmacpy._warnings import warn
 from tmacpy.drivers import Result, Status
+from tmacpy.drivers._bar import FitsBar
 from tmacpy.drivers._ignored import has_fixed_order
 from tmacpy.problems._glm.choice import RULES, Trial, standard_errors
 from tmacpy.problems._glm.folds import Folds
@@ -71,6 +73,18 @@ class CrossValidation:
         name, value = self.scoring, 1 - error if self.scoring == "auc" else error
         rule = "" if self.rule == "min" else f" by {self.rule}"
         return f"CrossValidation(lam={self.lam:g}{rule}, {name}={value:.4g}, {self.result})"
+
+    def _repr_html_(self) -> str:
+        means, errors = self.errors.mean(axis=0), self.standard_errors
+        means = 1 - means if self.scoring == "auc" else means
+        chosen = int(np.argmax(self.lams == self.lam))
+        rows = [
+            [self.lams[k], means[k], errors[k], "chosen" if k == chosen else ""]
+            for k in spread(len(self.lams), chosen)
+        ]
+        caption = f"CrossValidation: {len(rows)} of {len(self.lams)} lams"
+        table = html_table(caption, ["lam", self.scoring, "standard error", ""], rows)
+        return table + self.result._repr_html_()
 
 
 def cross_validate(
@@ -141,7 +155,10 @@ def cross_validate(
     0.0 [2.0] (3, 3)
     """
     rule = _checks.choice("rule", rule, RULES)
-    with bind(cross_validate, problem, A, b, options, shared=["seed"]) as bound:
+    with (
+        bind(cross_validate, problem, A, b, options, shared=["seed"]) as bound,
+        FitsBar(bound.options.get("progress"), expected=1) as bar,  # the final fit
+    ):
         is_weighted = bound.options.get("sample_weight") is not None
         score = Scoring(scoring, bound.loss, bound.family is not None, is_weighted)
         splits = splits_of(bound, folds, A)
@@ -150,7 +167,7 @@ def cross_validate(
             raise ValueError('rule="1se" needs at least two folds, for a standard error')
         if is_count(folds) and has_fixed_order(bound.options.get("kernel")):
             bound.options.pop("seed", None)  # it has drawn the folds, and the solves draw nothing
-        fits = Folds(bound, splits, score)
+        fits = Folds(bound, splits, score, bar)
         grid, is_sparse = grid_of(bound, lams, lam_ratio)
         is_fixed = bool(np.ndim(lams)) or lam_ratio is not None or len(grid) == 1
         trials = fits.try_lams(grid) if is_fixed else GridSearch(fits, grid, is_sparse).run(rule)

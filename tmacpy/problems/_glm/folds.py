@@ -9,6 +9,7 @@ import numpy as np
 from tmacpy._checks import Vector
 from tmacpy._native.signals import is_listening, stop_requested
 from tmacpy.drivers import Progress, Result, Status
+from tmacpy.drivers._bar import FitsBar
 from tmacpy.drivers._jobs import run_jobs
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.problems._glm import row_losses
@@ -31,7 +32,10 @@ _MOST_UNSCORED = 4_000_000  # coefficients and scores of the fits that share one
 class Folds:
     """Fits the training samples of each split, and scores the held ones."""
 
-    def __init__(self, problem: ParametricProblem, splits: list[Split], scoring: Scoring) -> None:
+    def __init__(
+        self, problem: ParametricProblem, splits: list[Split], scoring: Scoring, bar: FitsBar
+    ) -> None:
+        self._bar = bar
         self.stop: Status | None = None
         """Set once the time has run out or the callback has asked to stop."""
         self._weights, self._labels = problem.sample_weight, problem.labels
@@ -73,6 +77,7 @@ class Folds:
         trials = list(map(Trial, lams.tolist(), *np.full((2, len(lams), count), np.nan)))
         if not trials:
             return trials
+        self._bar.add(expected=count * len(trials))
         if not self._latest:
             self._prepare(lams)
         job = partial(self._try_fold, trials)
@@ -117,6 +122,7 @@ class Folds:
             # A `Result` for each lam may cost more than its fit.
             self._note(trials[-1], fold, result_at(problem, stretches, len(lams) - 1))
             self._score(trials, Fits.of_stretches(stretches, problem.classes), fold)
+            self._bar.add(done=len(trials))
             return
         if not stretches and len(lams) == 1 and fold in self._latest:
             lam, fit = self._latest[fold]
@@ -139,6 +145,7 @@ class Folds:
                 break
             self._callback_stopped = False  # it may have asked just as the fit converged
             self._note(trial, fold, fit)
+            self._bar.add(done=1)
             if fit.status != Status.DIVERGED:
                 waiting.append(trial)
                 unscored.append(fit)

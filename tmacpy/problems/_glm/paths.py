@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from tmacpy._checks import Vector
+from tmacpy._html import html_table, spread
 from tmacpy._native.records import replaced
 from tmacpy._native.signals import is_listening
 from tmacpy._warnings import warn
@@ -66,6 +67,12 @@ class Path:
         converged = self.status.count(Status.CONVERGED)
         lams = f"{len(self.lams)} lams from {self.lams[0]:g} to {self.lams[-1]:g}"
         return f"Path({lams}, {converged} converged)"
+
+    def _repr_html_(self) -> str:
+        columns = self.lams, self.nonzeros, self.objective, self.gap, self.status
+        rows = [[column[k] for column in columns] for k in spread(len(self.lams))]
+        caption = f"Path: {len(rows)} of {len(self.lams)} lams"
+        return html_table(caption, ["lam", "nonzeros", "objective", "gap", "status"], rows)
 
 
 def lam_max(problem: Problem, A: Any, b: ArrayLike, **options: Any) -> float:
