@@ -14,10 +14,7 @@ def coefficient_table(
 
     Features without names have their numbers in the training file.
     """
-    weights, width = model.weights, model.weights.shape[1]
-    names: Sequence[Any] = range(width) if model.zero_based else range(1, width + 1)
-    if model.names and len(model.names) == width:
-        names = model.names
+    weights, names = model.weights, _names(model)
     if features is not None:
         weights, names = weights[:, list(features)], [names[j] for j in features]
     rows = ([name, *row.tolist()] for name, row in zip(names, weights.T.toarray(), strict=True))
@@ -30,6 +27,18 @@ def largest_features(model: Any, count: int) -> list[int]:
     sizes = abs(model.weights).max(axis=0).toarray().ravel()
     order = np.argsort(-sizes, kind="stable")[:count]
     return [int(j) for j in order if sizes[j] > 0]
+
+
+def _names(model: Any) -> Sequence[Any]:
+    width, dialect = model.weights.shape[1], model._dialect
+    if model.names and len(model.names) == width:
+        return list(model.names)
+    if dialect and not dialect.transposed:
+        skipped = {dialect.target, *dialect.ignored}
+        numbers = [j + 1 for j in range(dialect.width) if j not in skipped]
+        if len(numbers) == width:
+            return numbers
+    return range(width) if model.zero_based else range(1, width + 1)
 
 
 def _outputs(model: Any) -> list[str]:

@@ -36,6 +36,15 @@ def test_features_without_names_have_their_numbers_in_the_file(written, first):
     assert values[:, 0] == pytest.approx([2, 0], abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("words", "numbers"),
+    [("--target 1", "234"), ("--target 3 --ignore 1", "24"), ("--target 1 3", "24")],
+)
+def test_a_table_without_a_header_keeps_the_numbers_of_its_columns(written, words, numbers):
+    text = "0.5,1,2.5,0\n1.5,0,3.5,1\n2.5,4,0.5,1\n"
+    assert written("t.csv", text, f"glm {words}")[1] == ["(intercept)", *numbers]
+
+
 def test_each_task_has_a_column(written):
     text = "u,city,road\n0,1,5\n1,3,4\n"
     header, _, values = written("t.csv", text, "glm --target road city -lambda 0")
