@@ -7,6 +7,8 @@ import pytest
 import tqdm
 
 import tmacpy as tm
+from tmacpy._warnings import warn
+from tmacpy.drivers._bar import FitsBar
 
 
 def cells(shown):
@@ -75,3 +77,27 @@ def test_a_cross_validation_draws_one_bar(monkeypatch, problem, threads):
     assert bar.n == bar.total - 1 >= 12  # the final fit closes it
     tm.problems.lasso(A, b, **options)
     assert len(bars) == 2
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_warning_does_not_share_the_line_of_the_bar(capsys, monkeypatch):
+    lines = []
+
+    def show(*_):
+        lines.append(capsys.readouterr().err.rpartition("\r")[2])
+
+    def noisy_lasso(A, b, lam, **options):
+        warn("a note")
+        return own_lasso(A, b, lam, **options)
+
+    monkeypatch.setattr("warnings.showwarning", show)
+    tm.problems.cross_validate(noisy_lasso, *samples(), 3, progress=True)
+    assert len(lines) > 1
+    assert not any(lines)
+
+
+def test_quick_fits_do_not_each_redraw_the_bar(capsys):
+    with FitsBar(True, expected=10_000) as bar:
+        for _ in range(10_000):
+            bar.add(done=1)
+    assert 0 < capsys.readouterr().err.count("%|") < 1000

@@ -3,9 +3,11 @@
 import math
 import sys
 import threading
+from contextlib import ExitStack
 from contextvars import ContextVar
 from typing import Any, Self
 
+from tmacpy import _warnings
 from tmacpy.drivers._history import History
 
 # Starting a bar takes longer than a small solve, so one that was not asked for waits this long.
@@ -72,7 +74,11 @@ class FitsBar:
 
     def __enter__(self) -> Self:
         self._bar = start_bar(self._expected) if self._is_drawn else None
-        self._token = _has_outer_bar.set(self._is_drawn or _has_outer_bar.get())
+        self._undo = ExitStack()
+        if self._bar is not None:
+            self._undo.callback(self._bar.close)
+            self._undo.callback(_has_outer_bar.reset, _has_outer_bar.set(True))
+            self._undo.enter_context(_warnings.preceded_by(self._bar.clear))
         return self
 
     def add(self, expected: int = 0, done: int = 0) -> None:
@@ -80,10 +86,9 @@ class FitsBar:
             return
         with self._lock:
             self._bar.total += expected
-            self._bar.n += done
-            self._bar.set_description_str(f"{self._bar.n} of {self._bar.total} fits")
+            text = f"{self._bar.n + done} of {self._bar.total} fits"
+            self._bar.set_description_str(text, refresh=expected > 0)
+            self._bar.update(done)
 
     def __exit__(self, *error: object) -> None:
-        _has_outer_bar.reset(self._token)
-        if self._bar is not None:
-            self._bar.close()
+        self._undo.close()
