@@ -482,3 +482,14 @@ def test_one_huge_entry_on_the_right_side(family, size, more, store):
     fit = glm(store(A), b, **arguments)
     assert fit.status == "converged"
     assert fit.objective == pytest.approx(others.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
+@pytest.mark.parametrize("seed", range(3))
+def test_tiny_entries_do_not_hide_a_ray(family, seed):
+    """The first two columns differ only in some samples of the label 0."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(200, 4)) * rng.choice([1, 1e-30], (200, 4))
+    b = rng.integers(2 if family == "binomial" else 3, size=200)
+    A[:, 1] = A[:, 0] + (b == 0) * (rng.random(200) < 0.3)
+    assert glm(A, b, 0, family).status == "unbounded"

@@ -1,8 +1,9 @@
 """Detects that there is no finite minimizer, as with separable classes and no penalty."""
 
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from tmacpy._native.memory cimport fill
+from tmacpy._native.ranking cimport Ranked, select_ranked
 from tmacpy.linalg._bands cimport band_sums, band_transposed
 from tmacpy.linalg._lazy_columns cimport are_few, fetch_columns
 from tmacpy.linalg.interface cimport (
@@ -21,7 +22,7 @@ from tmacpy.schemes.interface cimport Coordinate
 
 # Rounding leaves this much of a computed direction in the rows that it should not move.
 cdef double TOLERANCE = 1e-12
-cdef double OUTLIER = 1e3  # times the geometric mean of a column's nonzeros
+cdef double OUTLIER = 1e3  # times the 95th percentile of a column's nonzeros
 cdef Py_ssize_t FIRST_ENTRIES = 256
 
 
@@ -160,16 +161,21 @@ cdef class Recession:
         is scaled down until it has no outlier, which changes no ray.
         """
         cdef Entries column
-        cdef Py_ssize_t i, j, k, count
-        cdef double logs, limit
+        cdef Py_ssize_t i, j, k, count, largest
+        cdef double limit
+        cdef Ranked* sizes = <Ranked*>self.objective.arena.take(self._samples(), sizeof(Ranked))
         self.row_sizes = self.objective.arena.doubles(self._samples())
         fill(self.row_sizes, self._samples(), 1)
         for j in range(self.n_free):
-            column, logs, count = entries_of(&self.objective.loss.columns, self.free[j]), 0, 0
+            column, count = entries_of(&self.objective.loss.columns, self.free[j]), 0
             for k in range(column.count):
                 if entry_at(column, k) != 0:
-                    logs, count = logs + log(fabs(entry_at(column, k))), count + 1
-            limit = OUTLIER * exp(logs / max(count, 1))
+                    sizes[count] = Ranked(-fabs(entry_at(column, k)), k)
+                    count += 1
+            largest, limit = min(count, 2 + count // 20), INFINITY
+            select_ranked(sizes, count, largest)
+            for k in range(largest):
+                limit = min(limit, -OUTLIER * sizes[k].key)
             for k in range(column.count):
                 i = row_at(column, k) % self._samples()
                 self.row_sizes[i] = max(self.row_sizes[i], fabs(entry_at(column, k)) / limit)
