@@ -20,6 +20,7 @@ from ._tmac_report import tmac_report
 from ._unused import note_no_effect
 
 _OUTPUTS = "out", "certificate", "plot", "model", "coefficients", "table", "checkpoint"
+_OF_CSV = "", ".csv", ".txt"
 _INPUTS = (
     "data label test weights offset test_offset fold_groups groups lower upper penalty_weights"
 )
@@ -39,6 +40,8 @@ def check_paths(
             check_image_target(path, ())
         elif flag in ("--out", "--certificate"):
             check_output_suffix(path)
+        elif flag == "--coefficients" and os.path.splitext(path)[1].lower() not in _OF_CSV:
+            raise ValueError(f"--coefficients writes CSV, so {path} should end in .csv")
         check_writable(path)
         file = file_identity(path)
         if file is not None and file in taken:

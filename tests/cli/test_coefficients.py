@@ -65,3 +65,9 @@ def test_it_does_not_overwrite_the_data(run, tmp_path):
     status, _, err = run("gd-ls", "-data", data, "--target", "y", "--coefficients", data)
     assert (status, data.read_text()) == (2, "u,y\n1,2\n")
     assert "--coefficients would overwrite the input" in err
+
+
+@pytest.mark.parametrize("name", ["c.npy", "c.csv.gz"])
+def test_the_name_of_another_format_is_refused(run, tmp_path, name):
+    status, _, err = run("gd-ls", "-problem_size", 3, "--coefficients", tmp_path / name)
+    assert (status, "should end in .csv" in err) == (2, True)
