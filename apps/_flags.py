@@ -13,6 +13,12 @@ from ._streams import write_out
 
 # Plainer names for the flags that are named as in the C++ TMAC.
 _SYNONYMS = {"-nthread": "--threads", "-epoch": "--epochs"}
+# argparse takes the start of a flag with one dash, as -time for -time-limit. Scripts may rely on
+# that, so the flags that share their start with an older one must be written in full.
+_ONLY_IN_FULL = {
+    "-blur", "-boundary", "-channel-axis", "-coefficients", "-epochs", "-noise", "-observed",
+    "-offset", "-standardize", "-threads", "-time-series",
+}  # fmt: skip
 
 
 class Given(NamedTuple):
@@ -89,9 +95,9 @@ class Parser(argparse.ArgumentParser):
         return value
 
     def _get_option_tuples(self, option_string: str) -> Any:
-        """argparse takes the start of a flag with one dash. A synonym must not make it unclear."""
+        """The flags that start with that word."""
         found = super()._get_option_tuples(option_string)
-        return [each for each in found if f"-{each[1]}" not in _SYNONYMS.values()]
+        return [each for each in found if each[1] not in _ONLY_IN_FULL]
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")

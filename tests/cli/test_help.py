@@ -12,7 +12,8 @@ from test_flags import LP
 
 import tmacpy as tm
 from tmacpy.apps import _tmac
-from tmacpy.apps._main import COMMANDS, main
+from tmacpy.apps._flags import Parser
+from tmacpy.apps._main import COMMANDS, load, main
 
 
 @pytest.fixture
@@ -93,3 +94,18 @@ def test_other_names_of_threads_and_epochs(capsys, words):
     _tmac.fbs_lasso([*words.split(), "-problem_size", "50", "--method", "arock", "--json"])
     report = json.loads(capsys.readouterr().out)
     assert (report["threads"], report["epochs"]) == (3, 2)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_start_of_a_released_flag_still_names_it(command):
+    """argparse took `-time` for `-time-limit`, so a later flag must not make that unclear."""
+    promises = json.loads((Path(__file__).parents[1] / "released/commands.json").read_text())
+    released = [key.split()[-1] for key in promises if key.startswith(f"tmacpy {command} -")]
+    parser, unclear = Parser(command, "", silent=True), []
+    load(command)._add_flags(parser)
+    for flag in released:
+        for start in (flag[:end] for end in range(2, len(flag)) if flag[1] != "-"):
+            if [each for each in released if each.startswith(start)] == [flag]:
+                found = {each[1] for each in parser._get_option_tuples(start)} - set(released)
+                unclear += [(start, other) for other in found]
+    assert not unclear
