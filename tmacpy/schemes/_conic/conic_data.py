@@ -18,8 +18,8 @@ from tmacpy.linalg._square import symmetric_part
 from tmacpy.linalg._storage import empty_storage
 from tmacpy.operators import Box, DirectSum, Proximable
 from tmacpy.schemes._conic.cone_blocks import read_cones
+from tmacpy.schemes._conic.ruiz import ruiz_scales
 
-_RUIZ_PASSES = 10
 # Limits that cross by less than this part of their size are equal.
 _CROSSING = 1e-9
 
@@ -63,7 +63,9 @@ class ConicData:
             self.A = Matrix(sp.vstack([block._array() for block in blocks], "csc"))
 
         coefficients = _largest_by(self.A, axis=0)
-        self.row_scales, self.column_scales = rows, columns = self._equilibrate()
+        rows, columns = ruiz_scales(self.Q, self.A, self.by_cones)
+        self.row_scales, self.column_scales = rows, columns
+        self.A, self.Q = self.A._scaled(rows, columns), self.Q._scaled(columns, columns)
         self.c, self.shift = c * columns, shift * columns**2
         ends = np.concatenate([lower, upper, h, lb, ub])
         units = np.concatenate([rows[: self.rows], rows, 1 / columns, 1 / columns])
@@ -103,28 +105,6 @@ class ConicData:
             merged = reduce.reduceat(rows[self.rows :], self.cones.starts)
             rows[self.rows :] = np.repeat(merged, self.cones.sizes)
         return rows
-
-    def _equilibrate(self) -> tuple[Vector, Vector]:
-        """Ruiz's method on (Q Aᵀ; A 0), by powers of 2 so that no digit changes."""
-        m, n = self.A.shape
-        A, Q = self.A._entries(), self.Q._entries()
-        first, second = np.append(n + A[0], Q[0]).astype(np.intp), np.append(A[1], Q[1])
-        sizes, scales = np.abs(np.append(A[2], Q[2])), np.ones(n + m)
-        if self.A.nnz and self.Q.nnz:  # the objective's unit says nothing of the variables'
-            sizes[self.A.nnz :] *= sizes[: self.A.nnz].mean() / (sizes[self.A.nnz :].max() or 1)
-        for _ in range(_RUIZ_PASSES):
-            scaled, largest = sizes * scales[first] * scales[second], np.zeros(n + m)
-            np.maximum.at(largest, first, scaled)
-            np.maximum.at(largest, second, scaled)
-            self.by_cones(largest[n:])
-            largest[largest == 0] = 1
-            if largest.min() > 0.7 and largest.max() < 1.4:
-                break
-            scales /= np.sqrt(largest)
-        scales[:] = 2 ** np.round(np.log2(scales))
-        self.A = self.A._scaled(scales[n:], scales[:n])
-        self.Q = self.Q._scaled(scales[:n], scales[:n])
-        return scales[n:], scales[:n]
 
 
 def without_residues(A: Any) -> Any:
