@@ -40,6 +40,11 @@ STOPS = {
 }
 
 
+def ending_of(verdict: Verdict, reason: Status) -> tuple[Status, str]:
+    """The status and its message, which may have a field `error`. `reason` is for a stop."""
+    return _ENDINGS.get(verdict) or (reason, STOPS[reason])
+
+
 class SolveContext:
     """One solve's scheme, checked options, history and checkpoint."""
 
@@ -120,7 +125,7 @@ class SolveContext:
         **fields: Any,
     ) -> Result:
         """`reason` is for a stop from outside. A solve that diverged gets the `start` point."""
-        status, message = _ENDINGS.get(verdict) or (reason, STOPS[reason])
+        status, message = ending_of(verdict, reason)
         checks = self.history.latest(sys.maxsize)
         rows = np.asarray(checks)  # the entries of a recarray are slow to read
         point = self.point(solution, rows[-1])

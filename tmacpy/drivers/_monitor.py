@@ -51,10 +51,14 @@ class Monitor:
         while not (self._stopped or answered.wait(_POLL_SECONDS)):
             pass
 
-    def watch(self, run: Callable[[], Verdict], work: int) -> Verdict:
-        """Returns `run()`, whose epochs take `work` multiply-adds each."""
+    def watch(self, run: Callable[[], Verdict], work: float, is_brief: bool = False) -> Verdict:
+        """Returns `run()`, whose epochs take `work` multiply-adds each.
+
+        A brief one is over before another thread could attend to the time limit.
+        """
         defer_stop()
-        if work <= _SMALL_WORK and self._callback is None and self._time_limit == math.inf:
+        is_timed = self._time_limit < math.inf and not is_brief
+        if work <= _SMALL_WORK and self._callback is None and not is_timed:
             handling = sigint_handling()
             if handling != "unknown":
                 return self._lead(run, handling == "raises")

@@ -1,7 +1,5 @@
 """What the digits of data say of its rounding."""
 
-from typing import Any
-
 import numpy as np
 
 from tmacpy._checks import Vector
@@ -11,8 +9,6 @@ NEGLIGIBLE = 1e-9
 HUGE = 1e9
 """In the user's units, a bound of this size or more may stand for infinity."""
 
-# What cancellation leaves of numbers near 1, and so the least ratio of real data.
-_RESIDUE = 1e-13
 # Six digits, as %g prints them. Any later arithmetic hides that, so it is always allowed.
 _USUAL_ROUNDING = 5e-6
 # Numbers with fewer digits are taken as typed, and exact; so are fewer numbers than this.
@@ -34,33 +30,6 @@ def rounding_errors(values: Vector) -> tuple[Vector, float]:
     if (digits := _printed_digits(sample / top)) is not None:
         unit = float(5 * 10.0**-digits * top)
     return np.maximum(errors, unit), unit
-
-
-def are_residues(values: Vector, units: Vector | float) -> Any:
-    """Which have only a few bits left of numbers of the size `units`, as 0.3 − 0.1 − 0.2 has."""
-    sizes = np.abs(np.where(np.isfinite(values), values, 1.0))
-    is_tiny = (sizes > 0) & (sizes < _RESIDUE * np.minimum(units, 1))
-    return is_tiny & (np.frexp(sizes)[0] * 2**12 % 1 == 0)
-
-
-class Noise:
-    """Those of the `values` that may be zero but for cancellation, by their `scaled` sizes.
-
-    `units` are the sizes of the coefficients that each value stands beside.
-    """
-
-    def __init__(self, values: Vector, scaled: Vector, units: Vector | float) -> None:
-        sizes, scaled = np.abs(values), np.abs(scaled)
-        reference = scaled[sizes < HUGE].max(initial=0)
-        dwarfed = (sizes < _RESIDUE * np.minimum(units, 1)) & (scaled < _RESIDUE * reference)
-        self.certain = float(scaled[dwarfed | are_residues(values, units)].max(initial=0))
-        """The largest that is noise whatever the solution is; or 0."""
-        self._negligible = scaled[(sizes > 0) & (sizes < NEGLIGIBLE)]
-
-    def beside(self, length: float) -> float:
-        """The largest that is noise beside a solution of this size; or 0."""
-        lost = self._negligible[self._negligible < 1e-10 * length]
-        return float(lost.max(initial=self.certain))
 
 
 def _decade(sizes: Vector) -> Vector:

@@ -21,6 +21,8 @@ from tmacpy.problems._images import tv_denoise, tv_reconstruct
 from tmacpy.problems._monotropic import monotropic
 from tmacpy.problems._nmf import Factorization, nmf
 from tmacpy.problems._portfolio import portfolio
+from tmacpy.problems._program_batch import qp_batch
+from tmacpy.problems._program_object import Program
 from tmacpy.problems._programs import lp, qp, socp
 
 __all__ = [
@@ -28,6 +30,7 @@ __all__ = [
     "Factorization",
     "OneVsRest",
     "Path",
+    "Program",
     "ball_and_box",
     "cross_validate",
     "elastic_net",
@@ -49,6 +52,7 @@ __all__ = [
     "path",
     "portfolio",
     "qp",
+    "qp_batch",
     "socp",
     "svm",
     "tv_denoise",

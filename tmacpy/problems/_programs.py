@@ -2,29 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from tmacpy import _checks
-from tmacpy._warnings import warn
-from tmacpy.drivers import Progress, Result, Status
+from tmacpy.drivers import Result
 from tmacpy.drivers._options import SolveOptions
-from tmacpy.linalg import Matrix
 from tmacpy.problems._decorator import takes_solve_options
-from tmacpy.problems._program_methods import Method
-from tmacpy.schemes._conic.conic_data import ConicData, without_residues
-
-Limit = ArrayLike | None
-Cones = Sequence[tuple[Any, ArrayLike] | tuple[Any, ArrayLike, Any]]
-_Point = TypeVar("_Point", bound=Progress)
-_FLAT = (
-    "the objective falls along a direction in which Q is flat but for its rounding, so the "
-    "optimum is unknown; it may be unbounded"
-)
+from tmacpy.problems._program_object import Cones, Limit, Program
 
 
 @takes_solve_options
@@ -92,43 +77,11 @@ def qp(
     >>> print(result.x.round(3).tolist(), result.dual.round(3).tolist())
     [1.0, 1.0] [-1.0]
     """
-    constant = _checks.real("constant", constant)
-    if _checks.flag("maximize", maximize):
-        Q = None if Q is None else -Matrix(Q, "Q")._array()
-        c, constant = -_checks.vector("c", c), -constant
-    chosen = Method(method, factorize)
-    data = ConicData(Q, c, A, (lower, upper), bounds, cones)
-
-    def signed(point: _Point) -> _Point:
-        return replace(point, objective=-point.objective) if maximize else point
-
-    if callable(callback := options.get("callback")):
-        options["callback"] = lambda progress: callback(signed(progress))
-
-    def again(earlier: Result, data: ConicData, constant: float) -> Result:
-        rest = options | {"x0": None, "dual0": None, "callback": None, "checkpoint": None}
-        later = chosen.solve(data, constant, rest)
-        return replace(later, seconds=earlier.seconds + later.seconds)
-
-    result = chosen.solve(data, constant, options)
-    # Equilibration enlarges a row of noise to the size of the others.
-    is_refuted = result.status == Status.INFEASIBLE and result.certificate is not None
-    if is_refuted and np.shape(A)[:1] not in ((), (0,)):
-        cleaned = without_residues(A)
-        if cleaned is not None:
-            warn("A has entries that are zero but for cancellation; they are taken as 0")
-            data = ConicData(Q, c, cleaned, (lower, upper), bounds, cones)
-            result = again(result, data, constant)
-    if result.status == Status.UNBOUNDED:  # a ray proves that only of a problem with a point
-        start = again(result, data.without_objective(), 0.0)
-        result = replace(result, x=start.x, objective=-np.inf, seconds=start.seconds)
-        if start.status != Status.CONVERGED:
-            result = replace(start, objective=np.nan)
-    elif result.status == Status.CONVERGED and data.rests_on_shift(result.x):
-        result = replace(result, status=Status.MAX_EPOCHS, stalled=True, message=_FLAT)
-    if maximize:
-        result.history.objective *= -1
-    return signed(result)
+    program = Program(
+        Q, c, A, lower, upper, bounds=bounds, cones=cones, constant=constant, maximize=maximize,
+        method=method, factorize=factorize,
+    )  # fmt: skip
+    return program._solve_once(options)
 
 
 @takes_solve_options

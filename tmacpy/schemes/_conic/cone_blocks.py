@@ -39,14 +39,15 @@ def read_cones(items: Iterable[Any], columns: int) -> tuple[Any, Vector, ConeRow
             runs.append(_run(item[2], k, rows))
             apexes[k] = item[2]._apex
     if not blocks:
-        return None, np.empty(0), ConeRows([])
+        return None, np.empty(0), ConeRows([], np.empty(0))
     starts = np.cumsum([0, *(run.rows for run in runs)])
     G, h = _stacked(blocks, starts, columns), np.concatenate(shifts, dtype=float)
     for k in _doubtful(h, np.diff(starts)):
         _checks.data_vector(f"cones[{k}][1]", shifts[k], None)
-    for k, apex in apexes.items():
-        h[starts[k] : starts[k + 1]] -= apex
-    return G, h, ConeRows(runs)
+    apex = np.zeros(len(h))
+    for k, own in apexes.items():
+        apex[starts[k] : starts[k + 1]] = own
+    return G, h, ConeRows(runs, apex)
 
 
 def _run(cones: Any, k: int, rows: int) -> Run:

@@ -22,9 +22,13 @@ class Run(NamedTuple):
 
 
 class ConeRows:
-    """The product K of all cones. It is false if there is none."""
+    """The product K of all cones. It is false if there is none.
 
-    def __init__(self, runs: list[Run]) -> None:
+    `apex` is that of the user's sets, which the methods leave out.
+    """
+
+    def __init__(self, runs: list[Run], apex: Vector) -> None:
+        self.apex = apex
         self._runs = [_joined(list(group)) for _, group in groupby(runs, lambda run: run.kind)]
         places = {kind: k for k, kind in enumerate(BARRIERS)}
         kinds = np.array([places[run.kind] for run in self._runs], int)

@@ -2,7 +2,6 @@
 
 from tmacpy._checks import Vector
 from tmacpy.linalg._elimination import Elimination
-from tmacpy.linalg._square import saddle_order
 from tmacpy.schemes._conic.active_set import ActiveSetSteps
 from tmacpy.schemes._conic.barrier_iteration import BarrierIteration
 from tmacpy.schemes._conic.optimality import Optimality
@@ -10,8 +9,8 @@ from tmacpy.schemes._primal_dual.saddle_iteration import SaddleIteration
 from tmacpy.schemes._scheme import Settings
 from tmacpy.schemes.interface import OuterStep
 
-# In multiply-adds: the Python around a Newton step, and the rest of an ADMM step for each entry.
-_STEP_OVERHEAD, _ENTRY_COST = 2e5, 30
+_ENTRY_COST = 30  # of an ADMM step beside its solve, in multiply-adds
+_CHEAP_COST = 5e4  # of a factorization
 _FIRST_ATTEMPT = 32  # epochs
 _LEAST_STEPS, _STEPS_AFTER_BARRIER, _STEPS_TO_SHARPEN = 25, 10, 4
 
@@ -23,12 +22,10 @@ class AdmmFinish(OuterStep):
     """
 
     def __init__(self, optimality: Optimality, order: Elimination, settings: Settings) -> None:
-        self._steps, self._next_attempt = (
-            ActiveSetSteps(optimality, order, settings),
-            _FIRST_ATTEMPT,
-        )
+        self._steps = ActiveSetSteps(optimality, order, settings.team)
+        self._next_attempt, self._tol = _FIRST_ATTEMPT, settings.tol
         epoch = 2 * order.nnz + _ENTRY_COST * order.size
-        self._steps_per_epoch = epoch / (order.cost + 3 * epoch + _STEP_OVERHEAD)
+        self._steps_per_epoch = epoch / (order.cost + 3 * epoch)
 
     @property
     def last_multipliers(self) -> Vector | None:
@@ -41,7 +38,7 @@ class AdmmFinish(OuterStep):
             return 0
         self._next_attempt = 2 * admm_epochs
         steps = min(_LEAST_STEPS + int(admm_epochs * self._steps_per_epoch), budget)
-        return self._steps.attempt(iteration, iteration.weight, steps)
+        return self._steps.attempt(iteration, iteration.weight, steps, self._tol)
 
 
 class BarrierFinish(OuterStep):
@@ -53,7 +50,7 @@ class BarrierFinish(OuterStep):
 
     def __init__(self, optimality: Optimality, settings: Settings, cost: float) -> None:
         self._optimality, self._settings = optimality, settings
-        self._is_cheap = cost < _STEP_OVERHEAD / 4
+        self._is_cheap = cost < _CHEAP_COST
         self._steps: ActiveSetSteps | None = None
         self._near_points, self._next_attempt = 0, 4
 
@@ -69,8 +66,8 @@ class BarrierFinish(OuterStep):
         self._next_attempt *= 2 if is_due else 1
         optimality = self._optimality
         if self._steps is None:
-            order = saddle_order(optimality.data.Q, optimality.data.A)
-            self._steps = ActiveSetSteps(optimality, order, self._settings)
+            order = optimality.data.saddle_order()
+            self._steps = ActiveSetSteps(optimality, order, self._settings.team)
         weight = optimality.length / optimality.dual_scale
         steps = min(_STEPS_AFTER_BARRIER if is_due else _STEPS_TO_SHARPEN, budget)
-        return self._steps.attempt(iteration, weight, steps, sharpen)
+        return self._steps.attempt(iteration, weight, steps, self._settings.tol, sharpen)

@@ -1,0 +1,105 @@
+"""Many programs, side by side on threads."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from tmacpy import _checks
+from tmacpy._native.machine import default_threads
+from tmacpy.drivers import Result, Status
+from tmacpy.drivers._jobs import run_jobs
+from tmacpy.drivers._options import SolveOptions, checked
+from tmacpy.problems._decorator import takes_solve_options
+from tmacpy.problems._program_object import Program
+
+_KEYWORDS = inspect.signature(Program).parameters.keys()
+_OPEN = {"c": None, "lower": -np.inf, "upper": np.inf, "bounds": (None, None), "constant": 0.0}
+_SHARED = [name for name in _KEYWORDS if name not in _OPEN]
+_OF_ONE_SOLVE = "x0", "dual0", "callback", "checkpoint", "comm"
+
+
+@takes_solve_options
+def qp_batch(
+    programs: Iterable[Mapping[str, Any]], **options: Unpack[SolveOptions]
+) -> list[Result]:
+    """Solves many linear, quadratic or cone programs, side by side on threads.
+
+    Programs whose `Q`, `A` and `cones` are the very same objects are solved in their order as one
+    `Program`, by each thread that gets some. That is quickest where neighbours are alike.
+
+    Parameters
+    ----------
+    programs : iterable of dict
+        For each program, the arguments of `Program` by name. `Q` may be left out.
+    **options
+        Those of `qp`, for each solve, except that all share the `threads`. `x0`, `dual0`,
+        `callback` and `checkpoint` belong to one solve, and are refused.
+
+    Returns
+    -------
+    list of Result
+        In the order of the programs. Ctrl-C raises KeyboardInterrupt, as in a loop.
+
+    Examples
+    --------
+    >>> shared = {"Q": np.eye(2), "c": [0, 0], "A": np.ones((1, 2))}
+    >>> results = tm.problems.qp_batch([shared | {"lower": total} for total in (2, 4)])
+    >>> [result.x.round(3).tolist() for result in results]
+    [[1.0, 1.0], [2.0, 2.0]]
+    """
+    for name in _OF_ONE_SOLVE:
+        if options.get(name) is not None:
+            raise ValueError(f"{name} belongs to one solve, so qp_batch does not take it")
+    if isinstance(programs, Mapping):
+        raise TypeError("programs must be a list of dicts, not one dict; qp solves one program")
+    members = list(programs)
+    runs = _runs(members, checked(options)["threads"] or default_threads())
+    results: dict[int, Result] = {}
+
+    def solve_run(run: list[int], changes: SolveOptions) -> None:
+        own, program, before = options | changes, None, members[run[0]]
+        for k in run:
+            try:
+                program = program or Program(**{"Q": None, **members[k]})
+                results[k] = program.solve(**_changes(before, members[k]), **own)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"programs[{k}]: {error}") from None
+            if results[k].status == Status.INTERRUPTED:
+                raise KeyboardInterrupt
+            before = members[k]
+
+    work = sum(_entries(members[run[0]]) for run in runs) // max(len(runs), 1)
+    if run_jobs(solve_run, runs, options, _PASSES * work).interrupted:
+        raise KeyboardInterrupt
+    return [results[k] for k in range(len(members))]
+
+
+_PASSES = 1000
+
+
+def _runs(members: list[Mapping[str, Any]], threads: int) -> list[list[int]]:
+    """Of programs that differ only in their vectors. None is longer than a thread's share."""
+    families: dict[tuple[int, ...], list[int]] = {}
+    for k, member in enumerate(members):
+        if not isinstance(member, Mapping):
+            raise TypeError(f"programs[{k}] must be a dict, not {type(member).__name__}")
+        _checks.keywords(f"programs[{k}]: Program", member, _KEYWORDS)
+        if member.get("c") is None:
+            raise TypeError(f"programs[{k}] has no c")
+        families.setdefault(tuple(id(member.get(name)) for name in _SHARED), []).append(k)
+    share = -(-len(members) // threads)
+    return [own[k : k + share] for own in families.values() for k in range(0, len(own), share)]
+
+
+def _changes(before: Mapping[str, Any], member: Mapping[str, Any]) -> dict[str, Any]:
+    changed = (name for name in _OPEN if member.get(name) is not before.get(name))
+    return {name: _OPEN[name] if member.get(name) is None else member[name] for name in changed}
+
+
+def _entries(member: Mapping[str, Any]) -> int:
+    """Roughly, and of data that has not been checked."""
+    return sum(getattr(member.get(name), "size", 0) or 0 for name in ("Q", "A", "c"))
