@@ -1,4 +1,4 @@
-"""A solver for CVXPY over `tmacpy.problems.qp`. It needs the extra `cvxpy`.
+"""A solver for CVXPY over `tmacpy.problems.Program`. It needs the extra `cvxpy`.
 
 CVXPY asks for min ½ xᵀPx + cᵀx over b − A x in a product of cones, and for multipliers z in the
 dual cones with P x + c + Aᵀz = 0.
@@ -31,11 +31,13 @@ from tmacpy import _checks, operators
 from tmacpy._checks import Vector
 from tmacpy.drivers import Progress, Result, Status
 from tmacpy.drivers._options import OPTIONS, checked
-from tmacpy.problems import qp
+from tmacpy.problems import Program
+from tmacpy.problems._threads import at_most_threads
 
 __all__ = ["TMAC"]
 
-_KEYWORDS = {*OPTIONS, "method", "factorize"}
+_CHOICE = "method", "factorize"
+_KEYWORDS = {*OPTIONS, *_CHOICE}
 # On exponential and power cones, the error of x is about the square root of the objective's.
 _TIGHT_TOL = 1e-8
 _INACCURATE = 1e-4  # the largest residual at which a stalled solve still gives its point
@@ -130,23 +132,23 @@ class TMAC(ConicSolver):
         dims = data[self.DIMS]
         tol = _TIGHT_TOL if dims.exp or len(dims.p3d) else OPTIONS["tol"].default
         options: dict[str, Any] = {"tol": tol} | self._options | _known(given)
-        program, cache = _Program(data), {} if solver_cache is None else solver_cache
+        choice = {key: options.pop(key) for key in _CHOICE if key in options}
+        model, cache = _Model(data, choice), {} if solver_cache is None else solver_cache
         last = cache.pop(self.name(), None)
-        if warm_start and last:
-            options |= program.start(*last)
         watcher = _Watcher(options.get("callback"), verbose)
         if watcher.is_needed:
             options["callback"] = watcher
         setup_seconds = perf_counter() - started
-        result = qp(**program.arguments, **options)
+        result = model.solve(last if warm_start else None, options)
         if result.status == Status.INTERRUPTED and not watcher.has_stopped:
             raise KeyboardInterrupt  # or a loop over solves would go on
         if verbose:
             print(f"{result.status}: {result.message}")
         status = _status(result, options["tol"])
-        dual = program.dual(result)
+        dual = model.dual(result)
         if status in settings.SOLUTION_PRESENT and dual is not None:
-            cache[self.name()] = result.x.copy(), dual.copy()
+            model.solution = result.x.copy(), dual.copy()
+        cache[self.name()] = model
         return _Outcome(status, result, dual, setup_seconds)
 
     def invert(self, solution: _Outcome, inverse_data: Any) -> Solution:
@@ -202,10 +204,11 @@ class _Watcher:
         return self.has_stopped
 
 
-class _Program:
-    """CVXPY's data as the arguments of `qp`, and the multipliers of the one as the other's."""
+class _Model:
+    """CVXPY's data as a `Program`, and the multipliers of the one as the other's."""
 
-    def __init__(self, data: dict[str, Any]) -> None:
+    def __init__(self, data: dict[str, Any], choice: dict[str, Any]) -> None:
+        self.solution: tuple[Vector, Vector] | None = None
         dims, b, c = data[ConicSolver.DIMS], data[settings.B], data[settings.C]
         self._A = A = sp.csr_array(data[settings.A], copy=True)
         A.eliminate_zeros()
@@ -216,29 +219,47 @@ class _Program:
             raise ValueError("the objective has an infinite constant")
         self._bounds = _Bounds(A[:linear], b[:linear], dims.zero, data)
         rows = self._bounds.other_rows
-        # The rows that `qp` gets, and the sign with which it gets each.
+        # The rows that the program gets, and the sign with which it gets each.
         self._rows = np.concatenate([rows, np.arange(linear, len(b))])
         self._signs = np.where(self._rows < linear, 1.0, -1.0)
         cones, start = [], linear
         for size, cone in _cones(dims):
             cones.append((-A[start : start + size], b[start : start + size], cone))
             start += size
-        self.arguments = {
-            "Q": data.get(settings.P),
+        Q = data.get(settings.P)
+        self._Q = None if Q is None else sp.csc_array(Q, copy=True)
+        self._cones, self._choice = cones, choice
+        self._shape = dims.soc, dims.psd, dims.exp, list(dims.p3d), choice
+        self._h = b[linear:] if cones else None
+        self._vectors: dict[str, Any] = {
             "c": c,
-            "A": A[rows],
-            "lower": np.where(rows < dims.zero, b[rows], -np.inf),
-            "upper": b[rows],
             "bounds": (self._bounds.lb, self._bounds.ub),
-            "cones": cones,
             "constant": float(data[settings.OFFSET]),
         }
+        if len(rows):
+            self._vectors |= {
+                "lower": np.where(rows < dims.zero, b[rows], -np.inf),
+                "upper": b[rows],
+            }
 
-    def start(self, x: Vector, z: Vector) -> dict[str, Vector]:
-        """The options that start from that point, if it fits."""
-        if (len(z), len(x)) != self._A.shape:
-            return {}
-        return {"x0": x} | ({"dual0": self._signs * z[self._rows]} if len(self._rows) else {})
+    def solve(self, last: "_Model | None", options: Any) -> Result:
+        """By the last model's program, if only vectors differ; or else from its solution."""
+        if last is not None and self._has_matrices_of(last):
+            self._program: Program = last._program
+            return self._program.solve(**self._vectors, h=self._h, **options)
+        if last is not None and last.solution is not None and last._A.shape == self._A.shape:
+            x, z = last.solution
+            options = options | {"x0": x, "dual0": self._signs * z[self._rows]}
+        A = self._A[self._bounds.other_rows]
+        with at_most_threads(options.get("threads")):
+            self._program = Program(
+                self._Q, A=A, cones=self._cones, **self._vectors, **self._choice
+            )
+            return self._program._solve_first(options)
+
+    def _has_matrices_of(self, other: "_Model") -> bool:
+        has_shape = self._shape == other._shape and np.array_equal(self._rows, other._rows)
+        return has_shape and _is_same(self._A, other._A) and _is_same(self._Q, other._Q)
 
     def dual(self, result: Result) -> Vector | None:
         is_ray = result.status == Status.INFEASIBLE
@@ -249,10 +270,17 @@ class _Program:
         z[self._rows] = self._signs * y[: len(self._rows)]
         gradient = self._A.T @ z
         if not is_ray:
-            Q = self.arguments["Q"]
-            gradient += self.arguments["c"] + (0 if Q is None else Q @ result.x)
+            gradient += self._vectors["c"] + (0 if self._Q is None else self._Q @ result.x)
         self._bounds.add_multipliers(z, gradient)
         return z
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """Of sparse matrices in one format, or None."""
+    if one is None or other is None:
+        return one is other
+    parts = "shape", "indptr", "indices", "data"
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
 
 
 def _cones(dims: Any) -> list[tuple[int, Any]]:

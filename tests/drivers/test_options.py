@@ -102,8 +102,9 @@ def faults(verdicts):
 
 
 def test_no_solver_and_no_option_is_left_out():
-    over_lams = {"path", "cross_validate", "lam_max"}  # they pass their options to a problem
-    problems = {name for name in tm.problems.__all__ if name.islower()} - over_lams
+    # They pass their options to a problem.
+    of_many = {"path", "cross_validate", "lam_max", "qp_batch"}
+    problems = {name for name in tm.problems.__all__ if name.islower()} - of_many
     parts = {"Candidate", "Certificate", "FullUpdateWarning", "Scheme", "Settings", "policies"}
     kinds = set(schemes.__all__) - parts
     assert {name.split()[0] for name in calls()} == problems | kinds

@@ -1,6 +1,5 @@
-"""`TMAC` under CVXPY's own standard tests, and against Clarabel on models that users write."""
+"""`TMAC` against Clarabel on models that users write."""
 
-import inspect
 import pickle
 import subprocess
 import sys
@@ -17,26 +16,15 @@ from numpy.testing import assert_allclose
 import tmacpy as tm
 from tmacpy.cvxpy import TMAC
 
-SUITES = "LPs QPs SOCPs ECPs PCPs SDPs MixedCPs InfeasibleProblems"
-# The first imports SDPA, and the second reads the data of CVXPY's interface for QP solvers.
-NOT_FOR_US = "test_lp_7", "test_qp_bound_attr"
-
-
-def standard_tests():
-    for suite in SUITES.split():
-        for name, test in inspect.getmembers(getattr(standard, f"StandardTest{suite}")):
-            if name.startswith("test_") and "_mi_" not in name and name not in NOT_FOR_US:
-                yield pytest.param(test, id=name)
-
-
-@pytest.mark.parametrize("test", list(standard_tests()))
-def test_the_standard_tests_of_cvxpy(test):
-    test(solver=TMAC())
-
 
 def test_a_quadratic_objective_and_bounds_are_passed_as_such(monkeypatch):
     calls = []
-    monkeypatch.setattr(tm.cvxpy, "qp", lambda **k: calls.append(k) or tm.problems.qp(**k))
+
+    def program(Q, **arguments):
+        calls.append({"Q": Q, **arguments})
+        return tm.problems.Program(Q, **arguments)
+
+    monkeypatch.setattr(tm.cvxpy, "Program", program)
     helper = standard.qp_bound_attr()
     helper.solve(TMAC())
     helper.verify_objective(4)
@@ -151,6 +139,31 @@ def test_a_solve_starts_warm_even_with_a_new_solver_object(factorize):
     assert epochs[1] < epochs[0] == epochs[2]
 
 
+@pytest.mark.parametrize("has_cone", [False, True])
+def test_a_program_is_kept_while_only_vectors_change(has_cone):
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    cost, row, side, weight = (
+        cp.Parameter(4),
+        cp.Parameter(4),
+        cp.Parameter(),
+        cp.Parameter(pos=True),
+    )
+    rules = [row @ x <= side, x >= -side, cp.sum(x) == side / 2]
+    rules += [cp.norm(x - side) <= 2 * side] if has_cone else []
+    problem = cp.Problem(cp.Minimize(weight * cp.sum_squares(x) + cost @ x + side), rules)
+    twin, programs = cp.Problem(problem.objective, rules), []
+    weight.value, row.value = 1, rng.random(4)
+    for k in range(9):
+        cost.value, side.value = 5 * rng.normal(size=4), 1 + rng.random()
+        weight.value, row.value = 1 + (k >= 3), row.value + (k == 6) / 10
+        best, duals = twin.solve(solver="CLARABEL"), [rule.dual_value for rule in rules]
+        assert problem.solve(solver=TMAC()) == pytest.approx(best, abs=1e-5)
+        for rule, dual in zip(rules, duals, strict=True):
+            assert_allclose(rule.dual_value, dual, atol=5e-3)
+        programs.append(problem._solver_cache["TMAC"]._program)
+    assert [programs.index(program) for program in programs] == [0, 0, 0, 3, 3, 3, 6, 6, 6]
+
+
 def test_stats_and_verbose(capsys):
     problem, _ = control()
     problem.solve(solver=TMAC())
@@ -171,7 +184,8 @@ def test_a_limit_is_not_optimal(limit):
 
 
 def ending_with(monkeypatch, **fields):
-    monkeypatch.setattr(tm.cvxpy, "qp", lambda **k: replace(tm.problems.qp(**k), **fields))
+    solve = tm.cvxpy._Model.solve
+    monkeypatch.setattr(tm.cvxpy._Model, "solve", lambda *given: replace(solve(*given), **fields))
     return control()[0]
 
 

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import math
+import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from operator import length_hint
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,6 +23,7 @@ from tmacpy.problems._program_object import Program
 _KEYWORDS = inspect.signature(Program).parameters.keys()
 _OPEN = {"c": None, "lower": -np.inf, "upper": np.inf, "bounds": (None, None), "constant": 0.0}
 _SHARED = [name for name in _KEYWORDS if name not in _OPEN]
+_LEAST_ENTRIES = 3000  # a smaller program is mostly Python, which runs on one thread at a time
 _OF_ONE_SOLVE = "x0", "dual0", "callback", "checkpoint", "comm"
 
 
@@ -57,14 +62,19 @@ def qp_batch(
     if isinstance(programs, Mapping):
         raise TypeError("programs must be a list of dicts, not one dict; qp solves one program")
     members = list(programs)
-    runs = _runs(members, checked(options)["threads"] or default_threads())
+    threads, families = checked(options)["threads"] or default_threads(), _families(members)
+    entries = sum(_entries(members[own[0]]) * len(own) for own in families)
+    threads = threads if entries >= _LEAST_ENTRIES * len(members) else 1
+    share = math.ceil(len(members) / threads)
+    runs = [own[k : k + share] for own in families for k in range(0, len(own), share)]
     results: dict[int, Result] = {}
 
     def solve_run(run: list[int], changes: SolveOptions) -> None:
         own, program, before = options | changes, None, members[run[0]]
+        first: dict[str, Any] = {"Q": None, **before}
         for k in run:
             try:
-                program = program or Program(**{"Q": None, **members[k]})
+                program = program or Program(**first)
                 results[k] = program.solve(**_changes(before, members[k]), **own)
             except (TypeError, ValueError) as error:
                 raise type(error)(f"programs[{k}]: {error}") from None
@@ -72,17 +82,13 @@ def qp_batch(
                 raise KeyboardInterrupt
             before = members[k]
 
-    work = sum(_entries(members[run[0]]) for run in runs) // max(len(runs), 1)
-    if run_jobs(solve_run, runs, options, _PASSES * work).interrupted:
+    if run_jobs(solve_run, runs, options, sys.maxsize if threads > 1 else 0).interrupted:
         raise KeyboardInterrupt
     return [results[k] for k in range(len(members))]
 
 
-_PASSES = 1000
-
-
-def _runs(members: list[Mapping[str, Any]], threads: int) -> list[list[int]]:
-    """Of programs that differ only in their vectors. None is longer than a thread's share."""
+def _families(members: list[Mapping[str, Any]]) -> list[list[int]]:
+    """Of programs that differ only in their vectors."""
     families: dict[tuple[int, ...], list[int]] = {}
     for k, member in enumerate(members):
         if not isinstance(member, Mapping):
@@ -90,9 +96,9 @@ def _runs(members: list[Mapping[str, Any]], threads: int) -> list[list[int]]:
         _checks.keywords(f"programs[{k}]: Program", member, _KEYWORDS)
         if member.get("c") is None:
             raise TypeError(f"programs[{k}] has no c")
-        families.setdefault(tuple(id(member.get(name)) for name in _SHARED), []).append(k)
-    share = -(-len(members) // threads)
-    return [own[k : k + share] for own in families.values() for k in range(0, len(own), share)]
+        key = length_hint(member["c"]), *(id(member.get(name)) for name in _SHARED)
+        families.setdefault(key, []).append(k)
+    return list(families.values())
 
 
 def _changes(before: Mapping[str, Any], member: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,4 +108,7 @@ def _changes(before: Mapping[str, Any], member: Mapping[str, Any]) -> dict[str, 
 
 def _entries(member: Mapping[str, Any]) -> int:
     """Roughly, and of data that has not been checked."""
-    return sum(getattr(member.get(name), "size", 0) or 0 for name in ("Q", "A", "c"))
+    matrices = [member.get("Q"), member.get("A")]
+    with suppress(TypeError, LookupError):
+        matrices += [cone[0] for cone in member.get("cones", ())]
+    return sum(getattr(each, "nnz", None) or getattr(each, "size", 0) for each in matrices)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tmacpy import _checks
 from tmacpy._warnings import warn
 from tmacpy.drivers import Progress, Result, Status
-from tmacpy.drivers._options import OPTIONS, SolveOptions
+from tmacpy.drivers._options import OPTIONS, SolveOptions, checked
 from tmacpy.linalg import Matrix
 from tmacpy.problems._program_follower import Follower
 from tmacpy.problems._program_methods import Method, _joined
@@ -24,6 +24,7 @@ Limit = ArrayLike | None
 Cones = Sequence[tuple[Any, ArrayLike] | tuple[Any, ArrayLike, Any]]
 _Point = TypeVar("_Point", bound=Progress)
 _KEYWORDS = {*OPTIONS, "c", "lower", "upper", "bounds", "h", "constant"}
+_FIXED = "Q", "A", "cones", "maximize", "method", "factorize"
 _FLAT = (
     "the objective falls along a direction in which Q is flat but for its rounding, so the "
     "optimum is unknown; it may be unbounded"
@@ -152,7 +153,8 @@ class Program:
         [[0.25, 0.0], [0.5, 0.0], [1.0, 0.0]]
         """
         method = Method(*self._choice)
-        _checks.keywords("Program.solve", options, _KEYWORDS)
+        if options:
+            _check_options(options)
         if c is not None and self._sign < 0:
             c = -_checks.vector("c", c)
         if constant is not None:
@@ -166,9 +168,9 @@ class Program:
                     result = self._go_on(method, result, options)
             return self._reported(result)
 
-    def _solve_once(self, options: SolveOptions) -> Result:
+    def _solve_first(self, options: SolveOptions) -> Result:
         """With the set-up as a part of its time."""
-        return self._reported(self._solve_in_stages(self._method, options))
+        return self._reported(self._go_on(self._method, None, options))
 
     def _go_on(self, method: Method, tried: Result | None, options: SolveOptions) -> Result:
         if tried is None:
@@ -212,3 +214,11 @@ class Program:
 
     def _signed(self, point: _Point) -> _Point:
         return point if self._sign > 0 else replace(point, objective=-point.objective)
+
+
+def _check_options(options: SolveOptions) -> None:
+    for name in _FIXED:
+        if name in options:
+            raise TypeError(f"{name} is fixed at the set-up; another needs a new Program")
+    _checks.keywords("Program.solve", options, _KEYWORDS)
+    checked(options)

@@ -81,7 +81,7 @@ def qp(
         Q, c, A, lower, upper, bounds=bounds, cones=cones, constant=constant, maximize=maximize,
         method=method, factorize=factorize,
     )  # fmt: skip
-    return program._solve_once(options)
+    return program._solve_first(options)
 
 
 @takes_solve_options

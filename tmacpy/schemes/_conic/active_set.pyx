@@ -238,7 +238,7 @@ cdef class ActiveSetSteps:
         for k in range(self.size):
             self.system.sides[k] = sign(self.multipliers[k])
         if self.system.hold_active(weight):
-            for k in range(REFINEMENTS):
+            for _ in range(REFINEMENTS):
                 self.system.refine()
         return self._is_optimal()
 

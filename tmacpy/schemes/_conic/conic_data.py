@@ -199,7 +199,7 @@ def _sparse(name: str, matrix: Any, columns: int) -> Matrix:
     array = matrix if isinstance(matrix, Matrix) else Matrix(matrix, name)
     if array.shape[1] != columns:
         raise ValueError(f"{name} has {array.shape[1]} columns, but c has {columns} entries")
-    return array if sp.issparse(array._array()) else Matrix(sp.csc_array(array._array()))
+    return array if array._storage.offsets is not None else Matrix(sp.csc_array(array._array()))
 
 
 def _bounds(bounds: Any, size: int) -> list[Vector]:

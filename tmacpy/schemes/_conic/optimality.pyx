@@ -186,6 +186,7 @@ cdef class Optimality:
 
 
 @cython.final
+@cython.internal
 cdef class Sizes:
     """Of finite numbers. `most` is the largest that does not stand for infinity, or 0."""
 
@@ -252,11 +253,11 @@ cdef void multiply(const Columns* A, const double* x, double* image, double* siz
                 sizes[column.rows[k]] += fabs(term)
 
 
-cdef inline double floor_of(double largest, double least, double tol) noexcept nogil:
+cdef inline double floor_of(double most, double least, double tol) noexcept nogil:
     """What stands in for a row or column whose terms all vanish: a part of the least datum, or
     what keeps the rounding of the largest term within the tolerance.
     """
-    return max(1e-2 * max(min(largest, least), 1e-6 * least), largest * 1e-14 / max(tol, 1e-12))
+    return max(1e-2 * max(min(most, least), 1e-6 * least), most * 1e-14 / max(tol, 1e-12))
 
 
 cdef object array_of(const double* values, Py_ssize_t count):
