@@ -1,12 +1,12 @@
 """What the pattern of a sparse symmetric matrix says of the order and shape of its factors."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
 from tmacpy._native.memory cimport address
 
 import numpy as np
 
+from tmacpy._native.deadline import look_up
 from tmacpy.linalg._ordering import minimum_degree
 
 cdef double BLAS_SPEED = 12  # its multiply-adds in the time of one on a sparse column
@@ -109,8 +109,8 @@ cdef class Elimination:
         cdef Py_ssize_t k
         cdef int i, j
         for j in range(self.size):
-            if j % 256 == 0:
-                PyErr_CheckSignals()
+            if j % 256 == 255:
+                look_up()
             marks[j] = j
             self.counts[j] = 0
             for k in range(self.starts[j], self.starts[j + 1]):

@@ -7,13 +7,14 @@ Amestoy, Davis and Duff (1996), "An approximate minimum degree ordering algorith
 """
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
 from tmacpy._native.memory cimport Arena, address, resized
 
 import numpy as np
+
+from tmacpy._native.deadline import look_up
 
 
 cdef struct Node:
@@ -95,7 +96,7 @@ cdef class QuotientGraph:
             while self.left:
                 if self.step % 1024 == 1023:
                     with gil:
-                        PyErr_CheckSignals()
+                        look_up()
                 while self.by_degree[self.least] < 0:
                     self.least += 1
                 pivot = self.by_degree[self.least]

@@ -5,7 +5,8 @@
 2. `conic_schemes` has three schemes. `barrier_iteration` takes Newton steps on the `standard_form`,
    with a proximal term in its `newton_system` and a barrier for each kind of `cones`. ADMM keeps
    one factorization, and the primal-dual hybrid gradient method needs none.
-3. `active_set` finishes an LP or QP by Newton steps on the augmented Lagrangian; see `finishes`.
+3. `active_set` takes Newton steps on the `active_system` of an LP or QP. They finish a near point,
+   when `finishes` says so, and follow a solution to new vectors.
 4. `termination` is the certificate. It has `optimality` measure the primal and dual residuals and
    the gap, and `rays` look for a Farkas certificate of infeasibility or unboundedness.
 """
