@@ -86,7 +86,7 @@ def test_vectors_last_until_they_are_replaced():
     assert_allclose(program.solve(bounds=(None, 2.5)).x, [2.5, 1.5], atol=1e-6)
     assert program.solve(lower=-np.inf, constant=7).objective == pytest.approx(5)
     assert program.solve().objective == pytest.approx(5)
-    assert repr(program) == "<Program of 2 variables, 1 rows>"
+    assert repr(program) == "<Program: variables=2, rows=1, cones=0>"
 
 
 def test_a_maximum_keeps_its_sign():
@@ -143,6 +143,13 @@ def test_a_refused_call_changes_nothing(change, error):
     assert_allclose(program.solve().x, [1, 1])
 
 
+def test_an_overflow_is_named():
+    program = nearest()
+    program.solve()
+    assert "overflows" in program.solve(lower=1e200).message
+    assert_allclose(program.solve(lower=4).x, [2, 2], atol=1e-6)
+
+
 def test_limits_need_rows():
     with pytest.raises(ValueError, match="there is no A"):
         Program(np.eye(2), [1, 1]).solve(lower=0)
@@ -159,6 +166,7 @@ def test_no_array_is_shared_with_the_caller():
     result = program.solve()
     for array in Q.data, c, A.data, lower, result.x, result.dual:
         array += 5
+    A.indices[:], A.indptr[:], Q.indices[:] = 0, 0, 0
     assert_allclose(program.solve(max_epochs=0).x, [0.5, 0.5])
 
 
@@ -173,6 +181,66 @@ def test_a_solve_that_is_cut_short_loses_nothing(limit):
         result = program.solve(max_epochs=1)
     assert result.status == "converged"
     assert result.objective == pytest.approx(qp(**sequence.model | change).objective)
+
+
+def test_a_far_solution_excuses_no_later_error():
+    program = Program(None, [0, 0], [[1, -1], [1, -1], [1, 0]], [0, -np.inf, 1e6], [np.inf, 0, 1e6])
+    assert_allclose(program.solve().x, 1e6)
+    free = {"upper": [np.inf, 0, np.inf]}
+    assert program.solve(lower=[1, -np.inf, -np.inf], **free).status == "infeasible"
+    assert np.abs(program.solve(lower=[-1, -np.inf, -np.inf]).x).max() < 1e3
+
+
+@given(st.integers(0, 2**32), st.sampled_from([3, 100]))
+def test_a_point_that_has_run_off_is_not_followed(seed, most):
+    rng = np.random.default_rng(seed)
+    A = rng.integers(-2, 3, (4, 6)) * 1.0
+    program = Program(None, A=A, **vectors(rng, A))
+    for k in range(30):
+        new = vectors(rng, A)
+        result = program.solve(**new, max_epochs=most if k > 4 else None)
+        if result.status == "converged":
+            assert_allclose(
+                A @ result.x, (A @ result.x).clip(new["lower"], new["upper"]), atol=2e-3
+            )
+
+
+def test_a_limit_on_the_epochs_leaves_barrier_steps_their_share(data):
+    model = tm.io.read_mps(next((data / "sets/lp").glob("scsd6*")))
+    program, c = Program(**model), model["c"] * np.random.default_rng(0).uniform(0.5, 2, 1350)
+    most = 2 * program.solve().epochs
+    result = program.solve(c, max_epochs=most)
+    assert result.status == "converged" and result.epochs <= most
+
+
+def test_an_option_that_is_none_changes_nothing():
+    program = nearest()
+    program.solve()
+    assert program.solve(lower=4, callback=None, x0=None).epochs == 1
+
+
+def test_a_callback_cannot_solve_its_own_program():
+    program = nearest()
+    with pytest.raises(RuntimeError, match="callback"):
+        program.solve(callback=lambda _: program.solve(lower=8))
+    assert_allclose(program.solve().x, [1, 1], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_child_that_is_forked_during_a_solve_can_solve():
+    program, has_begun, may_end = nearest(), threading.Event(), threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(program.solve, callback=lambda _: has_begun.set() or may_end.wait())
+        has_begun.wait()
+        if (child := os.fork()) == 0:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(60)
+            try:
+                os._exit(round(program.solve(lower=14).x[0]))
+            finally:
+                os._exit(1)
+        may_end.set()
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
 
 
 def test_a_callback_sees_a_later_solve():
@@ -228,7 +296,7 @@ def test_a_batch_is_solved_as_its_programs_are(side_by_side, threads):
     members[4] = members[4] | {"bounds": (0, 0.01)}
     members.insert(3, {"c": [1, 1], "bounds": (None, 2), "maximize": True})
     members.append({"c": [3, 4], "cones": [([[0, 0], [1, 0], [0, 1]], [1, 0, 0])]})
-    results = qp_batch(iter(members), threads=threads)
+    results = qp_batch(tuple(members), threads=threads)
     for member, result, again in zip(
         members, results, qp_batch(members, threads=threads), strict=True
     ):
@@ -252,8 +320,9 @@ def test_a_batch_names_the_program_at_fault(side_by_side):
             qp_batch([good, bad], threads=2)
     with pytest.raises(ValueError, match="callback belongs to one solve"):
         qp_batch([good], callback=print)
-    with pytest.raises(TypeError, match="not one dict"):
-        qp_batch(good)
+    for programs in good, iter([good]):
+        with pytest.raises(TypeError, match="must be a list of dicts"):
+            qp_batch(programs)
 
 
 def test_programs_without_matrices_may_differ_in_size():

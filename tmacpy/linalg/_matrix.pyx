@@ -172,9 +172,10 @@ cdef class Matrix:
         return self.storage.rows, columns, self._values()
 
     def _scaled(self, rows, columns):
-        """diag(rows) A diag(columns), of a sparse matrix."""
+        """diag(rows) A diag(columns), of a sparse matrix. It shares no array with this one."""
         i, j, values = self._entries()
-        return Matrix(Storage(self.shape, values * rows[i] * columns[j], self.storage.offsets, i))
+        values = values * rows[i] * columns[j]
+        return Matrix(Storage(self.shape, values, self.storage.offsets.copy(), i.copy()))
 
     def _sums(self, x, bint transposed=False):
         """A x and |A| |x|, for a contiguous x of the right length."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from operator import length_hint
 from typing import Any, Unpack
@@ -29,7 +29,7 @@ _OF_ONE_SOLVE = "x0", "dual0", "callback", "checkpoint", "comm"
 
 @takes_solve_options
 def qp_batch(
-    programs: Iterable[Mapping[str, Any]], **options: Unpack[SolveOptions]
+    programs: Sequence[Mapping[str, Any]], **options: Unpack[SolveOptions]
 ) -> list[Result]:
     """Solves many linear, quadratic or cone programs, side by side on threads.
 
@@ -38,7 +38,7 @@ def qp_batch(
 
     Parameters
     ----------
-    programs : iterable of dict
+    programs : sequence of dict
         For each program, the arguments of `Program` by name. `Q` may be left out.
     **options
         Those of `qp`, for each solve, except that all share the `threads`. `x0`, `dual0`,
@@ -59,8 +59,8 @@ def qp_batch(
     for name in _OF_ONE_SOLVE:
         if options.get(name) is not None:
             raise ValueError(f"{name} belongs to one solve, so qp_batch does not take it")
-    if isinstance(programs, Mapping):
-        raise TypeError("programs must be a list of dicts, not one dict; qp solves one program")
+    if not isinstance(programs, Sequence):  # a generator might refill one array for all of them
+        raise TypeError(f"programs must be a list of dicts, not a {type(programs).__name__}")
     members = list(programs)
     threads, families = checked(options)["threads"] or default_threads(), _families(members)
     entries = sum(_entries(members[own[0]]) * len(own) for own in families)

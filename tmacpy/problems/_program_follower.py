@@ -1,6 +1,7 @@
 """What a `Program` keeps of its last solution, and how it gets from there to the next."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Follower:
         self._start: dict[str, Any] = {}
         self._solved: Optimality | None = None  # the program of `_start`, until steps go from there
         self._barrier_steps = self._pause = self._next_pause = 0
+        self._spent = 0  # steps of solves that were cut short
         self._steps: ActiveSetSteps | None = None
         self._team = WatchedTeam(1)
 
@@ -51,9 +53,11 @@ class Follower:
         has_own = any(options.get(name) is not None for name in ("x0", "dual0", "checkpoint"))
         return options if has_own or self._barrier_steps else options | self._start
 
-    def follow(self, data: ConicData, constant: float, given: SolveOptions) -> Result | None:
+    def follow(self, data: ConicData, constant: float, given: Any) -> Result | None:
         """None if no Newton step was tried; a stalled result if they have failed."""
-        if not (self._barrier_steps and given.keys() <= _OBEYED) or data.cones or data.conflict:
+        if not self._barrier_steps or data.cones or data.conflict:
+            return None
+        if any(given[name] is not None for name in given.keys() - _OBEYED):
             return None
         if self._pause:
             self._pause -= 1
@@ -62,10 +66,10 @@ class Follower:
         most, limit = options["max_epochs"], options["time_limit"]
         steps, program = self._ready_steps(data), Optimality(data, constant)
         budget, step_cost = self._budget(data)
+        last_step = min(budget, self._share_of(most))
         team = self._team = WatchedTeam(1) if self._team.stopped else self._team
 
         def run() -> Verdict:
-            last_step = budget if most is None else min(budget, most)
             if steps.follow(program, last_step, options["tol"], team):
                 return Verdict.CONVERGED
             if team.stopped:
@@ -74,14 +78,21 @@ class Follower:
 
         monitor = Monitor(team, history, math.inf if limit is None else limit, None, None)
         with single_threaded_blas():
-            verdict = monitor.watch(run, step_cost, is_brief=step_cost < _BRIEF_STEP)
-        if verdict == Verdict.STALLED:
+            verdict = monitor.watch(run, data.saddle_order().operations, step_cost < _BRIEF_STEP)
+        self._spent += steps.steps_taken
+        if verdict == Verdict.CONVERGED:
+            self._spent = self._next_pause = 0
+        elif verdict == Verdict.STALLED or self._spent >= budget:
             steps.go_back()
-            self._pause = self._next_pause
+            self._spent, self._pause = 0, max(self._next_pause, verdict != Verdict.STALLED)
             self._next_pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
-        else:
-            self._next_pause = 0
         return _result(steps, program, history, verdict, monitor.reason)
+
+    def _share_of(self, max_epochs: int | None) -> int:
+        """Where barrier steps could finish within that limit, they keep the chance."""
+        if max_epochs is None or max_epochs <= self._barrier_steps:
+            return sys.maxsize if max_epochs is None else max_epochs
+        return max(max_epochs - 2 * self._barrier_steps, max_epochs // 4)
 
     def _budget(self, data: ConicData) -> tuple[int, float]:
         """How many Newton steps may be taken, and what one costs."""

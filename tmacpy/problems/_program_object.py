@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,6 +26,7 @@ Cones = Sequence[tuple[Any, ArrayLike] | tuple[Any, ArrayLike, Any]]
 _Point = TypeVar("_Point", bound=Progress)
 _KEYWORDS = {*OPTIONS, "c", "lower", "upper", "bounds", "h", "constant"}
 _FIXED = "Q", "A", "cones", "maximize", "method", "factorize"
+_OVERFLOW = "the objective overflows double precision; rescale the data"
 _FLAT = (
     "the objective falls along a direction in which Q is flat but for its rounding, so the "
     "optimum is unknown; it may be unbounded"
@@ -96,21 +98,23 @@ class Program:
             Q, c = None if Q is None else -Matrix(Q, "Q")._array(), -_checks.vector("c", c)
         self._choice, self._method = (method, factorize), Method(method, factorize)
         self._data = ConicData(Q, c, A, (lower, upper), bounds, cones)
-        self._follower, self._lock = Follower(), threading.Lock()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._follower, self._is_solving = Follower(), False
+        self._lock, self._process = threading.RLock(), os.getpid()
 
     def __repr__(self) -> str:
         data = self._data
-        rows = data.duals - data.cones.size
-        cones = f", {len(data.cones.sizes):,} cones" if data.cones else ""
-        return f"<Program of {data.size:,} variables, {rows:,} rows{cones}>"
+        rows, cones = data.duals - data.cones.size, len(data.cones.sizes)
+        return f"<Program: variables={data.size:,}, rows={rows:,}, cones={cones:,}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key not in ("_follower", "_lock")
-        }
+        return vars(self) | {"_follower": None, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _follower=Follower(), _lock=threading.Lock())
+        vars(self).update(state)
+        self._forget()
 
     def solve(
         self,
@@ -159,13 +163,21 @@ class Program:
             c = -_checks.vector("c", c)
         if constant is not None:
             constant = self._sign * _checks.real("constant", constant)
+        if self._process != os.getpid():  # a thread of the parent may have been solving
+            self._forget()
         with self._lock:
-            self._data = data = self._data.with_vectors(c, lower, upper, bounds, h)
+            if self._is_solving:
+                raise RuntimeError("a callback cannot solve the Program that calls it")
+            self._data = self._data.with_vectors(c, lower, upper, bounds, h)
             self._constant = self._constant if constant is None else constant
-            result = self._follower.follow(data, self._constant, options)
-            if result is None or result.stalled:
-                with at_most_threads(options.get("threads")):
-                    result = self._go_on(method, result, options)
+            try:
+                self._is_solving = True
+                result = self._follower.follow(self._data, self._constant, options)
+                if result is None or result.stalled:
+                    with at_most_threads(options.get("threads")):
+                        result = self._go_on(method, result, options)
+            finally:
+                self._is_solving = False
             return self._reported(result)
 
     def _solve_first(self, options: SolveOptions) -> Result:
@@ -208,6 +220,8 @@ class Program:
     def _reported(self, result: Result) -> Result:
         if result.status == Status.CONVERGED and self._data.rests_on_shift(result.x):
             result = replace(result, status=Status.MAX_EPOCHS, stalled=True, message=_FLAT)
+        elif result.stalled and np.isinf(result.objective):
+            result = replace(result, message=_OVERFLOW)
         if self._sign < 0:
             result.history.objective *= -1
         return self._signed(result)

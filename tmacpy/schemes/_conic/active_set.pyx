@@ -19,13 +19,16 @@ from tmacpy._native.team cimport Team
 from tmacpy.linalg._ldl cimport Ldl
 from tmacpy.schemes._conic.active_system cimport ActiveSystem
 from tmacpy.schemes._conic.optimality cimport Optimality, Verdict
-from tmacpy.schemes._conic.vectors cimport add, dot
+from tmacpy.schemes._conic.vectors cimport add, dot, largest
 
 import numpy as np
 
 cdef double FIRST_PENALTY = 100, LAST_PENALTY = 1e5, GROWTH = 10
 cdef double ABSENT = 1e30
 cdef int REFINEMENTS = 3
+# Errors are relative to x, so a point that has run off or was left far behind would excuse any.
+# Beyond this many times the typical size, a followed point must be more exact in proportion.
+cdef double FAR = 100
 cdef int PATIENCE = 4  # exchanges that may pass without a new least number of changes
 
 
@@ -38,6 +41,7 @@ cdef class ActiveSetSteps:
     cdef Arena arena
     cdef Py_ssize_t n, size
     cdef double tol
+    cdef double reach  # FAR times the x of `start_at`, in typical sizes; or 0 if there was none
     cdef Verdict verdict  # on `judged`
     cdef bint has_judged
     cdef double* judged  # x within its bounds, and then a clean y
@@ -96,6 +100,7 @@ cdef class ActiveSetSteps:
         self._load(x, y)
         self._begin_multipliers()
         self._shift(1 / weight)
+        self.reach = FAR * max(1.0, self._distance(self.judged))
         for k in range(self.size):
             system.sides[k] = sign(self.excess[k])
 
@@ -111,6 +116,8 @@ cdef class ActiveSetSteps:
         self.tol, system.program = tol, program
         self.team = system.factors.team = team
         with nogil:
+            if not self._distance(system.z) <= self.reach:
+                fill(system.z, self.size, 0)
             copy(self.start, system.z, self.size)
             memcpy(self.start_sides, system.sides, self.size)
             is_found = self._exchange(weight, steps) or self._is_optimal()
@@ -156,7 +163,15 @@ cdef class ActiveSetSteps:
         self._clean()
         self.system.program.judge(self.judged, self.judged + self.n, self.tol, &self.verdict)
         self.has_judged = True
+        cdef double distance = self._distance(self.judged)
+        if self.reach and distance > FAR:
+            self.verdict.error = min(self.verdict.error * distance / FAR, 1.0)
+            if distance > FAR * self.reach:
+                self.verdict.error = 1
         return self.verdict.error <= self.tol
+
+    cdef double _distance(self, const double* x) noexcept nogil:
+        return largest(x, self.n) / self.system.program.length
 
     cdef bint _may_go_on(self, Py_ssize_t last_step) noexcept nogil:
         return self.steps_taken < last_step and not self.team.stopping()
