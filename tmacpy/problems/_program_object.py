@@ -15,9 +15,10 @@ from tmacpy import _checks
 from tmacpy._warnings import warn
 from tmacpy.drivers import Progress, Result, Status
 from tmacpy.drivers._options import OPTIONS, SolveOptions, checked
+from tmacpy.drivers._stages import joined
 from tmacpy.linalg import Matrix
 from tmacpy.problems._program_follower import Follower
-from tmacpy.problems._program_methods import Method, _joined
+from tmacpy.problems._program_methods import Method
 from tmacpy.problems._threads import at_most_threads
 from tmacpy.schemes._conic.conic_data import ConicData
 
@@ -190,7 +191,7 @@ class Program:
         else:
             if (most := options.get("max_epochs")) is not None:
                 options = options | {"max_epochs": most - tried.epochs}
-            result = _joined(tried, self._solve_in_stages(method, options))
+            result = joined(tried, self._solve_in_stages(method, options))
         self._follower.note(self._data, self._constant, result)
         return result
 

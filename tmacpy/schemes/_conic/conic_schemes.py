@@ -1,5 +1,7 @@
 """Barrier steps, ADMM and Condat-Vũ on equilibrated data, with the certificate of a program."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,16 +12,21 @@ from tmacpy.schemes._conic.barrier_iteration import BarrierIteration
 from tmacpy.schemes._conic.conic_data import ConicData
 from tmacpy.schemes._conic.finishes import AdmmFinish, BarrierFinish
 from tmacpy.schemes._conic.optimality import Optimality
+from tmacpy.schemes._conic.sifting import SiftingIteration
 from tmacpy.schemes._conic.standard_form import MOST_ENTRIES, StandardForm
 from tmacpy.schemes._conic.termination import BarrierTermination, SplittingTermination
 from tmacpy.schemes._needs import Need
 from tmacpy.schemes._primal_dual.admm import ADMM
 from tmacpy.schemes._primal_dual.coupled import CondatVu, Coupled
+from tmacpy.schemes._primal_dual.diagonal_steps import ReflectionSteps
+from tmacpy.schemes._primal_dual.halpern_iteration import HalpernIteration
+from tmacpy.schemes._primal_dual.saddle_iteration import SaddleIteration
 from tmacpy.schemes._scheme import Scheme, Settings, inert_in_full_updates
 from tmacpy.schemes.interface import Iteration
 
 _SLOW_COST, _MOST_COST = 1e7, 5e9  # of one factorization, about in nanoseconds
 _MOST_DENSE = 5e6  # entries of the cones' scaling, beyond two a row; each takes about 80 bytes
+_LEAST_SIFTED = 2e4  # multiply-adds in a product; below it, making a working set costs too much
 
 
 class _Conic(Scheme):
@@ -48,15 +55,26 @@ class ConicBarrier(_Conic):
     def __init__(self, data: ConicData, constant: float, is_watched: bool = False) -> None:
         self._take(data, constant)
         self._is_watched = is_watched
-        self._form = StandardForm(data, self.optimality.length, self.optimality.dual_scale)
 
-    @property
-    def is_affordable(self) -> bool:
+    @cached_property
+    def _form(self) -> StandardForm:
+        return StandardForm(self.data, self.optimality.length, self.optimality.dual_scale)
+
+    @cached_property
+    def _is_small(self) -> bool:
         """The entries are counted before any is made, since a cone may have a dense block."""
         cones = self.data.cones
         dense = sum(barrier.couplings for barrier in cones.barriers()) - 2 * cones.size
-        is_small = self.data.A.nnz + self.data.Q.nnz < MOST_ENTRIES / 5 and dense < _MOST_DENSE
-        return is_small and self._form.order.cost <= _MOST_COST
+        return self.data.A.nnz + self.data.Q.nnz < MOST_ENTRIES / 5 and dense < _MOST_DENSE
+
+    @property
+    def is_affordable(self) -> bool:
+        return self._is_small and self._form.order.cost <= _MOST_COST
+
+    @property
+    def fills_in(self) -> bool:
+        """Whether the ordering has shown that the factors of ADMM cost too much as well."""
+        return self._is_small and not self.data.cones and self._form.order.cost > _MOST_COST
 
     @property
     def solves_per_factorization(self) -> float:
@@ -68,9 +86,9 @@ class ConicBarrier(_Conic):
 
     @property
     def products_per_factorization(self) -> float:
-        """How many epochs of `ConicPDHG` take as long as one."""
+        """How many epochs of `ConicHalpern` take as long as one."""
         data = self.data
-        epoch = 2 * (data.A.nnz + data.Q.nnz) + 15 * sum(data.A.shape) + 150 * data.cones.size
+        epoch = 2 * (data.A.nnz + data.Q.nnz) + 8 * sum(data.A.shape) + 150 * data.cones.size
         return self._form.order.cost / epoch
 
     def work(self, size: int) -> int:
@@ -117,3 +135,27 @@ class ConicPDHG(_Splitting, CondatVu):
     """The primal-dual hybrid gradient method, which inverts nothing."""
 
     _stored_name = "InversionFree"
+
+
+class ConicHalpern(ConicPDHG):
+    """The same by reflected full updates, in Halpern's iteration with restarts.
+
+    It stalls after the work of `budget` epochs on all columns. Its variable ends with two numbers
+    of its own, so that a later solve can go on at the same pace.
+    """
+
+    def __init__(self, data: ConicData, constant: float, budget: float = np.inf) -> None:
+        super().__init__(data, constant, "full")
+        self.extrapolated, self._budget = False, budget
+
+    def variable(self, x0: ArrayLike | None, seed: int) -> Vector:
+        return np.append(super().variable(x0, seed), [0, 0])
+
+    def _state_for_result(self, variable: Vector) -> tuple[str, Vector]:
+        return self._stored_name, variable
+
+    def _iteration(self, x: Vector, settings: Settings) -> SaddleIteration:
+        sifts = not self.data.Q.nnz and self.work(0) > _LEAST_SIFTED
+        steps = ReflectionSteps(self, settings.team)
+        kind = SiftingIteration if sifts else HalpernIteration
+        return kind(self, x, settings.team, steps, self._budget)

@@ -19,9 +19,13 @@ cdef class PrimalDualIteration(SaddleIteration):
     cdef double* movements  # of each part
     cdef double acceleration, theta, relaxation
     cdef int relaxed_epochs  # that are left
+    cdef double* anchor  # as long as z
+    cdef double pull  # the part of the way to the anchor that z goes after an update
+    cdef bint is_linear  # whether the gradient of f is constant, and so stays in its cache
     cdef bint recording  # whether a sweep fills `point` and leaves z alone
 
     cdef double sweep(self, double relaxation, bint recording) except? -1 nogil
     cdef int _update_primal(self) except -1 nogil
     cdef void _sweep_dual(self, int part) noexcept nogil
     cdef void _sweep_primal(self, int part) noexcept nogil
+    cdef void _pull(self, Py_ssize_t begin, Py_ssize_t count) noexcept nogil

@@ -55,6 +55,11 @@ cdef class PrimalDualIteration(SaddleIteration):
         self.movements, self.ahead = self.arena.doubles(self.parts), self.arena.doubles(self.m)
         if self.K._is_whole:
             self.product = self.arena.doubles(max(self.m, self.n))
+        self.is_linear = self.f is not None and self.f.product_is_gradient and not (
+            self.f._needs_whole or self.f.matrix.nnz
+        )
+        if self.is_linear:
+            self.load_smooth(self.z)
         self.reweigh(self.weight)
         self.update = FullUpdate(self, z)
         self.movable, self.averaged = not acceleration, True
@@ -83,7 +88,7 @@ cdef class PrimalDualIteration(SaddleIteration):
         cdef double movement = 0
         cdef int part
         self.relaxation, self.recording = relaxation, recording
-        if self.f is not None:
+        if self.f is not None and not self.is_linear:
             self.load_smooth(self.z)
         if self.product != NULL:
             self.K.apply(self.z, False, self.product, self.team)
@@ -128,6 +133,7 @@ cdef class PrimalDualIteration(SaddleIteration):
                 old = s[k]
                 ahead[k], s[k] = new[k] + theta * (new[k] - old), old + eta * (new[k] - old)
             if not self.recording:
+                self._pull(self.n + begin, count)
                 continue
             copy(self.point.y + begin, new, count)
             movement += record(s, v, new, steps, begin, count, self.point.w + begin)
@@ -147,7 +153,10 @@ cdef class PrimalDualIteration(SaddleIteration):
                 self.K.columns(begin, begin + count, self.ahead, v)
             else:
                 copy(v, self.product + begin, count)
-            if self.f is not None:
+            if self.is_linear:
+                for k in range(count):
+                    v[k] += self.smooth_cache.product[begin + k]
+            elif self.f is not None:
                 self.f.partials(
                     &self.smooth_cache, indices_of(NULL, self.n), begin, begin + count, new
                 )
@@ -157,11 +166,17 @@ cdef class PrimalDualIteration(SaddleIteration):
             self.g.prox_span(begin, begin + count, v, steps, new)
             if not self.recording:
                 relax(x, new, self.relaxation, count)
+                self._pull(begin, count)
                 continue
             copy(self.point.x + begin, new, count)
             self.movements[part] += record(
                 x, v, new, steps, begin, count, self.point.subgradient + begin
             )
+
+    cdef void _pull(self, Py_ssize_t begin, Py_ssize_t count) noexcept nogil:
+        """Moves a tile of z toward the anchor, while it is in the cache."""
+        if self.pull:
+            relax(self.z + begin, self.anchor + begin, self.pull, count)
 
 
 cdef inline void advance(

@@ -12,11 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from tmacpy._checks import Vector
+from tmacpy._native.team import Team
+from tmacpy.linalg import Matrix
 from tmacpy.linalg._linear_map import LinearMap
-from tmacpy.linalg._spectrum import largest_singular_value
+from tmacpy.linalg._spectrum import largest_singular_value, ritz_range
 from tmacpy.operators import Loss, Smooth
 from tmacpy.schemes._primal_dual.equilibration import Scales, level
 from tmacpy.schemes._steps import step_excess
+
+# Lanczos steps come from below. A few show most norms to be too near 1 to pay for more.
+_LANCZOS_STEPS, _NEARLY_ONE, _MARGIN = (4, 25), 0.8, 1.02
 
 
 class DiagonalSteps:
@@ -67,6 +72,39 @@ class DiagonalSteps:
             primal = 1 / level(np.where(curvature > 0, curvature, 1 / primal), self._cuts)
         n, m = self._shape
         return np.append(np.full(n, primal), np.full(m, dual))
+
+
+class ReflectionSteps(DiagonalSteps):
+    """Full steps under which 2 T − I is nonexpansive, for a quadratic f and a K with entries.
+
+    That needs 1 / τ >= ∇²f + Kᵀ diag(σ) K. The absolute sums bound the norm of the scaled K by 1.
+    Where signs cancel it is less, and both steps grow by that factor.
+    """
+
+    def __init__(self, problem: Any, team: Team, may_cancel: bool = True) -> None:
+        super().__init__(problem, None, None)
+        self.norm = self._estimated_norm(problem.K.matrix, team) if may_cancel else 1.0
+
+    def full_steps(self, weight: float) -> tuple[Vector, Vector]:
+        primal = 1 / (1.2 * self._smooth + self._columns * (1.002 * self.norm / weight))
+        return primal, 1 / (weight * self.norm * self._rows)
+
+    def shorten(self) -> None:
+        """For an estimate of the norm that has turned out too low."""
+        self.norm = min(1.1 * self.norm, 1.0)
+
+    def _estimated_norm(self, K: Matrix, team: Team) -> float:
+        roots = self._rows**-0.5
+
+        def product(y: Vector) -> Vector:
+            x = K._multiply(roots * y, team, transposed=True) / self._columns
+            return roots * K._multiply(x, team)
+
+        for steps in _LANCZOS_STEPS:
+            norm = _MARGIN * max(ritz_range(product, len(roots), steps)[1], 0) ** 0.5
+            if not 0 < norm < _NEARLY_ONE:
+                return 1.0
+        return norm
 
 
 def _metrics(K: LinearMap, scales: Scales) -> tuple[Any, Any]:
