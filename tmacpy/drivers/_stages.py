@@ -14,13 +14,14 @@ from tmacpy.drivers._result import Progress, Result, Status
 from tmacpy.schemes import Scheme
 
 _OF_EVERY_STAGE = "tol", "threads", "progress", "check_every"
+Start = Literal["best", "given", "state"]
+"""The best point so far, the caller's start, or the state that the last stage left."""
 
 
 class Stage(NamedTuple):
     scheme: Scheme
     most_epochs: int | None = None
-    start: Literal["best", "given", "state"] = "best"
-    """The best point so far, the caller's start, or the state that the last stage left."""
+    start: Start = "best"
 
 
 def deadline_of(options: SolveOptions, started: float) -> float:

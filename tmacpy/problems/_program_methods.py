@@ -9,7 +9,7 @@ from tmacpy import _checks
 from tmacpy._native.deadline import OutOfTime, look_up, until
 from tmacpy.drivers import Result, Status, solve
 from tmacpy.drivers._options import OPTIONS, SolveOptions
-from tmacpy.drivers._stages import Stage, deadline_of, joined, options_of, stopped
+from tmacpy.drivers._stages import Stage, Start, deadline_of, joined, options_of, stopped
 from tmacpy.linalg._square import suits_saddle_factors
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes import Scheme
@@ -21,9 +21,9 @@ _RELAXATION = 1.6  # of ADMM
 # From a start, ADMM gets about the time of five factorizations. With fewer epochs it has no chance.
 _WARM_FACTORIZATIONS, _LEAST_WARM_EPOCHS = 5, 50
 # An easy program needs no factors. So a large one gets a trial before its ordering, for about as
-# many epochs as that may take; fewer without sifting, and more if the factors seem too large.
-_LARGE = 100_000  # nonzeros
-_LINEAR_TRIAL, _QUADRATIC_TRIAL, _TRIAL_FOR_FILL = 500, 100, 5000
+# many epochs as that may take; fewer with a Q or cones, and more if the factors seem too large.
+_LARGE_LP, _LARGE = 100_000, 500_000  # nonzeros
+_LP_TRIAL, _TRIAL, _TRIAL_FOR_FILL = 500, 100, 5000
 # If factors are slow, the trial gets the time of a few, of the 15 to 50 that barrier steps take.
 _TRIAL_FACTORIZATIONS, _LEAST_TRIAL_EPOCHS = 2, 50
 _LOOSE_TOL, _LOOSE_TRIAL_FACTORIZATIONS = 1e-5, 8
@@ -85,37 +85,51 @@ class Method:
 def _usual_stages(data: ConicData, constant: float, options: SolveOptions) -> Iterator[Stage]:
     resumes = getattr(options.get("checkpoint"), "_has_start", False)
     has_start = options.get("x0") is not None or options.get("dual0") is not None
-    is_large = data.A.nnz + data.Q.nnz >= _LARGE
-    if is_large:
-        budget = _QUADRATIC_TRIAL if data.Q.nnz or data.cones else _LINEAR_TRIAL
-        budget = _TRIAL_FOR_FILL if seems_to_fill_in(data.A) else budget
-        most = options.get("max_epochs")  # half of which are left for barrier steps
-        most = most and (_checks.integer("max_epochs", most, 0) + 1) // 2
-        yield Stage(ConicHalpern(data, constant, budget), most)
+    tried = 0  # epochs
+    if data.A.nnz + data.Q.nnz >= (_LARGE_LP if _is_lp(data) else _LARGE):
+        tried = _LP_TRIAL if _is_lp(data) else _TRIAL
+        tried = _TRIAL_FOR_FILL if seems_to_fill_in(data.A) else tried
+        yield _trial(data, constant, options, tried)
+    start: Start = "state" if tried and _is_lp(data) else "best"
 
     look_up()
     barrier = ConicBarrier(data, constant, any(options.get(key) is not None for key in _WATCHERS))
     if not barrier.is_affordable:
         scheme = _splitting(data, constant, options, False if barrier.fills_in else None)
-        yield Stage(scheme, start="state" if is_large and type(scheme) is ConicHalpern else "best")
+        yield Stage(scheme, start=start if isinstance(scheme, ConicHalpern) else "best")
         return
 
-    if has_start and not (resumes or is_large):  # barrier steps can judge a start, but not use it
+    if has_start and not (resumes or tried):  # barrier steps can judge a start, but not use it
         yield Stage(barrier, 0)
     warm_epochs = int(_WARM_FACTORIZATIONS * barrier.solves_per_factorization)
     is_loose = _checks.number("tol", options.get("tol", 0)) >= _LOOSE_TOL
     factorizations = _LOOSE_TRIAL_FACTORIZATIONS if is_loose else _TRIAL_FACTORIZATIONS
-    trial_epochs = factorizations * barrier.products_per_factorization
+    trial_epochs = int(factorizations * barrier.products_per_factorization) - tried
     if resumes or (has_start and warm_epochs >= _LEAST_WARM_EPOCHS):
         yield Stage(_splitting(data, constant, options), max(warm_epochs, _LEAST_WARM_EPOCHS))
-    elif barrier.is_slow and trial_epochs >= (budget if is_large else _LEAST_TRIAL_EPOCHS):
-        trial = ConicHalpern(data, constant, trial_epochs)
-        yield Stage(trial, most if is_large else None, "state" if is_large else "best")
+    elif barrier.is_slow and trial_epochs >= max(tried / 2, _LEAST_TRIAL_EPOCHS):
+        yield _trial(data, constant, options, trial_epochs)._replace(start=start)
     yield Stage(barrier)
     scheme = _splitting(data, constant, options)
     if not resumes:  # ADMM may finish their point at once, or be stuck there for good
         yield Stage(scheme, _RESCUE_EPOCHS)
     yield Stage(scheme, start="best" if resumes else "given")
+
+
+def _trial(data: ConicData, constant: float, options: SolveOptions, epochs: int) -> Stage:
+    """With no factors, for the work of that many epochs, and at most a third of `max_epochs`."""
+    if (most := options.get("max_epochs")) is not None:
+        most = (_checks.integer("max_epochs", most, 0) + 2) // 3
+    if _is_lp(data):
+        return Stage(ConicHalpern(data, constant, epochs), most)
+    return Stage(ConicPDHG(data, constant, "full"), min(epochs, most or epochs))
+
+
+def _is_lp(data: ConicData) -> bool:
+    """Only there is Halpern's method the default. Anderson's is often far quicker where a Q sets
+    the pace, and finds more rays of curved cones.
+    """
+    return not (data.Q.nnz or data.cones)
 
 
 def _splitting(
@@ -124,7 +138,9 @@ def _splitting(
     look_up()
     if suits_saddle_factors(data.Q, data.A) if factorize is None else factorize:
         return ConicADMM(data, constant, "full")
-    if options.get("extrapolation") in (None, "halpern") and options.get("relaxation") is None:
+    wanted = options.get("extrapolation")
+    is_anchored = wanted == "halpern" or (wanted is None and _is_lp(data))
+    if is_anchored and options.get("relaxation") is None:
         return ConicHalpern(data, constant)
     return ConicPDHG(data, constant, "full")
 

@@ -86,9 +86,10 @@ class ConicBarrier(_Conic):
 
     @property
     def products_per_factorization(self) -> float:
-        """How many epochs of `ConicHalpern` take as long as one."""
+        """How many epochs of `ConicPDHG` take as long as one."""
         data = self.data
-        epoch = 2 * (data.A.nnz + data.Q.nnz) + 8 * sum(data.A.shape) + 150 * data.cones.size
+        passes = 15 if data.Q.nnz or data.cones else 8  # over vectors, as Anderson or Halpern has
+        epoch = 2 * (data.A.nnz + data.Q.nnz) + passes * sum(data.A.shape) + 150 * data.cones.size
         return self._form.order.cost / epoch
 
     def work(self, size: int) -> int:

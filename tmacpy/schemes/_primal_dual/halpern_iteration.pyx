@@ -7,7 +7,7 @@ length of T z − z in the metric in which T is firmly nonexpansive. The method 
 (2024), "Restarted Halpern PDHG for linear programming".
 """
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, pow, sqrt
 
 from tmacpy._native.memory cimport copy
 from tmacpy.schemes._primal_dual.condat_vu_iteration cimport PrimalDualIteration
@@ -16,6 +16,8 @@ from tmacpy.schemes.interface cimport FullUpdate, Measures
 
 import numpy as np
 
+from tmacpy.linalg._sliced import SlicedMap
+
 # A restart follows when the error has fallen to this part of that at the anchor; or to the second,
 # and rises again; or when the anchor has stood for the third part of all epochs.
 cdef double SUFFICIENT = 0.2, NECESSARY = 0.8, LONGEST = 0.36
@@ -23,6 +25,7 @@ cdef Py_ssize_t LEAST_REVIEW = 8, MOST_REVIEW = 64  # epochs between two looks a
 cdef double WEIGHT_RANGE = 1e9, MOST_CHANGE = 100
 # Under safe steps, the squared error is at least twice this part of its diagonal terms.
 cdef double LEAST_DEFINITE = 5e-4
+cdef Py_ssize_t FIRST_SLICED = 64  # epochs; sooner, a map would not last for long enough to pay
 cdef double CHECK_COST = 12  # in epochs of the whole problem
 cdef double COSTLY_CHECK = 1e6  # multiply-adds
 
@@ -83,6 +86,7 @@ cdef class HalpernIteration(SaddleIteration):
     cdef public object columns
     cdef object state
     cdef public double spent
+    cdef double last_ratio  # of the balanced weight to the weight
     cdef double budget, whole_cost
     cdef double first_error, last_error  # since the restart
     cdef Py_ssize_t epochs, next_review
@@ -100,6 +104,7 @@ cdef class HalpernIteration(SaddleIteration):
         self.sweeps.restart(x, y, self.weight)
         self.first_error, self.next_review = INFINITY, self.epochs + LEAST_REVIEW
         self.update, self.averaged = FullUpdate(self, state), True
+        self.last_ratio = 1
         self._space_checks()
 
     def _is_outdated(self, double error):
@@ -168,9 +173,12 @@ cdef class HalpernIteration(SaddleIteration):
         return 0
 
     cdef int _restart(self) except -1:
-        """Steps are best where x and y move equally far. The weight goes half way there."""
+        """Steps are best where x and y move equally far.
+
+        The weight goes half way there; further if it went the same way last time.
+        """
         x, y, pace = np.split(self.state, [self.n, self.n + self.m])
-        cdef double ratio
+        cdef double ratio, power
         with np.errstate(all="ignore"):
             change = self.sweeps.solution - x[self.columns]
             primal = _travelled(change, self.sweeps.solution, self.sweeps.steps.metrics[0])
@@ -180,9 +188,13 @@ cdef class HalpernIteration(SaddleIteration):
         y[:] = self.dual
         if primal or dual:
             ratio = primal / dual / self.weight if dual else INFINITY
-            self.weight *= min(max(sqrt(ratio), 1 / MOST_CHANGE), MOST_CHANGE)
+            power = 0.75 if (ratio - 1) * (self.last_ratio - 1) > 0 else 0.5
+            self.last_ratio = ratio
+            self.weight *= min(max(pow(ratio, power), 1 / MOST_CHANGE), MOST_CHANGE)
             self.weight = min(max(self.weight, self.least_weight), self.most_weight)
         pace[:] = self.weight, self.epochs
+        if self.epochs >= FIRST_SLICED and not isinstance(self.sweeps.K, SlicedMap):
+            self.sweeps.K = SlicedMap(self.sweeps.K)
         self.sweeps.restart(x[self.columns], y, self.weight)
         self.first_error = self.last_error = self._error()
         self.has_restarted = True
