@@ -17,6 +17,7 @@ NAMES = [
     "typed",
     "dense",
     "programs",
+    "large-lp",
     "tv",
     "matrices",
     "imaging",
@@ -42,7 +43,8 @@ if __name__ == "__main__":
     print(machine, flush=True)
     Path("results").mkdir(exist_ok=True)
     for name in chosen:
-        report = f"\n## {name}\n\n{importlib.import_module(f'benchmarks.{name}').run()}"
+        module = importlib.import_module(f"benchmarks.{name.replace('-', '_')}")
+        report = f"\n## {name}\n\n{module.run()}"
         print(report, flush=True)
         with atomic_write(f"results/{name}.md") as stream:
             stream.write(f"{machine}\n{report}".encode())

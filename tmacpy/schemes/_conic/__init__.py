@@ -4,7 +4,8 @@
    `cone_rows` hides their kinds: a kind is a set of `operators` and a barrier, in `cones.kinds`.
 2. `conic_schemes` has three schemes. `barrier_iteration` takes Newton steps on the `standard_form`,
    with a proximal term in its `newton_system` and a barrier for each kind of `cones`. ADMM keeps
-   one factorization, and the primal-dual hybrid gradient method needs none.
+   one factorization, and the primal-dual hybrid gradient method needs none. For an LP that runs
+   in Halpern's iteration, on the columns that `sifting` picks by their `pricing`.
 3. `active_set` takes Newton steps on the `active_system` of an LP or QP. They finish a near point,
    when `finishes` says so, and follow a solution to new vectors.
 4. `termination` is the certificate. It has `optimality` measure the primal and dual residuals and

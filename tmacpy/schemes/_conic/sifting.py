@@ -49,6 +49,7 @@ class SiftingIteration(HalpernIteration):
         return self._must_grow
 
     def _price(self) -> float:
+        assert self.dual is not None
         self.spent += self._whole.cost / 2
         self._next_pricing = self.spent + _SWEEPS_PER_PRICING * self._whole.cost
         return self._pricing.run(self.solution, self.dual, self._is_working)
