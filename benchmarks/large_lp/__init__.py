@@ -23,6 +23,7 @@ from benchmarks.programs.sets import ACCURACY, Program, is_accurate
 SECONDS = float(os.environ.get("LIMIT", "15"))
 ORTOOLS_PYTHON = os.environ.get("ORTOOLS_PYTHON", sys.executable)
 TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
+NETWORK = "OR-Tools network"
 GRACE = 1.0  # seconds past the limit, after which a process is ended
 
 
@@ -30,15 +31,15 @@ class Family(NamedTuple):
     make: Callable[[], families.Model]
     optimum: float
     scs: str = "SCS direct"
+    is_network: bool = False
 
 
-# The optima of the flows are from the entrant "OR-Tools network", and that of the cover from
+# The optima of the flows are from the entrant NETWORK, and that of the cover from
 # "HiGHS IPM" at 1e-8. PageRank's is known.
 FAMILIES = {
-    "optimal transport": Family(families.transport, 350_543_042),
+    "optimal transport": Family(families.transport, 350_543_042, is_network=True),
     "set cover": Family(families.set_cover, 755.98899),
-    "flow, random graph": Family(families.random_flow, 1_586_265_447, "SCS indirect"),
-    "flow, grid": Family(families.grid_flow, 3_676_163_877),
+    "min-cost flow": Family(families.random_flow, 1_586_265_447, "SCS indirect", True),
     "PageRank": Family(families.pagerank, 300_000, "SCS indirect"),
 }
 
@@ -98,7 +99,10 @@ def race(title: str, family: Family, names: list[str]) -> list[str]:
         entrants.save(model, Path(folder))
         for name in names:
             name = family.scs if name == "SCS" else name
-            tolerances = [ACCURACY] if name in ("tmacpy", "HiGHS simplex") else TOLERANCES
+            if name == NETWORK and not family.is_network:
+                cells.append("")
+                continue
+            tolerances = [ACCURACY] if name in ("tmacpy", "HiGHS simplex", NETWORK) else TOLERANCES
             run_at = partial(run_once, name, program=program, folder=Path(folder))
             cells.append(best_run(run_at, tolerances))
     return cells
@@ -106,8 +110,7 @@ def race(title: str, family: Family, names: list[str]) -> list[str]:
 
 def run() -> str:
     names = ["tmacpy", "SCS", "HiGHS simplex", "HiGHS IPM", "HiGHS cuPDLP-C", "OR-Tools PDLP"]
-    if os.environ.get("VARIANTS"):
-        names = [name for name in entrants.ENTRANTS if name != "OR-Tools network"]
+    names = [*entrants.ENTRANTS] if os.environ.get("VARIANTS") else [*names, NETWORK]
     only = os.environ.get("ONLY", "")
     rows = [race(title, family, names) for title, family in FAMILIES.items() if only in title]
     return table(["seconds", "shape", "nonzeros", *names], rows)

@@ -185,6 +185,12 @@ def test_an_expired_limit_starts_no_ordering(options, no_ordering):
     assert (result.status, result.epochs) == ("time_limit", 0)
 
 
+def test_an_expired_limit_keeps_a_checkpoints_dual_point(tmp_path):
+    model = SMALL["grid flow"]() | {"checkpoint": tm.Checkpoint(tmp_path / "c", 1, resume=True)}
+    first = P.lp(**model, factorize=True)
+    assert_allclose(P.lp(**model, time_limit=0).dual, first.dual, rtol=1e-2, atol=1)
+
+
 @pytest.mark.parametrize(
     ("error", "status"),
     [(KeyboardInterrupt, "interrupted"), (_program_methods.OutOfTime, "time_limit")],

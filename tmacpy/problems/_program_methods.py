@@ -1,5 +1,6 @@
 """Which schemes solve an LP, a QP or a cone program, and in which order."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
@@ -20,8 +21,8 @@ from tmacpy.schemes._conic.fill import seems_to_fill_in
 _RELAXATION = 1.6  # of ADMM
 # From a start, ADMM gets about the time of five factorizations. With fewer epochs it has no chance.
 _WARM_FACTORIZATIONS, _LEAST_WARM_EPOCHS = 5, 50
-# An easy program needs no factors. So a large one gets a trial before its ordering, for about as
-# many epochs as that may take; fewer with a Q or cones, and more if the factors seem too large.
+# An easy program needs no factors. So a large one gets a trial before its ordering, which can take
+# as long as 30 to 2,000 epochs. The trial is longer if the factors seem too large.
 _LARGE_LP, _LARGE = 100_000, 500_000  # nonzeros
 _LP_TRIAL, _TRIAL, _TRIAL_FOR_FILL = 500, 100, 5000
 # If factors are slow, the trial gets the time of a few, of the 15 to 50 that barrier steps take.
@@ -46,8 +47,9 @@ class Method:
         best, deadline = None, deadline_of(options, self._started)
         stages = self._stages(data, constant, options)
         while True:
+            must_start = best is None and _resumes(options)  # another scheme would lose its dual
             try:
-                with until(deadline):
+                with until(math.inf if must_start else deadline):
                     stage = next(stages, None)
             except OutOfTime:
                 if best is not None:
@@ -83,7 +85,7 @@ class Method:
 
 
 def _usual_stages(data: ConicData, constant: float, options: SolveOptions) -> Iterator[Stage]:
-    resumes = getattr(options.get("checkpoint"), "_has_start", False)
+    resumes = _resumes(options)
     has_start = options.get("x0") is not None or options.get("dual0") is not None
     tried = 0  # epochs
     if data.A.nnz + data.Q.nnz >= (_LARGE_LP if _is_lp(data) else _LARGE):
@@ -123,6 +125,10 @@ def _trial(data: ConicData, constant: float, options: SolveOptions, epochs: int)
     if _is_lp(data):
         return Stage(ConicHalpern(data, constant, epochs), most)
     return Stage(ConicPDHG(data, constant, "full"), min(epochs, most or epochs))
+
+
+def _resumes(options: SolveOptions) -> bool:
+    return getattr(options.get("checkpoint"), "_has_start", False)
 
 
 def _is_lp(data: ConicData) -> bool:

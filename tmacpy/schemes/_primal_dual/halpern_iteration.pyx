@@ -22,12 +22,13 @@ from tmacpy.linalg._sliced import SlicedMap
 # and rises again; or when the anchor has stood for the third part of all epochs.
 cdef double SUFFICIENT = 0.2, NECESSARY = 0.8, LONGEST = 0.36
 cdef Py_ssize_t LEAST_REVIEW = 8, MOST_REVIEW = 64  # epochs between two looks at the error
-cdef double WEIGHT_RANGE = 1e9, MOST_CHANGE = 100
+cdef double MOST_CHANGE = 100  # of the weight, at a restart
 # Under safe steps, the squared error is at least twice this part of its diagonal terms.
 cdef double LEAST_DEFINITE = 5e-4
 cdef Py_ssize_t FIRST_SLICED = 64  # epochs; sooner, a map would not last for long enough to pay
 cdef double CHECK_COST = 12  # in epochs of the whole problem
-cdef double COSTLY_CHECK = 1e6  # multiply-adds
+cdef double LONGEST_ROUND = 10  # in checks
+cdef double COSTLY_CHECK = 1e6  # multiply-adds; cheaper ones come as in any solve
 
 
 cdef class ReflectedSweeps(PrimalDualIteration):
@@ -99,8 +100,6 @@ cdef class HalpernIteration(SaddleIteration):
         self.budget = budget * self.whole_cost
         x, y, (weight, epochs) = np.split(state, [self.n, self.n + self.m])
         self.weight, self.epochs = weight or steps.weight, int(epochs)
-        self.least_weight = steps.weight / WEIGHT_RANGE
-        self.most_weight = steps.weight * WEIGHT_RANGE
         self.sweeps.restart(x, y, self.weight)
         self.first_error, self.next_review = INFINITY, self.epochs + LEAST_REVIEW
         self.update, self.averaged = FullUpdate(self, state), True
@@ -132,18 +131,20 @@ cdef class HalpernIteration(SaddleIteration):
         return movement
 
     cdef int measure(self, Measures* measures) except -1 nogil:
-        cdef double least = self.least_weight, most = self.most_weight
         SaddleIteration.measure(self, measures)
-        self.least_weight, self.most_weight = least, most
         measures.restarted, self.has_restarted = self.has_restarted, False
         self._space_checks()
         return 0
 
     cdef void _space_checks(self) noexcept nogil:
-        """If a check costs c epochs, one in √(2 c k) wastes least in a solve of k epochs."""
+        """If a check costs c epochs, one in √(2 c k) wastes least in a solve of k epochs.
+
+        A stall is counted in checks, so they are never far apart in time.
+        """
         cdef double check = CHECK_COST * self.whole_cost, c = check / self.sweeps.cost
         if check > COSTLY_CHECK:
-            self.least_round = <int>min(sqrt(2 * c * self.epochs), self.epochs) + 32
+            self.least_round = <int>min(sqrt(2 * c * self.epochs), self.epochs, LONGEST_ROUND * c)
+            self.least_round += 32
 
     cdef int _take_point(self) except -1:
         self.solution[self.columns], self.dual[:] = self.sweeps.solution, self.sweeps.dual
@@ -173,26 +174,17 @@ cdef class HalpernIteration(SaddleIteration):
         return 0
 
     cdef int _restart(self) except -1:
-        """Steps are best where x and y move equally far.
-
-        The weight goes half way there; further if it went the same way last time.
-        """
         x, y, pace = np.split(self.state, [self.n, self.n + self.m])
-        cdef double ratio, power
+        new = self.sweeps.solution
         with np.errstate(all="ignore"):
-            change = self.sweeps.solution - x[self.columns]
-            primal = _travelled(change, self.sweeps.solution, self.sweeps.steps.metrics[0])
-            x[self.columns] = self.sweeps.solution
+            change, metric = new - x[self.columns], self.sweeps.steps.metrics[0]
+            primal, x_squared = (metric * change) @ change, (metric * new) @ new
+            x[self.columns] = new
             self._renew(change != 0)
-            dual = _travelled(self.dual - y, self.dual, self.sweeps.steps.metrics[1])
-        y[:] = self.dual
-        if primal or dual:
-            ratio = primal / dual / self.weight if dual else INFINITY
-            power = 0.75 if (ratio - 1) * (self.last_ratio - 1) > 0 else 0.5
-            self.last_ratio = ratio
-            self.weight *= min(max(pow(ratio, power), 1 / MOST_CHANGE), MOST_CHANGE)
-            self.weight = min(max(self.weight, self.least_weight), self.most_weight)
-        pace[:] = self.weight, self.epochs
+            change, metric = self.dual - y, self.sweeps.steps.metrics[1]
+            dual, y_squared = (metric * change) @ change, (metric * self.dual) @ self.dual
+        self._rebalance(primal, dual, x_squared, y_squared)
+        y[:], pace[:] = self.dual, (self.weight, self.epochs)
         if self.epochs >= FIRST_SLICED and not isinstance(self.sweeps.K, SlicedMap):
             self.sweeps.K = SlicedMap(self.sweeps.K)
         self.sweeps.restart(x[self.columns], y, self.weight)
@@ -200,8 +192,18 @@ cdef class HalpernIteration(SaddleIteration):
         self.has_restarted = True
         return 0
 
+    cdef void _rebalance(
+        self, double primal, double dual, double x_squared, double y_squared
+    ) noexcept:
+        """Steps are best where x and y move equally far; `primal` and `dual` are the squares.
 
-def _travelled(change, point, metric):
-    """The length of a change of the point; 0 where it is only rounding."""
-    squared = (metric * change) @ change
-    return sqrt(squared) if INFINITY > squared > 1e-28 * ((metric * point) @ point) else 0.0
+        The weight goes half way there, or further if it went the same way last time.
+        """
+        cdef double squared = self.weight * self.weight, ratio, power
+        if not INFINITY > primal + squared * dual > 1e-22 * (x_squared + squared * y_squared):
+            return  # only rounding moves
+        ratio = sqrt(primal / (squared * dual))
+        power = 0.75 if (ratio - 1) * (self.last_ratio - 1) > 0 else 0.5
+        self.last_ratio = ratio
+        self.weight *= min(max(pow(ratio, power), 1 / MOST_CHANGE), MOST_CHANGE)
+        self.weight = min(max(self.weight, self.least_weight), self.most_weight)
