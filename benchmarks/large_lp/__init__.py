@@ -37,10 +37,10 @@ class Family(NamedTuple):
 # The optima of the flows are from the entrant NETWORK, and that of the cover from
 # "HiGHS IPM" at 1e-8. PageRank's is known.
 FAMILIES = {
-    "optimal transport": Family(families.transport, 350_543_042, is_network=True),
+    "optimal transport": Family(families.transport, 347_752_136, is_network=True),
     "set cover": Family(families.set_cover, 755.98899),
     "min-cost flow": Family(families.random_flow, 1_586_265_447, "SCS indirect", True),
-    "PageRank": Family(families.pagerank, 300_000, "SCS indirect"),
+    "PageRank": Family(families.pagerank, 250_000, "SCS indirect"),
 }
 
 

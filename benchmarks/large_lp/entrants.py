@@ -62,8 +62,9 @@ def _highs(solver: str, model: Model, tol: float, seconds: float) -> Solve:
     lp.row_lower_, lp.row_upper_ = model["lower"], model["upper"]
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     options: dict[str, Any] = {"solver": solver, "threads": THREADS, "time_limit": seconds}
-    if solver != "simplex":  # presolve takes seconds, and finds nothing here
-        options |= {"kkt_tolerance": tol, "presolve": "off", "run_crossover": "off"}
+    options["presolve"] = "off"  # it takes 4 to 13 seconds, and removes under 2%
+    if solver != "simplex":
+        options |= {"kkt_tolerance": tol, "run_crossover": "off"}
     highs.silent()
     for name, value in options.items():
         highs.setOptionValue(name, value)

@@ -33,7 +33,7 @@ def _grid_arcs(side: int) -> Any:
     return _incidence(np.append(one, other), np.append(other, one), side * side)
 
 
-def transport(sources: int = 1000, sinks: int = 1500, dimension: int = 3, seed: int = 0) -> Model:
+def transport(sources: int = 1000, sinks: int = 1000, dimension: int = 3, seed: int = 0) -> Model:
     """Between two clouds of points with uneven masses, at their rounded squared distances."""
     rng = np.random.default_rng(seed)
     here, there = rng.normal(size=(sources, 1, dimension)), rng.uniform(-1, 3, (sinks, dimension))
@@ -89,7 +89,7 @@ def set_cover(elements: int = 5000, sets: int = 250_000, size: int = 10, seed: i
     return _model(rng.integers(1, 100, sets), A, 1, np.inf, 1)
 
 
-def pagerank(pages: int = 300_000, links: int = 8, seed: int = 0) -> Model:
+def pagerank(pages: int = 250_000, links: int = 8, seed: int = 0) -> Model:
     """The least x >= 0.85 S x + 0.15, where links favour the first pages. Its sum is `pages`."""
     rng = np.random.default_rng(seed)
     places = (pages * rng.random(pages * links) ** 2).astype(int), np.arange(pages).repeat(links)
