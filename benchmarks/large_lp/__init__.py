@@ -113,4 +113,4 @@ def run() -> str:
     names = [*entrants.ENTRANTS] if os.environ.get("VARIANTS") else [*names, NETWORK]
     only = os.environ.get("ONLY", "")
     rows = [race(title, family, names) for title, family in FAMILIES.items() if only in title]
-    return table(["seconds", "shape", "nonzeros", *names], rows)
+    return table(["family", "shape", "nonzeros", *names], rows)
