@@ -17,6 +17,8 @@ NAMES = [
     "typed",
     "dense",
     "programs",
+    "resolves",
+    "factors",
     "large-lp",
     "tv",
     "matrices",

@@ -72,7 +72,8 @@ def joined(before: Result, later: Result) -> Result:
     later.history.epochs += before.epochs
     later.history.seconds += before.seconds
     history = np.concatenate([before.history, later.history[later.epochs > 0 :]]).view(np.recarray)
-    whole = replace(_after(before, later), history=history, counts=before.counts | later.counts)
+    counts = {name: count + before.counts.get(name, 0) for name, count in later.counts.items()}
+    whole = replace(_after(before, later), history=history, counts=before.counts | counts)
     has_failed = later.status in (Status.MAX_EPOCHS, Status.DIVERGED, *STOPS)
     if not has_failed or later.residual < before.residual:
         return whole

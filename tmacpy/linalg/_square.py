@@ -30,6 +30,8 @@ def symmetric_part(matrix: Any, name: str) -> Matrix:
         row_major = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous
         matrix = by_rows(matrix, name) if row_major else Matrix(matrix, name)
     _checks.square(name, matrix.shape)
+    if not matrix.nnz:
+        return matrix
     probe = np.sin(np.arange(1.0, matrix.shape[0] + 1) ** 2)
     (image, sizes), (other, _) = matrix._sums(probe), matrix._sums(probe, transposed=True)
     if np.all(np.abs(image - other) <= 1e-14 * sizes):

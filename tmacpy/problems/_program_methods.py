@@ -107,10 +107,10 @@ def _usual_stages(data: ConicData, constant: float, options: SolveOptions) -> It
     is_loose = _checks.number("tol", options.get("tol", 0)) >= _LOOSE_TOL
     factorizations = _LOOSE_TRIAL_FACTORIZATIONS if is_loose else _TRIAL_FACTORIZATIONS
     trial_epochs = int(factorizations * barrier.products_per_factorization) - tried
+    if barrier.is_slow and trial_epochs >= max(tried / 2, _LEAST_TRIAL_EPOCHS) and not resumes:
+        yield _trial(data, constant, options, trial_epochs)._replace(start=start)
     if resumes or (has_start and warm_epochs >= _LEAST_WARM_EPOCHS):
         yield Stage(_splitting(data, constant, options), max(warm_epochs, _LEAST_WARM_EPOCHS))
-    elif barrier.is_slow and trial_epochs >= max(tried / 2, _LEAST_TRIAL_EPOCHS):
-        yield _trial(data, constant, options, trial_epochs)._replace(start=start)
     yield Stage(barrier)
     scheme = _splitting(data, constant, options)
     if not resumes:  # ADMM may finish their point at once, or be stuck there for good

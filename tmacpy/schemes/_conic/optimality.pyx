@@ -172,10 +172,11 @@ cdef class Optimality:
         cdef Py_ssize_t j, k
         for j in range(self.n):
             column = column_of(self.A, j)
-            slope, size = slopes[j] + self.c[j], terms[j] + fabs(self.c[j])
+            slope, size = 0, terms[j] + fabs(self.c[j])
             for k in range(column.count):
                 slope += column.values[k] * sums.y[column.rows[k]]
                 size += fabs(column.values[k]) * sums.y_sizes[column.rows[k]]
+            slope += slopes[j] + self.c[j]  # last, or huge multipliers that cancel would hide them
             slopes[j] = 0 if x[j] == (self.low[j] if slope > 0 else self.high[j]) else fabs(slope)
             terms[j] = size
             errors.gap += slopes[j] * fabs(x[j])
