@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from tmacpy._checks import Vector
+from tmacpy.schemes._conic.least_norm import least_norm
 from tmacpy.schemes._conic.optimality import Optimality
 
 # A proof must hold out to this many times the typical size; a promising ray, to the second.
@@ -172,9 +173,5 @@ def _pruned(v: Vector, part: float) -> Vector:
 
 def _corrected(matrix: Any, v: Vector, errors: Vector) -> Vector:
     """Takes the errors from matrix · v. Entries move by their size, so zeros stay."""
-    from scipy.sparse.linalg import lsqr
-
     sizes = np.sqrt(np.abs(v) / np.abs(v).max())
-    system = sp.csr_array(matrix * sizes)
-    change = lsqr(system, errors, atol=1e-15, btol=1e-15, conlim=0, iter_lim=500)[0]
-    return _pruned(v - sizes * change, 1e-9)
+    return _pruned(v - sizes * least_norm(matrix, sizes, errors), 1e-9)
