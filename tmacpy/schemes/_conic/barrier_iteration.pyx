@@ -25,6 +25,8 @@ cdef double FRACTION = 0.99  # of the way to the boundary
 cdef double BACKTRACKING = 0.8  # what is kept of a step that leaves the path's neighborhood
 cdef double FORCING = 0.03  # the error of a Newton step, over the residuals and the gap
 cdef double FAR = 1e3  # times the typical size; a limit beyond that hardly pulls on the start
+cdef double WORST = 3  # times that error; beyond it, the factors need more digits
+cdef double SETTLED = 1e-10  # an error below which τ stays, since rounding would soon steer it
 cdef int PATIENCE = 8, MOST_STEPS = 300
 
 
@@ -55,18 +57,19 @@ cdef class BarrierIteration(Iteration):
     cdef double* right_z
     cdef double* offset
     cdef double r_tau, mu, tau_pivot, tol
+    cdef double worst_borne  # while the steps gain; it grows with the cost of precise factors
     cdef double[2] allowed  # residuals of a Newton step, in the rows of x and of z
     cdef int correctors, steps, idle_steps
     # Rough errors of the point, as a solution and as a ray. Only a certificate judges.
     cdef double error, ray_error, best_error
-    cdef double first_mu, first_kappa, marked_mu, marked_error, marked_ray_error
+    cdef double first_mu, first_kappa, least_ratio, marked_mu, marked_error, marked_ray_error
     cdef readonly bint has_ray, is_near  # whether it is worth a check, as the one or the other
     cdef bint is_watched
 
     def __init__(self, form, variable, settings, is_watched):
         self.is_watched, self.error = is_watched, INFINITY
         self.form, self.variable, self.tol = form, variable, settings.tol
-        self.cones, self.system = Product(form.barriers()), NewtonSystem(form, settings.team)
+        self.cones, self.system = Product(form.barriers), NewtonSystem(form, settings.team)
         self.arena, self.n, self.count = Arena(), form.n, len(form.h)
         self.c, self.h = <const double*>address(form.c), <const double*>address(form.h)
         self.at, self.best, self.step = self._new_point(), self._new_point(), self._new_point()
@@ -75,9 +78,10 @@ cdef class BarrierIteration(Iteration):
         self.r_z, self.offset = self.arena.doubles(self.count), self.arena.doubles(self.count)
         self.right_x, self.right_z = self.arena.doubles(self.n), self.arena.doubles(self.count)
         self.best_error = self.marked_mu = self.marked_error = self.marked_ray_error = INFINITY
+        self.worst_borne = WORST * (1 + form.order.operations / 1e6)
         # A corrector costs a solve, and may save a part of a step.
         cdef double solve_cost = form.order.solve_cost
-        if form.sides and self.count == form.equations + form.sides:
+        if self.cones.degree and self.cones.can_recenter:
             self.correctors = <int>min(1 + log2(1 + form.order.cost / solve_cost) / 2, 4.0)
         self.update, self.size, self.least_round = FullUpdate(self, variable), len(variable), 64
 
@@ -91,7 +95,10 @@ cdef class BarrierIteration(Iteration):
         if self.is_exhausted:
             return True
         cdef double before = self.error
-        if (self.steps > 0 or self._start()) and self._take_step():
+        cdef bint has_moved = (self.steps > 0 or self._start()) and self._take_step()
+        if not has_moved and self.steps > 0 and self.system.add_digits():
+            has_moved = self._take_step()
+        if has_moved:
             self.steps += 1
             self._find_residuals()
             self._watch_progress()
@@ -113,6 +120,7 @@ cdef class BarrierIteration(Iteration):
 
         # The predictor aims at μ = 0. How far it gets tells how much to center.
         copy(self.offset, at.s, self.count)
+        self.cones.surplus = 0
         if not self._find_step(&self.step, 1, at.tau * at.kappa):
             return False
         cdef double length = self._longest(&self.step)
@@ -122,7 +130,7 @@ cdef class BarrierIteration(Iteration):
         if self.cones.needs_central_start and length < max(reach / 2, 0.1):
             # The point is at the edge of the path's neighborhood, where the correction misleads.
             length = self._backtrack(self._correct(max(centering, 0.8), 0))
-        if length == 0:
+        if not length > 1e-8:
             return False
 
         add(at.x, self.step.x, length, self.n)
@@ -130,7 +138,7 @@ cdef class BarrierIteration(Iteration):
         add(at.z, self.step.z, length, self.count)
         at.tau += length * self.step.tau
         at.kappa += length * self.step.kappa
-        return length > 1e-8
+        return True
 
     cdef double _correct(self, double centering, double weight) noexcept nogil:
         """Replaces `step` by one toward that part of μ. Returns its length, or 0 if it fails."""
@@ -156,6 +164,8 @@ cdef class BarrierIteration(Iteration):
         for i in range(self.count):
             self.right_z[i] = (self.right_z[i] + at.s[i] - self.r_z[i]) / at.tau
         self.system.allow(self.allowed[0] / at.tau, self.allowed[1] / at.tau)
+        if self.system.worst > (WORST if self.idle_steps > 1 else self.worst_borne):
+            self.system.add_digits()
         for i in range(4):
             if not self.system.rebalance() and i > 0:
                 break
@@ -176,8 +186,10 @@ cdef class BarrierIteration(Iteration):
             self.right_z[i] = self.offset[i] - share * self.r_z[i]
         if not self.system.solve(self.right_x, self.right_z, step.x, step.z):
             return False
-        cdef double excess = share * self.r_tau - product / at.tau + self._slope_of_gap(step)
-        step.tau = excess / self.tau_pivot
+        # The residuals fix sᵀz + τ κ, so r_τ must keep what the cones aim above the target.
+        cdef double excess = share * self.r_tau - (product + self.cones.surplus) / at.tau
+        excess += self._slope_of_gap(step)
+        step.tau = 0 if self.error < SETTLED else excess / self.tau_pivot
         step.kappa = -(product + at.kappa * step.tau) / at.tau
         add(step.x, self.per_tau.x, step.tau, self.n)
         add(step.x, at.x, step.tau / at.tau, self.n)
@@ -191,7 +203,7 @@ cdef class BarrierIteration(Iteration):
             self.system.times_G(step.x, step.z, self.right_z, self.right_x)
             for i in range(self.system.end_of_sides, self.count):
                 step.s[i] = self.h[i] * step.tau - self.right_z[i] - share * self.r_z[i]
-        return isfinite(step.tau)
+        return isfinite(excess / self.tau_pivot)
 
     cdef double _slope_of_gap(self, const Point* step) noexcept nogil:
         """Of r_τ, along the step's x and z."""
@@ -262,7 +274,8 @@ cdef class BarrierIteration(Iteration):
         elif not self._fit_start(unit, sizes):
             return False
         self._find_residuals()
-        self.first_mu, self.first_kappa = self.mu, at.kappa
+        self.first_mu = self.mu
+        self.first_kappa = self.least_ratio = at.kappa
         return True
 
     cdef void _widen_start(self) noexcept nogil:
@@ -345,17 +358,21 @@ cdef class BarrierIteration(Iteration):
         self.mu = total / (self.cones.degree + 1)
         gap = max(gap / tau, fabs(cost + bound + energy)) / (fabs(cost + energy / 2) + 1e-2 * tau)
         self.error = max(primal, dual, gap)
+        self.cones.spare = 0.05 * self.tol * tau * fabs(cost + energy / 2)
 
         x_size, z_size = tau + norm(at.x, self.n), tau + norm(at.z, self.count)
+        self.system.units[0] = z_size / x_size
+        self.system.units[1] = x_size / z_size
         self.allowed[0] = forcing(norm(self.r_x, self.n), total / x_size, z_size)
         self.allowed[1] = forcing(norm(self.r_z, self.count), total / z_size, x_size)
 
     cdef void _watch_progress(self) noexcept nogil:
-        self.has_ray = self.ray_error < 1e-7 and self.at.kappa > 1e3 * self.at.tau
-        if self.system.end_of_sides < self.count and self.ray_error < 1e-4:
-            # The scaling of a cone runs out of digits sooner, so the certificate must refine.
-            self.has_ray |= self.at.kappa > 1e5 * self.first_kappa * self.at.tau
-        if self.error < self.best_error:
+        cdef double ratio = self.at.kappa / self.at.tau  # it falls toward a solution
+        self.least_ratio = min(self.least_ratio, ratio)
+        self.has_ray = self.ray_error < 1e-7 and ratio > max(1e3, 10 * self.least_ratio)
+        # The steps may run out of digits sooner, and then the certificate must refine.
+        self.has_ray |= self.ray_error < 1e-4 and ratio > 1e6 * self.least_ratio
+        if self.error < max(self.best_error, SETTLED / 10):  # there, rounding hides what μ gains
             self.best_error, self.best.tau, self.best.kappa = self.error, self.at.tau, self.at.kappa
             copy(self.best.x, self.at.x, self.n)
             copy(self.best.s, self.at.s, self.count)

@@ -3,7 +3,8 @@
 The limits of a row or a variable are eliminated into one entry of the diagonal. The rest is
 (Q + D, Aᵀ; A, −H), which a proximal term in x and in the multipliers makes quasidefinite. Iterative
 refinement takes that term out again, as far as the matrix allows. What remains of it vanishes with
-the steps, as in the proximal method of multipliers.
+the steps, as in the proximal method of multipliers. Where no such term is both large enough for
+stable pivots and small enough to take out, the factors go on with twice the digits.
 """
 
 cimport cython
@@ -15,8 +16,11 @@ from tmacpy.schemes._conic.vectors cimport dot
 
 cdef int MOST_REFINEMENTS = 10
 cdef double LEAST_GAIN = 1.1  # of a refinement that is worth keeping
-cdef double FIRST_PROXIMAL = 1e-9, LEAST_PROXIMAL = 1e-16, MOST_PROXIMAL = 1e-6
+cdef double FIRST_PROXIMAL = 1e-9, MOST_PROXIMAL = 1e-3
+cdef double PRECISE_PROXIMAL = 1e-13, LEAST_PROXIMAL = 1e-16  # in `units`
+cdef double MARGIN = 1e-15  # on the diagonal of Q, which is semidefinite only up to rounding
 cdef double ROUNDING = 1e-14  # of a residual's terms, which no proximal term can avoid
+cdef double MOST_PRECISE_OPERATIONS = 2e8  # about a second
 
 
 @cython.final
@@ -24,7 +28,8 @@ cdef class NewtonSystem:
     def __init__(self, form, Team team not None):
         rows, columns, entries, pivot_signs, self.end_of_Q, self.end_of_A = form.pattern
         entries, curvatures = entries.copy(), form.curvatures
-        self.arrays = form, entries, curvatures
+        self.form, self.team = form, team
+        self.arrays = entries, curvatures
         self.factors, self.arena = Ldl(form.order, team), Arena()
         self.n, self.m, self.size = form.n, form.m, len(pivot_signs)
         self.count, self.entry_count = len(form.h), len(entries)
@@ -40,6 +45,7 @@ cdef class NewtonSystem:
         self.residual = self.arena.doubles(self.size)
         self.basis = self.arena.doubles(2 * (MOST_REFINEMENTS + 1) * self.size)
         self.proximal[0] = self.proximal[1] = FIRST_PROXIMAL
+        self.units[0] = self.units[1] = 1
 
     cdef void _add_products(
         self, Py_ssize_t begin, Py_ssize_t end, const double* v, double* image
@@ -100,9 +106,14 @@ cdef class NewtonSystem:
             term = self.proximal[j >= self.n] * self.pivot_signs[j]
             self.shifted[j] = diagonal[j] + term
             self.floors[j] = term / 10
+        for j in range(self.n):
+            self.shifted[j] += MARGIN * self.curvatures[j]
         self.bias[0] = self.bias[1] = self.noise[0] = self.noise[1] = self.worst = 0
         self.factorizations += 1
-        if self.factors.factorize_with(self.shifted, self.entries, self.floors) >= 0:
+        if self.precise is not None:
+            if self.precise.factorize_with(self.shifted, self.entries, self.floors):
+                return True
+        elif self.factors.factorize_with(self.shifted, self.entries, self.floors) >= 0:
             return True
         self.noise[0] = self.noise[1] = INFINITY
         return False
@@ -139,16 +150,38 @@ cdef class NewtonSystem:
         A pivot of size δ costs the other block an error of ε / δ. Returns whether a term moved.
         """
         cdef int block
-        cdef double before, ratio
+        cdef double before, ratio, least
         cdef bint has_moved = False
         for block in range(2):
             if max(self.bias[block], self.noise[1 - block]) > 1:
                 before = self.proximal[block]
                 ratio = sqrt(10 * self.noise[1 - block] / (self.bias[block] + 1e-300))
                 ratio = min(max(ratio, 0.03), 100.0) if ratio == ratio else 100
-                self.proximal[block] = min(max(before * ratio, LEAST_PROXIMAL), MOST_PROXIMAL)
+                least = min(LEAST_PROXIMAL * self.units[block], before)
+                self.proximal[block] = min(max(before * ratio, least), MOST_PROXIMAL)
                 has_moved |= not 0.3 < self.proximal[block] / before < 3
         return has_moved
+
+    cdef int add_digits(self) except -1 nogil:
+        """Goes on with precise factors, which need hardly any proximal term. False if it cannot."""
+        if self.precise is not None:
+            return False
+        with gil:
+            if self.form.order.operations > MOST_PRECISE_OPERATIONS:
+                return False
+            self.precise = PreciseLdl(self.form.order, self.team)
+        cdef int block
+        for block in range(2):
+            self.proximal[block] = min(self.proximal[block], PRECISE_PROXIMAL * self.units[block])
+            self.bias[block] = self.noise[block] = 0
+        return True
+
+    cdef void _apply_factors(self, double* v) noexcept nogil:
+        self.solves += 1
+        if self.precise is not None:
+            self.precise.solve_in_place(v)
+        else:
+            self.factors.solve_in_place(v)
 
     cdef double _refine(self) noexcept nogil:
         """Finds `solution`, and returns its residual over what is allowed."""
@@ -157,8 +190,7 @@ cdef class NewtonSystem:
         cdef int block
         cdef double bias, noise, sizes, term, error
         copy(self.solution, self.right, self.size)
-        self.factors.solve_in_place(self.solution)
-        self.solves += 1
+        self._apply_factors(self.solution)
         self._multiply(self.solution, residual)
         cdef double squares = dot(self.solution, self.solution, self.size)
         for block in range(2):
@@ -197,8 +229,7 @@ cdef class NewtonSystem:
             direction = self.basis + 2 * k * size
             image = direction + size
             copy(direction, self.residual, size)
-            self.factors.solve_in_place(direction)
-            self.solves += 1
+            self._apply_factors(direction)
             self._multiply(direction, image)
             for i in range(k):
                 earlier = self.basis + 2 * i * size

@@ -16,6 +16,7 @@ from tmacpy.schemes._conic.cones.orthant import Orthant
 from tmacpy.schemes._conic.conic_data import ConicData
 
 MOST_ENTRIES = 1e8  # of the factors
+_MOST_ORDERS = 8
 
 
 class StandardForm:
@@ -60,8 +61,9 @@ class StandardForm:
         self._A = n + (np.cumsum(is_kept) - 1)[A[0][in_A]], places[A[1][in_A]], A[2][in_A]
         self._Q = places[Q[0][in_Q]], places[Q[1][in_Q]], Q[2][in_Q] * (length / dual_scale)
 
+    @cached_property
     def barriers(self) -> list[Barrier]:
-        """New ones, since they hold the state of a solve."""
+        """They hold the state of a step, so a form serves one solve at a time."""
         return [Barrier(self.equations), Orthant(self.sides), *self.data.cones.barriers()]
 
     @cached_property
@@ -75,7 +77,7 @@ class StandardForm:
         parts = [tuple(each[is_off] for each in self._Q), self._A]
         signs = [np.ones(self.n), -np.ones(self.m)]
         start, extra = self.equations + self.sides, self.n + self.m
-        for barrier in self.barriers()[2:]:
+        for barrier in self.barriers[2:]:
             rows, columns, pivots = barrier.pattern()
             own = np.append(
                 self.indices[start : start + barrier.size], extra + np.arange(len(pivots))
@@ -96,8 +98,15 @@ class StandardForm:
 
     @cached_property
     def order(self) -> Elimination:
-        rows, columns, values, signs, _, _ = self.pattern
-        return Elimination(len(signs), rows, columns, values, MOST_ENTRIES)
+        """Only its pattern counts, so data with the same matrices may share it in `orders`."""
+        rows, columns, values, signs, of_Q, _ = self.pattern
+        orders: dict[bytes, Elimination] = getattr(self.data, "orders", {})
+        key = np.concatenate([[self.n, of_Q], self._columns, self._rows]).tobytes()
+        if (order := orders.get(key)) is None:
+            if len(orders) >= _MOST_ORDERS:
+                orders.clear()
+            order = orders[key] = Elimination(len(signs), rows, columns, values, MOST_ENTRIES)
+        return order
 
     @property
     def curvatures(self) -> Vector:

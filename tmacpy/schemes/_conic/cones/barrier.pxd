@@ -5,6 +5,9 @@ cdef class Barrier:
     cdef readonly Py_ssize_t size
     cdef readonly double degree  # sᵀz / μ on the central path
     cdef readonly Py_ssize_t extras, couplings  # its further unknowns and entries in the system
+    # By how much the last `correct` has aimed sᵀz above its target, and how much would do no harm.
+    cdef double surplus, spare
+    cdef bint can_recenter
     cdef readonly bint needs_central_start  # then it is never asked for a `margin`
 
     cdef void add_unit(self, double* v, double amount, bint is_dual) noexcept nogil
@@ -22,3 +25,9 @@ cdef class Barrier:
     cdef bint stays_central(
         self, const double* ds, const double* dz, double step, double mu
     ) noexcept nogil
+
+
+cdef inline double outlying(double product, double target) noexcept nogil:
+    """By how much a product s z is beyond ten times its target, or short of a tenth of it."""
+    cdef double low = target / 10, high = target * 10
+    return min(product - min(max(product, low), high), high)

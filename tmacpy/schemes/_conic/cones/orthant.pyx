@@ -1,8 +1,6 @@
 """s ≥ 0, for the limits of single rows and variables. H is diag(s / z)."""
 
-from tmacpy.schemes._conic.cones.barrier cimport Barrier
-
-cdef double SPREAD = 10  # of the products s z around their target, beyond which they are outliers
+from tmacpy.schemes._conic.cones.barrier cimport Barrier, outlying
 
 
 cdef class Orthant(Barrier):
@@ -11,7 +9,7 @@ cdef class Orthant(Barrier):
 
     def __init__(self, Py_ssize_t size):
         Barrier.__init__(self, size)
-        self.degree = size
+        self.degree, self.can_recenter = size, True
 
     cdef void add_unit(self, double* v, double amount, bint is_dual) noexcept nogil:
         cdef Py_ssize_t i
@@ -51,10 +49,10 @@ cdef class Orthant(Barrier):
     ) noexcept nogil:
         """Gondzio (1996), "Multiple centrality corrections in a primal-dual method"."""
         cdef Py_ssize_t i
-        cdef double product, low = target / SPREAD, high = target * SPREAD
+        cdef double product
         for i in range(self.size):
             product = (self.s[i] + step * ds[i]) * (self.z[i] + step * dz[i])
-            offset[i] += min(product - min(max(product, low), high), high) / self.z[i]
+            offset[i] += outlying(product, target) / self.z[i]
 
     cdef double longest_step(self, const double* ds, const double* dz, double most) noexcept nogil:
         cdef Py_ssize_t i

@@ -9,13 +9,14 @@ cdef class Product(Barrier):
         Barrier.__init__(self, 0)
         if len(factors) > MOST_FACTORS:
             raise ValueError("cones of one kind must be joined in one barrier")
-        self.owned = factors
+        self.owned, self.can_recenter = factors, True
         cdef Barrier factor
         for factor in factors:
             self.factors[self.count], self.starts[self.count] = <void*>factor, self.size
             self.count += 1
             self.size += factor.size
             self.degree += factor.degree
+            self.can_recenter &= factor.can_recenter or factor.degree == 0
             self.needs_central_start |= factor.needs_central_start
 
     cdef void add_unit(self, double* v, double amount, bint is_dual) noexcept nogil:
@@ -54,9 +55,12 @@ cdef class Product(Barrier):
     ) noexcept nogil:
         cdef Py_ssize_t i
         cdef int k
+        self.surplus = 0
         for k in range(self.count):
             i = self.starts[k]
+            (<Barrier>self.factors[k]).spare = self.spare
             (<Barrier>self.factors[k]).correct(ds + i, dz + i, target, weight, offset + i)
+            self.surplus += (<Barrier>self.factors[k]).surplus
 
     cdef void recenter(
         self, const double* ds, const double* dz, double step, double target, double* offset

@@ -6,10 +6,14 @@ u uᵀ − v vᵀ, so two extra unknowns keep the system sparse, as in Domahidi,
 
 from libc.math cimport sqrt
 
-from tmacpy._native.memory cimport Arena, address
-from tmacpy.schemes._conic.cones.barrier cimport Barrier
+from tmacpy._native.memory cimport Arena, address, copy
+from tmacpy.schemes._conic.cones.barrier cimport Barrier, outlying
+from tmacpy.schemes._conic.vectors cimport add
 
 import numpy as np
+
+# sᵀz over s[0] z[0] is about the relative distance to the boundary, which must keep some digits.
+cdef double SAFE_PRODUCT = 1e-12, LEAST_PRODUCT = 1e-15
 
 
 cdef class SecondOrder(Barrier):
@@ -30,7 +34,7 @@ cdef class SecondOrder(Barrier):
         self.starts = <const Py_ssize_t*>address(self.starts_array)
         self.degree = self.count = len(sizes)
         self.extras, self.couplings = 2 * self.count, 2 * self.size
-        self.arena = Arena()
+        self.arena, self.can_recenter = Arena(), True
         self.w, self.lam = self.arena.doubles(self.size), self.arena.doubles(self.size)
         self.eta, self.work = self.arena.doubles(self.count), self.arena.doubles(2 * np.max(sizes))
 
@@ -109,27 +113,70 @@ cdef class SecondOrder(Barrier):
         self, const double* ds, const double* dz, double target, double weight, double* offset
     ) noexcept nogil:
         """s + W (λ ∖ (weight · W⁻¹ds ∘ W dz − target · e)), with the Jordan product ∘."""
-        cdef Py_ssize_t i, k, first, size
-        cdef double head, determinant
-        cdef const double* lam
-        cdef double* a = self.work
-        cdef double* b
+        cdef Py_ssize_t k
+        cdef double aim
+        copy(offset, self.s, self.size)
+        self.surplus = 0
         for k in range(self.count):
-            first, size = self.starts[k], self.starts[k + 1] - self.starts[k]
-            lam, b = self.lam + first, a + size
-            rotate(self.w + first, ds + first, a, size, -1, weight / self.eta[k])
-            rotate(self.w + first, dz + first, b, size, 1, self.eta[k])
-            head = a[0] * b[0] + tail_dot(a, b, size) - target
-            for i in range(1, size):
-                a[i] = a[0] * b[i] + b[0] * a[i]
-            determinant = hyperbolic_norm(self.s + first, size)
-            determinant *= hyperbolic_norm(self.z + first, size)
-            a[0] = (lam[0] * head - tail_dot(lam, a, size)) / determinant
-            for i in range(1, size):
-                a[i] = (a[i] - a[0] * lam[i]) / lam[0]
-            rotate(self.w + first, a, b, size, 1, self.eta[k])
-            for i in range(size):
-                offset[first + i] = self.s[first + i] + b[i]
+            aim = self._aim(k, target)
+            self.surplus += aim - target
+            self._multiply_steps(k, ds, dz, weight, 1, 0)
+            self.work[0] -= aim
+            self._add_quotient(k, offset)
+
+    cdef void recenter(
+        self, const double* ds, const double* dz, double step, double target, double* offset
+    ) noexcept nogil:
+        """As in the orthant, for the two eigenvalues v[0] ± ‖v[1:]‖ of the product v."""
+        cdef Py_ssize_t i, k, size
+        cdef double* v = self.work
+        cdef double aim, radius, below, above
+        for k in range(self.count):
+            size, aim = self.starts[k + 1] - self.starts[k], self._aim(k, target)
+            self._multiply_steps(k, ds, dz, step, step, 1)
+            radius = tail_norm(v, size)
+            below, above = outlying(v[0] - radius, aim), outlying(v[0] + radius, aim)
+            if below or above:
+                v[0] = (above + below) / 2
+                for i in range(1, size):
+                    v[i] *= (above - below) / (2 * radius + 1e-300)
+                self._add_quotient(k, offset)
+
+    cdef double _aim(self, Py_ssize_t k, double target) noexcept nogil:
+        """The target, unless cone k runs out of digits there. The others then go on without it."""
+        cdef double heads = self.s[self.starts[k]] * self.z[self.starts[k]]
+        cdef double safe = min(SAFE_PRODUCT * heads, self.spare / self.count)
+        return max(target, safe, LEAST_PRODUCT * heads)
+
+    cdef void _multiply_steps(
+        self, Py_ssize_t k, const double* ds, const double* dz, double of_ds, double of_dz,
+        double of_lam,
+    ) noexcept nogil:
+        """work = (of_lam · λ + of_ds · W⁻¹ds) ∘ (of_lam · λ + of_dz · W dz), in cone k."""
+        cdef Py_ssize_t i, first = self.starts[k], size = self.starts[k + 1] - first
+        cdef double* a = self.work
+        cdef double* b = a + size
+        rotate(self.w + first, ds + first, a, size, -1, of_ds / self.eta[k])
+        rotate(self.w + first, dz + first, b, size, 1, of_dz * self.eta[k])
+        add(a, self.lam + first, of_lam, size)
+        add(b, self.lam + first, of_lam, size)
+        cdef double head = a[0] * b[0] + tail_dot(a, b, size)
+        for i in range(1, size):
+            a[i] = a[0] * b[i] + b[0] * a[i]
+        a[0] = head
+
+    cdef void _add_quotient(self, Py_ssize_t k, double* offset) noexcept nogil:
+        """Adds W (λ ∖ work), in cone k."""
+        cdef Py_ssize_t i, first = self.starts[k], size = self.starts[k + 1] - first
+        cdef const double* lam = self.lam + first
+        cdef double* a = self.work
+        cdef double determinant = hyperbolic_norm(self.s + first, size)
+        determinant *= hyperbolic_norm(self.z + first, size)
+        a[0] = (lam[0] * a[0] - tail_dot(lam, a, size)) / determinant
+        for i in range(1, size):
+            a[i] = (a[i] - a[0] * lam[i]) / lam[0]
+        rotate(self.w + first, a, a + size, size, 1, self.eta[k])
+        add(offset + first, a + size, 1, size)
 
     cdef double longest_step(self, const double* ds, const double* dz, double most) noexcept nogil:
         cdef Py_ssize_t k, first, size
