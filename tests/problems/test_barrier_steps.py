@@ -13,19 +13,16 @@ from benchmarks.programs.sets import FOLDERS, is_accurate, programs
 from tmacpy import problems as P
 from tmacpy.schemes._conic import conic_schemes
 
-# cplex2 is feasible within 1e-9. The others reach their optima, but no certificate.
-UNDECIDED, UNCERTIFIED = {"cplex2"}, {"dfl001", "sched_100_100_orig"}
-LARGE = {"CONT-300", "CONT-200", "CVXQP2_L", "chainsing_10000_1", "chainsing_10000_3"} | UNCERTIFIED
+UNDECIDED = {"cplex2"}  # it is feasible within 1e-9
+LARGE = {"CONT-300", "CONT-200", "CVXQP2_L", "dfl001"}
+LARGE |= {"chainsing_10000_1", "chainsing_10000_3", "sched_100_100_orig"}
 
 
 def check_set(title, chosen):
     for program in programs(FOLDERS[title]):
         if chosen(program.name) and program.name not in UNDECIDED:
-            is_hard = program.name in UNCERTIFIED
-            result = P.qp(**program.model, max_epochs=2000 if is_hard else None)
-            if is_hard and result.status == "max_epochs":
-                assert result.objective == pytest.approx(program.optimum, 1e-4), program.name
-            elif program.optimum is None:
+            result = P.qp(**program.model, max_epochs=2000)
+            if program.optimum is None:
                 assert result.status == "infeasible", program.name
             else:
                 assert result.status == "converged", program.name

@@ -9,8 +9,9 @@ from tmacpy._checks import Vector
 from tmacpy.linalg._elimination import Elimination
 from tmacpy.linalg._ldl import Ldl
 
-_RIDGE, _REFINEMENTS = 1e-12, 4
+_RIDGE, _REFINEMENTS = 1e-11, 4
 _LSQR_STEPS = 500
+_MOST_ENTRIES = 1e7  # of the factors
 
 
 def least_norm(matrix: Any, scales: Vector, right: Vector) -> Vector:
@@ -24,8 +25,8 @@ def least_norm(matrix: Any, scales: Vector, right: Vector) -> Vector:
     rows, columns, values = entries.row[kept], entries.col[kept], values[kept]
     lengths = np.sqrt(np.bincount(rows, values**2, m))
     units = np.divide(1, lengths, out=np.zeros(m), where=lengths > 0)
-    budget = _LSQR_STEPS * (2 * len(values) + 5 * (m + n) + 2e4)
-    order = Elimination(n + m, n + rows, columns, values * units[rows], min(budget / 50, 2e7))
+    budget = _LSQR_STEPS * (2 * len(values) + 5 * (m + n) + 2e4)  # in the unit of `cost`
+    order = Elimination(n + m, n + rows, columns, values * units[rows], _MOST_ENTRIES)
     if order.cost <= budget:
         factors, u = Ldl(order), np.zeros(n)
         if factors.factorize(np.repeat([1, -_RIDGE], [n, m])) >= 0:

@@ -17,8 +17,10 @@ from tmacpy.schemes._conic.vectors cimport dot
 cdef int MOST_REFINEMENTS = 10
 cdef double LEAST_GAIN = 1.1  # of a refinement that is worth keeping
 cdef double FIRST_PROXIMAL = 1e-9, MOST_PROXIMAL = 1e-3
-cdef double PRECISE_PROXIMAL = 1e-13, LEAST_PROXIMAL = 1e-16  # in `units`
+cdef double LEAST_PROXIMAL = 1e-16  # in `units`
+cdef double PRECISE_PROXIMAL = 1e-13  # the most that precise factors start with
 cdef double MARGIN = 1e-15  # on the diagonal of Q, which is semidefinite only up to rounding
+cdef double EPSILON = 2e-16  # of a double
 cdef double ROUNDING = 1e-14  # of a residual's terms, which no proximal term can avoid
 cdef double MOST_PRECISE_OPERATIONS = 2e8  # about a second
 
@@ -172,7 +174,7 @@ cdef class NewtonSystem:
             self.precise = PreciseLdl(self.form.order, self.team)
         cdef int block
         for block in range(2):
-            self.proximal[block] = min(self.proximal[block], PRECISE_PROXIMAL * self.units[block])
+            self.proximal[block] = min(self.proximal[block], PRECISE_PROXIMAL)
             self.bias[block] = self.noise[block] = 0
         return True
 
@@ -206,6 +208,9 @@ cdef class NewtonSystem:
             noise = sqrt(noise) - ROUNDING * sqrt(sizes)
             self.bias[block] = max(self.bias[block], sqrt(bias) / self.allowed[block])
             self.noise[block] = max(self.noise[block], noise / self.allowed[block])
+            # Where equations contradict each other, a smaller term only blows the solution up.
+            noise = EPSILON * sqrt(bias) / self.proximal[block] / self.allowed[1 - block]
+            self.noise[1 - block] = max(self.noise[1 - block], noise)
         error = sqrt(self._weighted(residual, residual))
         if not isfinite(error):
             self.noise[0] = self.noise[1] = self.worst = INFINITY

@@ -141,7 +141,10 @@ class Rays:
         outside = np.zeros(len(image))
         outside[data.rows :] = image[data.rows :] - data.cones.project(image[data.rows :])
         is_stuck = data.by_cones(np.abs(outside) * (sizes == 0)) > 0
-        if (resting := np.flatnonzero(is_stuck & (outside * image > 0))).size:
+        shrinks = is_stuck & (outside * image > 0)
+        if not shrinks.any():  # by less than their rounding; then they are likely the small ones
+            shrinks = is_stuck & (np.abs(image) < data.by_cones(np.abs(image)) / 2)
+        if (resting := np.flatnonzero(shrinks)).size:
             matrix = sp.vstack([matrix, data.A._array()[resting]])
             yield from self._refined(matrix, ray, self._cuts)
 

@@ -109,4 +109,6 @@ class BarrierTermination(ConicTermination):
         if not (self._iteration.has_ray or self._iteration.has_ended):
             return None
         self._searches += 1
-        return Guesses([x], [y], refine=self._searches > 2 or self._iteration.has_ended)
+        # A projection on curved cones takes many rounds, so the steps get a chance first.
+        is_due = not self._data.cones or self._searches > 2 or self._iteration.has_ended
+        return Guesses([x], [y], refine=is_due)
