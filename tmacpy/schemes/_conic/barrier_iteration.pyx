@@ -429,6 +429,7 @@ cdef class BarrierIteration(Iteration):
                 over(point.x, self.n, point.tau),
                 over(point.s, self.count, point.tau),
                 over(point.z, self.count, point.tau),
+                self.has_ray or self.has_run_off,
             )
         return x.clip(data.lb, data.ub), y
 
