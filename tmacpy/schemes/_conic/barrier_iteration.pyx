@@ -11,7 +11,7 @@ Andersen and Ye (1999), "On a homogeneous algorithm for the monotone complementa
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, log2
+from libc.math cimport INFINITY, cbrt, fabs, isfinite, log2
 
 from tmacpy._native.memory cimport Arena, address, copy, fill
 from tmacpy.schemes._conic.cones.product cimport Product
@@ -21,7 +21,7 @@ from tmacpy.schemes.interface cimport FullUpdate, Iteration, Measures
 
 import numpy as np
 
-cdef double FRACTION = 0.99  # of the way to the boundary
+cdef double MOST_MARGIN = 1e-2, LEAST_MARGIN = 1e-4  # what a step leaves of the way to the boundary
 cdef double BACKTRACKING = 0.8  # what is kept of a step that leaves the path's neighborhood
 cdef double FORCING = 0.03  # the error of a Newton step, over the residuals and the gap
 cdef double FAR = 1e3  # times the typical size; a limit beyond that hardly pulls on the start
@@ -148,7 +148,10 @@ cdef class BarrierIteration(Iteration):
         cdef double product = self.at.tau * self.at.kappa + weight * step.tau * step.kappa - target
         if not self._find_step(step, 1 - centering, product):
             return 0
-        return FRACTION * self._recenter(1 - centering, product, target)
+        cdef double margin = MOST_MARGIN
+        if not self.cones.needs_central_start:  # a tenth of what the predictor has left
+            margin = min(max(cbrt(centering) / 10, LEAST_MARGIN), MOST_MARGIN)
+        return (1 - margin) * self._recenter(1 - centering, product, target)
 
     cdef int _factorize(self) except -1 nogil:
         """Also finds `per_tau`. That solve shows whether other proximal terms would do better."""
