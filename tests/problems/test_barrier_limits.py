@@ -15,6 +15,8 @@ from tmacpy import problems as P
 from tmacpy.operators import SecondOrderCones
 from tmacpy.schemes._conic import least_norm, termination
 from tmacpy.schemes._conic.conic_data import ConicData
+from tmacpy.schemes._conic.optimality import Optimality
+from tmacpy.schemes._conic.rays import Rays
 from tmacpy.schemes._conic.standard_form import StandardForm
 
 
@@ -40,6 +42,17 @@ def test_weak_rays_are_found_in_other_forms_of_a_program(data, name):
     rows, lower, upper = limited_rows(model)
     assert P.lp(model["c"], rows, lower, upper, max_epochs=100).status == "infeasible"
     assert P.lp(**dual_of(model), max_epochs=150).status == "unbounded"
+
+
+def test_a_ray_keeps_its_tiny_entries():
+    """x₀ ≥ 1 and xₖ₊₁ ≥ 9 xₖ, but the last is not positive. The ray's entries fall by 9 each."""
+    n = 11
+    A, lower = np.eye(n + 1, n) - 9 * np.eye(n + 1, n, -1), np.eye(n + 1)[0]
+    data = ConicData(None, np.zeros(n), A, (lower, None), (None, None), ())
+    exact = -(9.0 ** -np.arange(n + 1)) / data.row_scales
+    blurred = exact * np.random.default_rng(0).normal(1, 1e-8, n + 1)
+    ray = Rays(Optimality(data, 0), 1e-6).of_infeasibility(blurred, np.zeros(n), True)
+    assert_allclose(ray, exact, rtol=1e-6)
 
 
 def test_steps_go_on_once_the_gap_is_lost_in_rounding(data):

@@ -21,6 +21,11 @@ _PROOF, _PROMISE = 1e7, 30
 _BACKWARD_ERROR = 1e-9
 _ROUNDING = 1e-15  # of the largest term
 _REFLECTIONS = 8
+# What is taken for noise, in turn: an entry under the first part of the largest, and the slack of
+# an inequality under the second part of its terms.
+_NOISES = (1e-8, 1e-3), (1e-12, 1e-7), (1e-4, 1e-3)
+
+Equations = Callable[[float], Any]  # their matrix, for a slack that is noise
 
 
 class Rays:
@@ -54,8 +59,10 @@ class Rays:
         if not (refine and margin > error * max(_PROMISE * length, 3 * np.abs(x).max())):
             return None
         open_ended = np.isinf(data.lb) | np.isinf(data.ub)
-        equations = missed | (open_ended & (np.abs(At_y) < 1e-3 * sizes))
-        system = data.A._array()[:, equations].T
+
+        def system(slack: float) -> Any:
+            return data.A._array()[:, missed | (open_ended & (np.abs(At_y) < slack * sizes))].T
+
         found = (
             self.of_infeasibility(v, x, False) for v in self._refined(system, y, self._polar_cuts)
         )
@@ -87,9 +94,12 @@ class Rays:
         if not (refine and curvature < 1e-2):
             return None
         limited = np.isfinite(data.lower) | np.isfinite(data.upper)
-        equations = np.flatnonzero(missed | (limited & (np.abs(rows) < 1e-3 * sizes[: data.rows])))
         curved = sp.csr_array(data.Q._array()) / np.where(largest > 0, largest, 1)[:, None]
-        system = sp.vstack([data.A._array()[equations], curved * np.abs(ray).max()])
+
+        def system(slack: float) -> Any:
+            is_tight = missed | (limited & (np.abs(rows) < slack * sizes[: data.rows]))
+            return sp.vstack([data.A._array()[is_tight.nonzero()[0]], curved * np.abs(ray).max()])
+
         near = chain(self._refined(system, ray, self._cuts), self._on_faces(system, ray))
         found = (self.of_unboundedness(v, y, False) for v in near)
         return next((ray for ray in found if ray is not None), None)
@@ -110,14 +120,16 @@ class Rays:
         stays = not moves.any() or (_outweighs(gain, miss) and not outside[~moves].any())
         return outside.sum(), bool(stays)
 
-    def _refined(self, matrix: Any, v: Vector, cuts: Callable[[Vector], Any]) -> Iterator[Vector]:
-        """Near vectors in the null space, with more and more of the small entries taken for noise.
+    def _refined(
+        self, system: Equations, v: Vector, cuts: Callable[[Vector], Any]
+    ) -> Iterator[Vector]:
+        """Near vectors in the null space, with more or fewer of the small entries taken for noise.
 
         One that has left a cone is then reflected in the cone's tangent plane, within that space.
         """
-        for part in 1e-8, 1e-4:
-            v = _pruned(v, part)
-            near = _corrected(matrix, v, matrix @ v)
+        for part, slack in _NOISES:
+            matrix, near, least = system(slack), _pruned(v, part), min(part / 10, 1e-9)
+            near = _pruned(_corrected(matrix, near, matrix @ near), least)
             yield near
             planes, before = None, np.inf
             for _ in range(_REFLECTIONS if self._data.cones else 0):
@@ -129,10 +141,10 @@ class Rays:
                 # A cone that is met by now keeps its plane, and its distance from it.
                 planes = new if planes is None else new + planes.multiply((excess == 0)[:, None])
                 errors = np.append(matrix @ near, 2 * excess)
-                near = _corrected(sp.vstack([matrix, planes]), near, errors)
+                near = _pruned(_corrected(sp.vstack([matrix, planes]), near, errors), least)
                 yield near
 
-    def _on_faces(self, matrix: Any, ray: Vector) -> Iterator[Vector]:
+    def _on_faces(self, system: Equations, ray: Vector) -> Iterator[Vector]:
         """Where a cone misses in a row that cannot move, the rows it would shrink must rest."""
         data = self._data
         if not data.cones:
@@ -145,8 +157,10 @@ class Rays:
         if not shrinks.any():  # by less than their rounding; then they are likely the small ones
             shrinks = is_stuck & (np.abs(image) < data.by_cones(np.abs(image)) / 2)
         if (resting := np.flatnonzero(shrinks)).size:
-            matrix = sp.vstack([matrix, data.A._array()[resting]])
-            yield from self._refined(matrix, ray, self._cuts)
+            rows = data.A._array()[resting]
+            yield from self._refined(
+                lambda slack: sp.vstack([system(slack), rows]), ray, self._cuts
+            )
 
     def _cuts(self, ray: Vector) -> Any:
         """For each cone that the ray leaves, a row a with aᵀray > 0 >= aᵀx for all x that stay."""
@@ -177,4 +191,4 @@ def _pruned(v: Vector, part: float) -> Vector:
 def _corrected(matrix: Any, v: Vector, errors: Vector) -> Vector:
     """Takes the errors from matrix · v. Entries move by their size, so zeros stay."""
     sizes = np.sqrt(np.abs(v) / np.abs(v).max())
-    return _pruned(v - sizes * least_norm(matrix, sizes, errors), 1e-9)
+    return v - sizes * least_norm(matrix, sizes, errors)
