@@ -8,9 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from tmacpy import _checks
-from tmacpy.drivers._context import STOPS
+from tmacpy.drivers._context import STOPS, ending_of
 from tmacpy.drivers._options import SolveOptions
 from tmacpy.drivers._result import Progress, Result, Status
+from tmacpy.drivers._stopping import Verdict
 from tmacpy.schemes import Scheme
 
 _OF_EVERY_STAGE = "tol", "threads", "progress", "check_every"
@@ -59,6 +60,12 @@ def options_of(
 def stopped(result: Result, reason: Status) -> Result:
     """For a solve that was stopped between two stages."""
     return replace(result, status=reason, message=STOPS[reason], stalled=False)
+
+
+def stalled(result: Result) -> Result:
+    """For a solve whose last stage has used up its own epochs."""
+    status, message = ending_of(Verdict.STALLED, result.status)
+    return replace(result, status=status, message=message, stalled=True)
 
 
 def _after(before: Result, point: Progress) -> Any:

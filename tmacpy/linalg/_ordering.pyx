@@ -16,6 +16,8 @@ import numpy as np
 
 from tmacpy._native.deadline import look_up
 
+cdef double SLOW_SEARCH = 3e8
+
 
 cdef struct Node:
     int64_t start  # in the pool, of its elements (a variable's only) and then of its variables
@@ -34,7 +36,7 @@ def minimum_degree(Py_ssize_t size, rows, columns):
     Dense nodes would make the search slow, and come last in any case.
     """
     degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
-    is_dense = degrees > max(16, 10 * np.sqrt(size))
+    is_dense = degrees > most_degree(degrees)
     dense = np.flatnonzero(is_dense)
     if len(dense):
         is_kept = ~(is_dense[rows] | is_dense[columns])
@@ -42,6 +44,22 @@ def minimum_degree(Py_ssize_t size, rows, columns):
     ends = [np.ascontiguousarray(each, np.int64) for each in (rows, columns)]
     order = QuotientGraph(size, *ends).eliminate_all()
     return np.append(order[~is_dense[order]], dense[np.argsort(degrees[dense], kind="stable")])
+
+
+cdef double most_degree(degrees) except -1:
+    """Of a node that is not dense.
+
+    The search takes about degree² for a node. Where that adds up to seconds, as for the rows of a
+    transport problem, such nodes are dense too, if their dense factor costs far less.
+    """
+    cdef double usual = max(16, 10 * np.sqrt(len(degrees)))
+    high = degrees[(degrees > 10 * degrees.sum() / max(len(degrees), 1)) & (degrees <= usual)]
+    high = np.sort(high)[::-1].astype(float)
+    searches, factors = np.cumsum(high**2), np.arange(1.0, len(high) + 1) ** 3 / 72
+    if not len(high) or searches[len(high) - 1] < SLOW_SEARCH:
+        return usual
+    last = np.argmax(searches - 3 * factors)
+    return high[last] - 1 if searches[last] > 3 * factors[last] else usual
 
 
 @cython.final

@@ -10,7 +10,7 @@ from tmacpy import _checks
 from tmacpy._native.deadline import OutOfTime, look_up, until
 from tmacpy.drivers import Result, Status, solve
 from tmacpy.drivers._options import OPTIONS, SolveOptions
-from tmacpy.drivers._stages import Stage, Start, deadline_of, joined, options_of, stopped
+from tmacpy.drivers._stages import Stage, Start, deadline_of, joined, options_of, stalled, stopped
 from tmacpy.linalg._square import suits_saddle_factors
 from tmacpy.problems._method import is_auto
 from tmacpy.schemes import Scheme
@@ -29,6 +29,8 @@ _LP_TRIAL, _TRIAL, _TRIAL_FOR_FILL = 500, 100, 5000
 _TRIAL_FACTORIZATIONS, _LEAST_TRIAL_EPOCHS = 2, 50
 _LOOSE_TOL, _LOOSE_TRIAL_FACTORIZATIONS = 1e-5, 8
 _RESCUE_EPOCHS = 2000
+# A cone program that stalls this near its optimum mostly has no multipliers, and ADMM would creep.
+_NEAR, _LAST_EPOCHS = 1e-4, 10_000
 _OF_SPLITTINGS = "extrapolation", "record"
 _WATCHERS = "callback", "check_every"
 
@@ -61,7 +63,10 @@ class Method:
                 return stopped(best, Status.INTERRUPTED)
             if stage is None:
                 assert best is not None
-                return best
+                return stalled(best) if best.status == Status.MAX_EPOCHS else best
+            is_last_hope = stage.start == "given" and options.get("max_epochs") is None
+            if is_last_hope and data.cones and best is not None and best.residual < _NEAR:
+                stage = stage._replace(most_epochs=_LAST_EPOCHS)
             own = _fitted(options_of(stage, options, best, deadline), stage.scheme)
             result = solve(stage.scheme, **own)
             best = result if best is None else joined(best, result)

@@ -63,9 +63,11 @@ class ConicBarrier(_Conic):
     @cached_property
     def _is_small(self) -> bool:
         """The entries are counted before any is made, since a cone may have a dense block."""
-        cones = self.data.cones
-        dense = sum(barrier.couplings for barrier in cones.barriers()) - 2 * cones.size
-        return self.data.A.nnz + self.data.Q.nnz < MOST_ENTRIES / 5 and dense < _MOST_DENSE
+        data = self.data
+        if data.A.nnz + data.Q.nnz >= MOST_ENTRIES / 5:
+            return False
+        couplings = sum(barrier.couplings for barrier in self._form.barriers)
+        return couplings - 2 * data.cones.size < _MOST_DENSE
 
     @property
     def is_affordable(self) -> bool:
