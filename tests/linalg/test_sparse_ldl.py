@@ -75,3 +75,12 @@ def test_factors_beyond_the_limit_are_not_counted_out():
     assert order.cost == np.inf and order.nnz < 2000
     with pytest.raises(MemoryError):
         Ldl(order)
+
+
+def test_the_rows_of_a_large_transport_problem_come_last():
+    """They are under the usual bound for dense nodes, and a search among them takes seconds."""
+    side = 600
+    arcs = np.arange(side * side)
+    rows = len(arcs) + np.append(arcs // side, side + arcs % side)
+    order = minimum_degree(len(arcs) + 2 * side, rows, np.tile(arcs, 2))
+    assert np.array_equal(order[len(arcs) :], len(arcs) + np.arange(2 * side))

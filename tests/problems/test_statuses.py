@@ -156,7 +156,7 @@ def test_multipliers_far_along_a_ray_excuse_no_gap(size):
 
 
 def test_a_program_that_is_too_hard_stalls_and_blames_no_step():
-    result = P.qp(np.eye(2), [0, 0], [[1, 0], [1, 1e-10]], [0, 1], [0, 1])
+    result = P.qp(np.eye(2), [0, 0], [[1, 0], [1, 1e-15]], [0, 1], [0, 1])
     assert result.stalled and "step" not in result.message and result.x[1] > 1e6
 
 

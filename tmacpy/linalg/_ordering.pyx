@@ -16,7 +16,7 @@ import numpy as np
 
 from tmacpy._native.deadline import look_up
 
-cdef double SLOW_SEARCH = 3e8
+cdef double SLOW_SEARCH = 3e8  # Σ degree², which takes about two seconds
 
 
 cdef struct Node:
