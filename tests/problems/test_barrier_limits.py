@@ -123,3 +123,14 @@ def test_a_form_is_pickled_without_its_factors():
     form = StandardForm(small_data(), 2, 3)
     size, copy = form.order.size, pickle.loads(pickle.dumps(form))
     assert copy.order.size == size and np.array_equal(copy.h, form.h)
+
+
+def test_precise_factors_do_not_follow_the_rounding_of_a_singular_q():
+    for seed in range(3):
+        rng, n = np.random.default_rng(seed), 60
+        U, V = (np.linalg.qr(rng.normal(size=(rows, n)))[0] for rows in (n, 2 * n))
+        A = U * np.logspace(0, -10, n) @ V.T
+        b = A @ rng.random(2 * n)
+        result = P.qp(A.T @ A, -A.T @ b, bounds=(0, None), check_every=1)
+        assert result.objective == pytest.approx(-b @ b / 2)
+        assert result.counts["factorizations"] < 30

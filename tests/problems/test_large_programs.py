@@ -160,7 +160,7 @@ def test_a_large_program_needs_no_ordering_and_repeats_bit_for_bit(no_ordering):
     assert P.lp(**model, tol=1e-4, x0=first).epochs < first.epochs / 4
 
 
-@pytest.mark.parametrize("max_epochs", [None, 60])
+@pytest.mark.parametrize("max_epochs", [None, 180])
 def test_barrier_steps_follow_a_trial_that_fails(max_epochs, all_are_large):
     model = families.grid_flow(40)
     result = P.lp(**model, max_epochs=max_epochs)
@@ -169,11 +169,27 @@ def test_barrier_steps_follow_a_trial_that_fails(max_epochs, all_are_large):
     assert np.all(np.diff(result.history.epochs) > 0)
 
 
+def test_few_epochs_or_a_known_ordering_leave_the_trial_out(all_are_large):
+    model = families.grid_flow(40)
+    assert P.lp(**model, max_epochs=20).status == "converged"
+    program = P.Program(None, **model)
+    assert program.solve().epochs > 100 > program.solve(check_every=1).epochs
+
+
+def test_andersons_method_follows_halperns(all_are_large, monkeypatch):
+    """The rows are nearly parallel, so that x is slow in one direction."""
+    monkeypatch.setattr(conic_schemes, "_MOST_COST", 0)
+    A = np.array([[1, 1], [1, 1 + 1e-5]])
+    result = P.lp([0, 0], A, A @ [1e3, -1e3], A @ [1e3, -1e3])
+    assert result.status == "converged"
+    assert_allclose(result.x, [1e3, -1e3], rtol=0.5)
+
+
 def test_a_trial_goes_on_where_the_factors_cost_too_much(all_are_large, monkeypatch):
     monkeypatch.setattr(conic_schemes, "_MOST_COST", 0)
     model = SMALL["grid flow"]()
     whole = P.lp(**model, factorize=False)
-    monkeypatch.setattr(_program_methods, "_LP_TRIAL", whole.epochs // 3)
+    monkeypatch.setattr(_program_methods, "_LP_TRIAL_EPOCHS", whole.epochs // 3)
     parted = P.lp(**model)
     assert parted.status == "converged" and not parted.counts
     assert parted.epochs < 1.3 * whole.epochs

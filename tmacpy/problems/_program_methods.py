@@ -23,8 +23,8 @@ _RELAXATION = 1.6  # of ADMM
 _WARM_FACTORIZATIONS, _LEAST_WARM_EPOCHS = 5, 50
 # An easy program needs no factors. So a large one gets a trial before its ordering, which can take
 # as long as 30 to 2,000 epochs. The trial is longer if the factors seem too large.
-_LARGE_LP, _LARGE = 100_000, 500_000  # nonzeros
-_LP_TRIAL, _TRIAL, _TRIAL_FOR_FILL = 500, 100, 5000
+_LARGE_LP, _LARGE_QP = 100_000, 500_000  # nonzeros; a cone program counts as a QP
+_LP_TRIAL_EPOCHS, _QP_TRIAL_EPOCHS, _TRIAL_EPOCHS_FOR_FILL = 500, 100, 5000
 # If factors are slow, the trial gets the time of a few, of the 15 to 50 that barrier steps take.
 _TRIAL_FACTORIZATIONS, _LEAST_TRIAL_EPOCHS = 2, 50
 _LOOSE_TOL, _LOOSE_TRIAL_FACTORIZATIONS = 1e-5, 8
@@ -92,28 +92,33 @@ class Method:
 def _usual_stages(data: ConicData, constant: float, options: SolveOptions) -> Iterator[Stage]:
     resumes = _resumes(options)
     has_start = options.get("x0") is not None or options.get("dual0") is not None
-    tried = 0  # epochs
-    if data.A.nnz + data.Q.nnz >= (_LARGE_LP if _is_lp(data) else _LARGE):
-        tried = _LP_TRIAL if _is_lp(data) else _TRIAL
-        tried = _TRIAL_FOR_FILL if seems_to_fill_in(data.A) else tried
-        yield _trial(data, constant, options, tried)
-    start: Start = "state" if tried and _is_lp(data) else "best"
+    first_trial = _first_trial_epochs(data)
+    trials = _trial(data, constant, options, first_trial)
+    yield from trials
+    start: Start = "state" if trials and _is_lp(data) else "best"
 
     look_up()
     barrier = ConicBarrier(data, constant, any(options.get(key) is not None for key in _WATCHERS))
     if not barrier.is_affordable:
         scheme = _splitting(data, constant, options, False if barrier.fills_in else None)
         yield Stage(scheme, start=start if isinstance(scheme, ConicHalpern) else "best")
+        if isinstance(scheme, ConicHalpern):
+            yield Stage(ConicPDHG(data, constant, "full"), start="given")
         return
 
-    if has_start and not (resumes or tried):  # barrier steps can judge a start, but not use it
+    if has_start and not (resumes or trials):  # barrier steps can judge a start, but not use it
         yield Stage(barrier, 0)
+    if barrier.is_slow and not resumes:
+        is_loose = _checks.number("tol", options.get("tol", 0)) >= _LOOSE_TOL
+        factorizations = _LOOSE_TRIAL_FACTORIZATIONS if is_loose else _TRIAL_FACTORIZATIONS
+        epochs = int(factorizations * barrier.products_per_factorization) - first_trial
+        if epochs >= first_trial / 2:
+            yield from _trial(data, constant, options, epochs, start)
+        # Halpern's method crawls along a few slow directions, which Anderson's removes.
+        epochs = min(int(barrier.products_per_factorization / 2), _RESCUE_EPOCHS)
+        if _is_lp(data) and epochs >= _LEAST_TRIAL_EPOCHS and options.get("max_epochs") is None:
+            yield Stage(ConicPDHG(data, constant, "full"), epochs, "given")
     warm_epochs = int(_WARM_FACTORIZATIONS * barrier.solves_per_factorization)
-    is_loose = _checks.number("tol", options.get("tol", 0)) >= _LOOSE_TOL
-    factorizations = _LOOSE_TRIAL_FACTORIZATIONS if is_loose else _TRIAL_FACTORIZATIONS
-    trial_epochs = int(factorizations * barrier.products_per_factorization) - tried
-    if barrier.is_slow and trial_epochs >= max(tried / 2, _LEAST_TRIAL_EPOCHS) and not resumes:
-        yield _trial(data, constant, options, trial_epochs)._replace(start=start)
     if resumes or (has_start and warm_epochs >= _LEAST_WARM_EPOCHS):
         yield Stage(_splitting(data, constant, options), max(warm_epochs, _LEAST_WARM_EPOCHS))
     yield Stage(barrier)
@@ -123,13 +128,31 @@ def _usual_stages(data: ConicData, constant: float, options: SolveOptions) -> It
     yield Stage(scheme, start="best" if resumes else "given")
 
 
-def _trial(data: ConicData, constant: float, options: SolveOptions, epochs: int) -> Stage:
-    """With no factors, for the work of that many epochs, and at most a third of `max_epochs`."""
+def _first_trial_epochs(data: ConicData) -> int:
+    """Before the ordering; 0 if an earlier solve has made one."""
+    is_lp = _is_lp(data)
+    if data.orders or data.A.nnz + data.Q.nnz < (_LARGE_LP if is_lp else _LARGE_QP):
+        return 0
+    if seems_to_fill_in(data.A):
+        return _TRIAL_EPOCHS_FOR_FILL
+    return _LP_TRIAL_EPOCHS if is_lp else _QP_TRIAL_EPOCHS
+
+
+def _trial(
+    data: ConicData, constant: float, options: SolveOptions, epochs: int, start: Start = "best"
+) -> list[Stage]:
+    """With no factors, for the work of that many epochs, and at most a third of `max_epochs`.
+
+    There is none if it would be too short.
+    """
     if (most := options.get("max_epochs")) is not None:
-        most = (_checks.integer("max_epochs", most, 0) + 2) // 3
+        most = _checks.integer("max_epochs", most, 0) // 3
+    allowed = epochs if most is None else min(epochs, most)
+    if allowed < _LEAST_TRIAL_EPOCHS:
+        return []
     if _is_lp(data):
-        return Stage(ConicHalpern(data, constant, epochs), most)
-    return Stage(ConicPDHG(data, constant, "full"), min(epochs, most or epochs))
+        return [Stage(ConicHalpern(data, constant, epochs), most, start)]
+    return [Stage(ConicPDHG(data, constant, "full"), allowed, start)]
 
 
 def _resumes(options: SolveOptions) -> bool:

@@ -57,7 +57,7 @@ cdef class BarrierIteration(Iteration):
     cdef double* right_z
     cdef double* offset
     cdef double r_tau, mu, tau_pivot, tol
-    cdef double worst_borne  # while the steps gain; it grows with the cost of precise factors
+    cdef double worst_while_gaining  # in place of WORST; it grows with the cost of precise factors
     cdef double[2] allowed  # residuals of a Newton step, in the rows of x and of z
     cdef int correctors, steps, idle_steps
     # Rough errors of the point, as a solution and as a ray. Only a certificate judges.
@@ -78,7 +78,7 @@ cdef class BarrierIteration(Iteration):
         self.r_z, self.offset = self.arena.doubles(self.count), self.arena.doubles(self.count)
         self.right_x, self.right_z = self.arena.doubles(self.n), self.arena.doubles(self.count)
         self.best_error = self.marked_mu = self.marked_error = self.marked_ray_error = INFINITY
-        self.worst_borne = WORST * (1 + form.order.operations / 1e6)
+        self.worst_while_gaining = WORST * (1 + form.order.operations / 1e6)
         # A corrector costs a solve, and may save a part of a step.
         cdef double solve_cost = form.order.solve_cost
         if self.cones.degree and self.cones.can_recenter:
@@ -167,7 +167,7 @@ cdef class BarrierIteration(Iteration):
         for i in range(self.count):
             self.right_z[i] = (self.right_z[i] + at.s[i] - self.r_z[i]) / at.tau
         self.system.allow(self.allowed[0] / at.tau, self.allowed[1] / at.tau)
-        if self.system.worst > (WORST if self.idle_steps > 1 else self.worst_borne):
+        if self.system.worst > (WORST if self.idle_steps > 1 else self.worst_while_gaining):
             self.system.add_digits()
         for i in range(4):
             if not self.system.rebalance() and i > 0:
@@ -388,6 +388,9 @@ cdef class BarrierIteration(Iteration):
         if 1e-18 * self.first_mu < self.mu < 0.8 * self.marked_mu:
             self.marked_mu, self.idle_steps = self.mu, 0
         self.is_exhausted = self.idle_steps > PATIENCE or self.steps >= MOST_STEPS
+        # Precise factors that lead away from a near point follow the rounding of the data.
+        if self.system.precise is not None and self.best_error < 1e-4 and ratio < self.first_kappa:
+            self.is_exhausted |= self.error > max(30 * self.best_error, self.tol)
 
     cdef int measure(self, Measures* measures) except -1 nogil:
         with gil:
