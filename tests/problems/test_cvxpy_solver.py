@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import tmacpy as tm
-from tmacpy.cvxpy import TMAC
+from tmacpy.cvxpy import TMAC, _model
 
 
 def test_a_quadratic_objective_and_bounds_are_passed_as_such(monkeypatch):
@@ -24,7 +24,7 @@ def test_a_quadratic_objective_and_bounds_are_passed_as_such(monkeypatch):
         calls.append({"Q": Q, **arguments})
         return tm.problems.Program(Q, **arguments)
 
-    monkeypatch.setattr(tm.cvxpy, "Program", program)
+    monkeypatch.setattr(_model, "Program", program)
     helper = standard.qp_bound_attr()
     helper.solve(TMAC())
     helper.verify_objective(4)
@@ -184,8 +184,8 @@ def test_a_limit_is_not_optimal(limit):
 
 
 def ending_with(monkeypatch, **fields):
-    solve = tm.cvxpy._Model.solve
-    monkeypatch.setattr(tm.cvxpy._Model, "solve", lambda *given: replace(solve(*given), **fields))
+    solve = _model.Model.solve
+    monkeypatch.setattr(_model.Model, "solve", lambda *given: replace(solve(*given), **fields))
     return control()[0]
 
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from tmacpy import _checks
 from tmacpy._checks import Vector
-from tmacpy._warnings import warn
 from tmacpy.linalg import Matrix
 from tmacpy.linalg._convexity import convexified
 from tmacpy.linalg._elimination import Elimination
@@ -17,6 +16,7 @@ from tmacpy.linalg._noise import Noise, are_residues
 from tmacpy.linalg._square import saddle_order, symmetric_part
 from tmacpy.linalg._storage import empty_storage
 from tmacpy.operators import Box, DirectSum, Proximable
+from tmacpy.schemes._conic.arguments import read_bounds, read_ends, read_limits, read_matrix
 from tmacpy.schemes._conic.cone_blocks import read_cones
 from tmacpy.schemes._conic.optimality import typical_size
 from tmacpy.schemes._conic.ruiz import ruiz_scales
@@ -46,19 +46,19 @@ class ConicData:
         self.size = n = len(c)
         if n == 0:
             raise ValueError("c is empty")
-        Q = Matrix(empty_storage((n, n))) if Q is None else symmetric_part(_sparse("Q", Q, n), "Q")
-        Q, shift = convexified(Q, "Q")
+        Q = Matrix(empty_storage((n, n))) if Q is None else read_matrix("Q", Q, n)
+        Q, shift = convexified(symmetric_part(Q, "Q"), "Q")
         if A is None and any(limit is not None for limit in limits):
             raise ValueError("lower and upper limit A x, but A is None; `bounds` limits x")
-        blocks = [] if A is None or np.shape(A)[:1] == (0,) else [_sparse("A", A, n)]
+        blocks = [] if A is None or np.shape(A)[:1] == (0,) else [read_matrix("A", A, n)]
         self.rows = blocks[0].shape[0] if blocks else 0
-        given = _vectors(limits, bounds, self.rows, n)
+        given = read_ends(limits, bounds, self.rows, n)
         G, h, self.cones = read_cones(cones, n)
         blocks += [Matrix(G, "cones")] if self.cones else []
         self.duals = self.rows + self.cones.size
         if not blocks:  # the schemes need a row
             blocks, self.rows = [Matrix(empty_storage((1, n)))], 1
-            given = _vectors((None, None), (given[0], given[2]), 1, n)
+            given = read_ends((None, None), (given[0], given[2]), 1, n)
         A = blocks[0]
         if len(blocks) > 1:
             A = Matrix(sp.vstack([block._array() for block in blocks], "csc"))
@@ -79,11 +79,11 @@ class ConicData:
             raise ValueError("lower and upper limit A x, but there is no A; `bounds` limits x")
         ends = self._ends.copy()
         if lower is not None:
-            ends[n:half] = _limits("lower", lower, -np.inf, self.rows)
+            ends[n:half] = read_limits("lower", lower, -np.inf, self.rows)
         if upper is not None:
-            ends[half + n : 2 * half] = _limits("upper", upper, np.inf, self.rows)
+            ends[half + n : 2 * half] = read_limits("upper", upper, np.inf, self.rows)
         if bounds is not None:
-            ends[:n], ends[half : half + n] = _bounds(bounds, n)
+            ends[:n], ends[half : half + n] = read_bounds(bounds, n)
         if h is not None:
             if not self.cones:
                 raise ValueError("h shifts the cones, but there are none")
@@ -193,60 +193,6 @@ def _largest_by_rows(matrix: Matrix) -> Vector:
     (rows, _, values), largest = matrix._entries(), np.zeros(matrix.shape[0])
     np.maximum.at(largest, rows, np.abs(values))
     return np.where(largest > 0, largest, 1)
-
-
-def _sparse(name: str, matrix: Any, columns: int) -> Matrix:
-    array = matrix if isinstance(matrix, Matrix) else Matrix(matrix, name)
-    if array.shape[1] != columns:
-        raise ValueError(f"{name} has {array.shape[1]} columns, but c has {columns} entries")
-    return array if array._storage.offsets is not None else Matrix(sp.csc_array(array._array()))
-
-
-def _bounds(bounds: Any, size: int) -> list[Vector]:
-    """SciPy's linprog takes a pair for each variable instead. With two, both readings fit."""
-    is_sequence = isinstance(bounds, tuple | list)
-    as_pairs = (
-        is_sequence
-        and len(bounds) == size
-        and all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in bounds)
-    )
-    remedy = "for a (min, max) of each variable, as linprog takes them, pass two vectors instead"
-    if not is_sequence or len(bounds) != 2:
-        raise TypeError(
-            "bounds must be a pair (lower, upper), each None, a number or a vector"
-            + (f"; {remedy}" if as_pairs else "")
-        )
-    if as_pairs and any(end is None for pair in bounds for end in pair):
-        raise ValueError(f"bounds is a pair (lower, upper), with ±inf for no bound; {remedy}")
-    if as_pairs and (isinstance(bounds, list) or isinstance(bounds[0], tuple)):
-        (a, b), (c, d) = bounds
-        if b != c and a <= b and c <= d and (a, c) != (b, d):
-            warn(
-                f"bounds is read as (lower, upper): {a} <= x[0] <= {c} and {b} <= x[1] <= {d}. "
-                f"For {a} <= x[0] <= {b} and {c} <= x[1] <= {d}, as linprog reads it, pass "
-                f"bounds=([{a}, {c}], [{b}, {d}])"
-            )
-    return [
-        _limits("bounds[0]", bounds[0], -np.inf, size),
-        _limits("bounds[1]", bounds[1], np.inf, size),
-    ]
-
-
-def _vectors(limits: tuple[Any, Any], bounds: Any, rows: int, size: int) -> list[Vector]:
-    """lb, lower, ub and upper."""
-    lower = _limits("lower", limits[0], -np.inf, rows)
-    upper = _limits("upper", limits[1], np.inf, rows)
-    lb, ub = _bounds(bounds, size)
-    return [lb, lower, ub, upper]
-
-
-def _limits(name: str, given: Any, open_end: float, size: int) -> Any:
-    """A vector of that size, which may be the given one."""
-    array = _checks.real_array(name, open_end if given is None else given)
-    array = _checks.flat(name, array, size) if array.ndim else np.full(size, array)
-    is_valid = array < np.inf if open_end < 0 else array > -np.inf
-    _checks.entries(name, array, is_valid, "finite or -inf" if open_end < 0 else "finite or inf")
-    return array
 
 
 def _conflict(kind: str, lower: Vector, upper: Vector, noise: Vector) -> str:

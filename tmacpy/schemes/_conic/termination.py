@@ -36,8 +36,7 @@ class ConicTermination(Certificate):
         data, x, y = self._data, point.x, self._optimality.clean(point.dual)
         with np.errstate(all="ignore"):
             point.objective, point.residual = self._error(x, y)
-            point.x = x * data.column_scales
-            dual = (y * data.row_scales)[: data.duals]
+            point.x, dual = data.given_point(x, y)
             point.dual = dual if self._optimality.has_objective else 0 * dual
             if data.conflict:
                 point.infeasible = True
