@@ -20,7 +20,7 @@ from benchmarks.harness import note, table
 from benchmarks.large_lp import entrants, families
 from benchmarks.programs.sets import ACCURACY, Program, is_accurate
 
-SECONDS = float(os.environ.get("LIMIT", "15"))
+SECONDS = float(os.environ.get("LIMIT", "30"))
 ORTOOLS_PYTHON = os.environ.get("ORTOOLS_PYTHON", sys.executable)
 TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7]
 NETWORK = "OR-Tools network"
