@@ -10,6 +10,7 @@ cd "$copy"
 TMACPY_SANITIZE=$kinds "$python" setup.py --quiet build_ext --inplace
 
 runtime=libasan.so tests="linalg operators properties io files schemes rules problems coupled policies"
+programs="programs program_object large_programs barrier_limits cone_kinds"
 if [ "$kinds" = thread ]; then
     runtime=libtsan.so tests="rules schemes problems"
 fi
@@ -24,4 +25,4 @@ run() {  # the thread sanitizer needs fixed addresses
 }
 run -c "import tmacpy; assert tmacpy.__file__.startswith('$copy')"
 run tests/stress.py 120
-run -m pytest -x -q --capture=sys $(printf 'tests/*/test_%s.py ' $tests)
+run -m pytest -x -q --capture=sys $(printf 'tests/*/test_%s.py ' $tests $programs)
