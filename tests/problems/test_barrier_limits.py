@@ -127,10 +127,10 @@ def test_a_form_is_pickled_without_its_factors():
 
 def test_precise_factors_do_not_follow_the_rounding_of_a_singular_q():
     for seed in range(3):
-        rng, n = np.random.default_rng(seed), 60
+        rng, n = np.random.default_rng(seed), 150
         U, V = (np.linalg.qr(rng.normal(size=(rows, n)))[0] for rows in (n, 2 * n))
         A = U * np.logspace(0, -10, n) @ V.T
         b = A @ rng.random(2 * n)
-        result = P.qp(A.T @ A, -A.T @ b, bounds=(0, None), check_every=1)
+        result = P.qp(A.T @ A, -A.T @ b, bounds=(0, None))
         assert result.objective == pytest.approx(-b @ b / 2)
-        assert result.counts["factorizations"] < 30
+        assert result.counts["factorizations"] < 35

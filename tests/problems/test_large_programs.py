@@ -176,13 +176,20 @@ def test_few_epochs_or_a_known_ordering_leave_the_trial_out(all_are_large):
     assert program.solve().epochs > 100 > program.solve(check_every=1).epochs
 
 
-def test_andersons_method_follows_halperns(all_are_large, monkeypatch):
-    """The rows are nearly parallel, so that x is slow in one direction."""
-    monkeypatch.setattr(conic_schemes, "_MOST_COST", 0)
-    A = np.array([[1, 1], [1, 1 + 1e-5]])
-    result = P.lp([0, 0], A, A @ [1e3, -1e3], A @ [1e3, -1e3])
-    assert result.status == "converged"
-    assert_allclose(result.x, [1e3, -1e3], rtol=0.5)
+def test_andersons_method_has_a_turn_before_slow_factors(monkeypatch):
+    """The rows are nearly parallel, so that Halpern's method is slow in one direction."""
+    monkeypatch.setattr(conic_schemes.ConicBarrier, "is_slow", True)
+    monkeypatch.setattr(conic_schemes.ConicBarrier, "products_per_factorization", 2000)
+    schemes = []
+
+    def solve(scheme, **options):
+        schemes.append(type(scheme))
+        return tm.solve(scheme, **options)
+
+    monkeypatch.setattr(_program_methods, "solve", solve)
+    A = np.array([[1, 1], [1, 1.001]])
+    assert_allclose(P.lp([0, 0], A, [0, -1], [0, -1]).x, [1e3, -1e3], rtol=1e-2)
+    assert schemes[:2] == [conic_schemes.ConicHalpern, conic_schemes.ConicPDHG]
 
 
 def test_a_trial_goes_on_where_the_factors_cost_too_much(all_are_large, monkeypatch):
@@ -284,7 +291,7 @@ def test_equilibration_is_that_of_ruiz(seed, has_Q):
 
 @pytest.mark.parametrize(
     ("needed", "seconds", "cell"),
-    [(1e-3, 1, "3.0 at 1e-3"), (1e-4, 1, "4.0"), (1e-6, 1, "6.0 at 1e-6"), (1e-6, 3, "over 15")],
+    [(1e-3, 1, "3.0 at 1e-3"), (1e-4, 1, "4.0"), (1e-6, 1, "6.0 at 1e-6"), (1e-6, 6, "over 30")],
 )
 def test_the_benchmark_takes_the_loosest_tolerance_that_serves(needed, seconds, cell):
     def run_at(tol):
@@ -296,4 +303,4 @@ def test_the_benchmark_takes_the_loosest_tolerance_that_serves(needed, seconds, 
 def test_the_benchmark_judges_the_answer_of_a_process():
     make = SMALL["PageRank"]
     right, wrong = (large_lp.race("", large_lp.Family(make, v), ["tmacpy"]) for v in (300, 301))
-    assert float(right[-1]) < 15 and wrong[-1] == "inaccurate"
+    assert float(right[-1]) < large_lp.SECONDS and wrong[-1] == "inaccurate"
