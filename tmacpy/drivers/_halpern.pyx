@@ -11,11 +11,8 @@ from libc.math cimport sqrt
 
 from tmacpy._native.memory cimport Arena, copy
 from tmacpy.drivers._extrapolation cimport Extrapolation
+from tmacpy.schemes._restarts cimport is_restart_due
 from tmacpy.schemes.interface cimport Update
-
-# A restart follows when the move G(x) − x has fallen to this part of that at the anchor; or to the
-# second, and rises again; or when the anchor has stood for the third part of all runs.
-cdef double SUFFICIENT = 0.2, NECESSARY = 0.8, LONGEST = 0.36
 
 
 cdef class Halpern(Extrapolation):
@@ -50,11 +47,7 @@ cdef class Halpern(Extrapolation):
             self.first_move = move
         self.runs += 1
         self.total += 1
-        if (
-            move <= SUFFICIENT * self.first_move
-            or self.last_move < move <= NECESSARY * self.first_move
-            or self.runs >= LONGEST * self.total
-        ):
+        if is_restart_due(move, self.first_move, self.last_move, self.runs, self.total):
             self.forget()
         self.last_move = move
         return False

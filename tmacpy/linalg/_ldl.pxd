@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport fabs
 
 from tmacpy._native.memory cimport Arena
 from tmacpy._native.team cimport Team
@@ -34,3 +35,8 @@ cdef class Ldl:
     cdef void _subtract(self, int earlier, const Supernode* node) noexcept nogil
     cdef void _wait(self, int s, int progress) noexcept nogil
     cdef bint _factorize_panel(self, const Supernode* node, bint has_floors) noexcept nogil
+
+
+cdef inline double replacement(double pivot, double floor) noexcept nogil:
+    """Such a pivot is all rounding. A larger one keeps that from growing."""
+    return floor * max(1e3, 10 * fabs(pivot / floor))

@@ -7,7 +7,7 @@ rows in it, and is then factorized as a dense panel.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport fabs, isfinite
+from libc.math cimport isfinite
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 from tmacpy._native.memory cimport address, fill
@@ -209,11 +209,6 @@ cdef class Ldl:
             solve_upper(&nodes[s], self.values, self.order.rows, work, self.product)
         for j in range(size):
             v[j] = work[self.order.places[j]]
-
-
-cdef inline double replacement(double pivot, double floor) noexcept nogil:
-    """Such a pivot is all rounding. A larger one keeps that from growing."""
-    return floor * max(1e3, 10 * fabs(pivot / floor))
 
 
 cdef inline void scale_rows(

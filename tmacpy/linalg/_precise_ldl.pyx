@@ -7,11 +7,12 @@ as a sparse column of `Ldl`. The factorization looks up, one row of L at a time.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport fabs, isfinite
+from libc.math cimport isfinite
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from tmacpy._native.memory cimport address
+from tmacpy.linalg._ldl cimport replacement
 
 import numpy as np
 
@@ -69,7 +70,7 @@ cdef class PreciseLdl:
                 work[j] = Wide(0, 0)
             floor = floors[self.unknowns[i]] if floors != NULL else 0
             if pivot.high * floor < floor * floor:
-                pivot = Wide(floor * max(1e3, 10 * fabs(pivot.high / floor)), 0)
+                pivot = Wide(replacement(pivot.high, floor), 0)
             self.inverses[i] = inverse(pivot)
             if not isfinite(self.inverses[i].high):
                 return False

@@ -35,7 +35,8 @@ class Follower:
 
     def __init__(self) -> None:
         self._start: dict[str, Any] = {}
-        self._solved: Optimality | None = None  # the program of `_start`, until steps go from there
+        # The data and the constant of `_start`, until steps go from there.
+        self._solved: tuple[ConicData, float] | None = None
         self._barrier_steps = self._pause = self._next_pause = 0
         self._spent = 0  # steps of solves that were cut short
         self._steps: ActiveSetSteps | None = None
@@ -45,7 +46,7 @@ class Follower:
         """Of a solve in stages."""
         if result.status == Status.CONVERGED and result.dual is not None:
             self._start = {"x0": result.x.copy(), "dual0": result.dual.copy()}
-            self._solved = Optimality(data, constant)
+            self._solved = data, constant
             self._barrier_steps = self._barrier_steps or result.counts.get("factorizations", 0)
 
     def with_start(self, options: SolveOptions) -> Any:
@@ -103,13 +104,12 @@ class Follower:
 
     def _ready_steps(self, data: ConicData) -> ActiveSetSteps:
         if self._solved is not None:
-            self._steps = self._steps or ActiveSetSteps(
-                self._solved, data.saddle_order(), self._team
-            )
+            solved = Optimality(*self._solved)
+            self._steps = self._steps or ActiveSetSteps(solved, data.saddle_order(), self._team)
             y = np.zeros(len(data.row_scales))
             y[: data.duals] = self._start["dual0"]
             x = self._start["x0"] / data.column_scales
-            self._steps.start_at(self._solved, x, y / data.row_scales)
+            self._steps.start_at(solved, x, y / data.row_scales)
             self._solved = None
         assert self._steps is not None
         return self._steps

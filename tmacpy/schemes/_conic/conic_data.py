@@ -180,10 +180,10 @@ class ConicData:
         parts += self.cones.sets(self.apex)
         return parts[0] if len(parts) == 1 else DirectSum(*parts)
 
-    def by_cones(self, rows: Vector, reduce: np.ufunc = np.maximum) -> Vector:
-        """Gives all rows of a cone one value."""
+    def by_cones(self, rows: Vector) -> Vector:
+        """Gives all rows of a cone the largest of their values."""
         if self.cones:
-            merged = reduce.reduceat(rows[self.rows :], self.cones.starts)
+            merged = np.maximum.reduceat(rows[self.rows :], self.cones.starts)
             rows[self.rows :] = np.repeat(merged, self.cones.sizes)
         return rows
 

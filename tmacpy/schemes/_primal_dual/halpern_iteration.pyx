@@ -12,15 +12,13 @@ from libc.math cimport INFINITY, pow, sqrt
 from tmacpy._native.memory cimport copy
 from tmacpy.schemes._primal_dual.condat_vu_iteration cimport PrimalDualIteration
 from tmacpy.schemes._primal_dual.saddle_iteration cimport SaddleIteration
+from tmacpy.schemes._restarts cimport is_restart_due
 from tmacpy.schemes.interface cimport FullUpdate, Measures
 
 import numpy as np
 
 from tmacpy.linalg._sliced import SlicedMap
 
-# A restart follows when the error has fallen to this part of that at the anchor; or to the second,
-# and rises again; or when the anchor has stood for the third part of all epochs.
-cdef double SUFFICIENT = 0.2, NECESSARY = 0.8, LONGEST = 0.36
 cdef Py_ssize_t LEAST_REVIEW = 8, MOST_REVIEW = 64  # epochs between two looks at the error
 cdef double MOST_CHANGE = 100  # of the weight, at a restart
 # Under safe steps, the squared error is at least twice this part of its diagonal terms.
@@ -164,9 +162,7 @@ cdef class HalpernIteration(SaddleIteration):
             return 0
         self._take_point()
         if (
-            error <= SUFFICIENT * self.first_error
-            or last < error <= NECESSARY * self.first_error
-            or self.sweeps.age >= LONGEST * self.epochs
+            is_restart_due(error, self.first_error, last, self.sweeps.age, self.epochs)
             or self.is_exhausted  # so that `state` has the last point
             or self._is_outdated(error)
         ):
